@@ -4,10 +4,12 @@ LOWEST := .venv/lowest
 # Many tests wait for a server or a disk, so even two cores keep four processes going.
 PARALLEL := -n 4 --dist worksteal
 
-.PHONY: serve test test-lowest soak lint bench bench-torch constraints
+.PHONY: install serve demo test test-lowest soak lint bench bench-torch constraints
 
-serve: .venv/.with-server
-	$(BIN)/diagopt serve $(ARGS)
+install: .venv/.with-server
+
+serve demo: install
+	$(BIN)/diagopt $@ $(ARGS)
 
 test: .venv/.with-test
 	$(BIN)/pytest $(PARALLEL) -rs $(ARGS)

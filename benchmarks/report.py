@@ -1,9 +1,12 @@
 """Running jobs on all cores, and showing what came out."""
 
 import multiprocessing
+import resource
+import signal
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,6 +14,7 @@ from matplotlib.figure import Figure
 from tqdm import tqdm
 
 RESULTS = Path(__file__).with_name("results")
+_CAP_BYTES, _CAP_SECONDS = 10 * 2**30, 3600  # for one job
 
 Job = TypeVar("Job", bound=tuple[Any, ...])
 Outcome = TypeVar("Outcome")
@@ -18,9 +22,18 @@ Outcome = TypeVar("Outcome")
 
 def run_all(title: str, work: Callable[..., Outcome], jobs: Sequence[Job]) -> dict[Job, Outcome]:
     """`work(*job)` for each job, with a progress bar."""
-    with ProcessPoolExecutor() as pool:
-        outcomes = pool.map(work, *zip(*jobs, strict=True))
+    with ProcessPoolExecutor(initializer=cap_memory) as pool:
+        outcomes = pool.map(partial(_capped, work), *zip(*jobs, strict=True))
         return dict(zip(jobs, tqdm(outcomes, title, len(jobs), mininterval=1), strict=True))
+
+
+def cap_memory() -> None:
+    resource.setrlimit(resource.RLIMIT_AS, (_CAP_BYTES, _CAP_BYTES))
+
+
+def _capped(work: Callable[..., Outcome], *arguments: object) -> Outcome:
+    signal.setitimer(signal.ITIMER_PROF, _CAP_SECONDS)  # the signal ends the process
+    return work(*arguments)
 
 
 def run_alone(work: Callable[..., Outcome], *arguments: object) -> Outcome:

@@ -1,21 +1,30 @@
-"""A session's rules without a server or a database, for features that `minimize` doesn't have."""
+"""Sessions without a server: in a database, or only their rules."""
 
 from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
-from diagopt.sessions.imports import earlier
+from diagopt.sessions import Sessions
+from diagopt.sessions.imports.intake import Intake
 from diagopt.sessions.imports.locating import locate
 from diagopt.sessions.loop import rules
 from diagopt.sessions.loop.state import SessionState
+from diagopt.sessions.schemas.imports import EarlierTrial
 from diagopt.sessions.schemas.new_session import NewSession
-from diagopt.sessions.schemas.requests import EarlierTrial, Result
+from diagopt.sessions.schemas.replies import TurnReply
+from diagopt.sessions.schemas.requests import Ask, Result, Tell
+from diagopt.storage import Database
+
+ID = "benchmark"
 
 
 def new_state(rows: list[dict[str, Any]] | None = None, **definition: Any) -> SessionState:
     state = SessionState(NewSession(**definition).definition())
     if rows:
         numbered = enumerate(EarlierTrial(**row) for row in rows)
-        earlier.add(state, locate(state.definition, state.space, numbered))
+        Intake(state, locate(state.definition, state.space, numbered)).apply()
     return state
 
 
@@ -27,3 +36,26 @@ def trials(
         state.put(trial)
         rules.tell(state, [Result(id=trial.id, **measure(trial.x))], None, 0)
         yield trial.x
+
+
+@contextmanager
+def stored(**definition: Any) -> Iterator[Sessions]:
+    """With the one session `ID`."""
+    with TemporaryDirectory() as folder, closing(Database(Path(folder, "x.db"))) as database:
+        sessions = Sessions(database)
+        sessions.create(NewSession.model_validate(definition | {"id": ID}))
+        yield sessions
+
+
+def campaign(
+    sessions: Sessions, measure: Callable[[dict[str, Any]], dict[str, Any]], batch: int, budget: int
+) -> TurnReply:
+    """Runs so many more trials. `measure` gives a tell's fields."""
+    turn = sessions.ask(ID, Ask(count=min(batch, budget)))
+    while turn.trials:
+        results = [Result(id=out.id, **measure(out.parameters)) for out in turn.trials]
+        budget -= len(results)
+        turn = sessions.tell(ID, Tell(results=results, next=min(batch, budget)))
+        if turn.warnings:
+            raise RuntimeError(turn.warnings)
+    return turn

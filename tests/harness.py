@@ -10,6 +10,8 @@ import time
 import httpx
 import pytest
 
+from tests.warm import Warm, output_of
+
 DIAGOPT = [sys.executable, "-m", "diagopt"]
 
 on_both_databases = pytest.mark.parametrize("backend", ["sqlite", "postgres"])
@@ -26,6 +28,7 @@ class Server:
     def __init__(self, database, *options, env=None, program=DIAGOPT, **popen):
         self._command = [*program, "serve", "--database", str(database), *options]
         self._popen = popen | {"env": os.environ | (env or {})}
+        self._is_cold = bool(env or popen or program != DIAGOPT or "--workers" in options)
         self.port = 0
 
     def __enter__(self):
@@ -40,7 +43,11 @@ class Server:
     def start(self):
         """Also after a kill, on the same port."""
         command = [*self._command, "--port", str(self.port)]
-        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **self._popen)
+        self.process = (
+            subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **self._popen)
+            if self._is_cold
+            else Warm(command[len(DIAGOPT) :])
+        )
         self.startup_line = self.process.stdout.readline()
         self.port = int(re.search(r"http://\S+:(\d+)", self.startup_line)[1])
         self.url = f"http://127.0.0.1:{self.port}"
@@ -130,10 +137,7 @@ def codes(reply):
 
 def refusal(*options):
     """What `diagopt serve` says when it won't start."""
-    done = subprocess.run([*DIAGOPT, "serve", *options], capture_output=True, text=True, timeout=60)
-    assert done.returncode == 1
-    assert "Traceback" not in done.stderr
-    return done.stderr
+    return output_of("serve", *options, status=1)
 
 
 def program(name):

@@ -23,6 +23,13 @@ def test_the_curl_loop_reaches_a_result(server):
     assert best["parameters"] == pytest.approx({"tilt": 2, "power": 9}, abs=0.3)
 
 
+def test_the_curl_loop_says_why_it_is_refused(server):
+    program("curl"), program("jq")
+    script = block("sh", "curl").replace("http://127.0.0.1:8000", server.url)
+    done = subprocess.run(["bash", "-c", script.replace("9.8", "0")], capture_output=True)
+    assert b"reversed" in done.stderr
+
+
 def test_the_python_example_reaches_a_result():
     code = block("python", "minimize") + "assert result.fun < 0.01"
     assert subprocess.run([sys.executable, "-c", code], timeout=120).returncode == 0

@@ -1,17 +1,11 @@
 """diagopt on a laboratory table, through a real session in a database."""
 
-from contextlib import closing
 from functools import partial
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from benchmarks.lab.peers import Solver
 from benchmarks.lab.tables import BlackBox
+from benchmarks.sessions import campaign, stored
 from diagopt.search import Noise
-from diagopt.sessions import Sessions
-from diagopt.sessions.schemas.new_session import NewSession
-from diagopt.sessions.schemas.requests import Ask, Result, Tell
-from diagopt.storage import Database
 
 
 def _session(
@@ -19,18 +13,8 @@ def _session(
 ) -> float:
     """Returns the true value of the best that it reports."""
     parameters = box.described_parameters() if is_described else box.parameters
-    fields = {"parameters": parameters, "constraints": box.constraints, "direction": box.direction}
-    with TemporaryDirectory() as folder, closing(Database(Path(folder, "lab.db"))) as database:
-        sessions = Sessions(database)
-        sessions.create(
-            NewSession.model_validate(fields | {"id": "s", "max_trials": budget, "noise": noise})
-        )
-        turn = sessions.ask("s", Ask(count=batch))
-        while turn.trials:
-            results = [Result(id=out.id, value=box.measure(out.parameters)) for out in turn.trials]
-            turn = sessions.tell("s", Tell(results=results, next=batch))
-            if turn.warnings:
-                raise RuntimeError(turn.warnings)
+    with stored(**box.definition() | {"parameters": parameters, "noise": noise}) as sessions:
+        turn = campaign(sessions, lambda setting: {"value": box.measure(setting)}, batch, budget)
     assert turn.best
     return box.table.true_value(turn.best.parameters)
 

@@ -20,7 +20,7 @@ def _as_allowed(box: BlackBox, setting: Setting) -> Setting:
     return {name: at / total if total else 1 / len(setting) for name, at in setting.items()}
 
 
-def _random(box: BlackBox, batch: int, budget: int) -> None:
+def random_settings(box: BlackBox, count: int) -> list[Setting]:
     generator = np.random.default_rng(box.seed)
 
     def pick(parameter: dict[str, Any]) -> Any:
@@ -28,8 +28,12 @@ def _random(box: BlackBox, batch: int, budget: int) -> None:
             return options[generator.integers(len(options))]
         return generator.uniform(parameter["low"], parameter["high"])
 
-    for _ in range(budget):
-        box.measure(_as_allowed(box, {p["name"]: pick(p) for p in box.parameters}))
+    return [_as_allowed(box, {p["name"]: pick(p) for p in box.parameters}) for _ in range(count)]
+
+
+def _random(box: BlackBox, batch: int, budget: int) -> None:
+    for setting in random_settings(box, budget):
+        box.measure(setting)
 
 
 def _optuna(has_process: bool, box: BlackBox, batch: int, budget: int) -> None:

@@ -2,7 +2,6 @@
 
 import json
 import multiprocessing
-import resource
 import signal
 import time
 from collections.abc import Sequence
@@ -13,11 +12,10 @@ from tqdm import tqdm
 
 from benchmarks.lab.peers import PEERS, Solver
 from benchmarks.lab.tables import BlackBox
-from benchmarks.report import RESULTS
+from benchmarks.report import RESULTS, cap_memory
 
 BUDGETS = {1: 50, 5: 50, 24: 96}
 _CAP_SECONDS = 240  # of processor time, for one run
-_CAP_BYTES = 10 * 2**30
 _SAVED = RESULTS / "lab.jsonl"
 
 
@@ -45,7 +43,7 @@ def run_jobs(jobs: Sequence[Job], processes: int | None = None) -> dict[Job, Run
     lines = map(json.loads, _SAVED.read_text().splitlines())
     runs = {Job(*job): Run(*run) for job, run in lines if job[0] in PEERS}
     context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(processes, context, _cap_memory) as pool:
+    with ProcessPoolExecutor(processes, context, cap_memory) as pool:
         waiting = {pool.submit(_run, job): job for job in jobs if job not in runs}
         for done in tqdm(as_completed(waiting), "Laboratory tables", len(waiting), mininterval=5):
             runs[waiting[done]] = done.result()
@@ -56,10 +54,6 @@ def run_jobs(jobs: Sequence[Job], processes: int | None = None) -> dict[Job, Run
 
 class _TooSlow(BaseException):
     """No peer's `except Exception` catches it."""
-
-
-def _cap_memory() -> None:
-    resource.setrlimit(resource.RLIMIT_AS, (_CAP_BYTES, _CAP_BYTES))
 
 
 def _give_up(*_: object) -> None:

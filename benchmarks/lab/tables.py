@@ -87,6 +87,9 @@ class BlackBox:
         self.true_values: list[float] = []
         self.readings: list[float] = []
 
+    def definition(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("parameters", "constraints", "direction")}
+
     def measure(self, setting: Setting) -> float:
         self.true_values.append(self.table.true_value(setting))
         noise = self.table.entry["noise"] * self._generator.normal()

@@ -30,7 +30,7 @@ def test_every_data_route_needs_a_token(guarded):
             assert {"token": []} in operation["security"]
             for wrong in ["", "Bearer", "Bearer s3cre", "Basic s3cret", "Bearer µ".encode()]:
                 assert_problem(guarded.request(method, url, headers={"Authorization": wrong}), 401)
-            if method != "get":
+            if method != "get" and not path.endswith("/predict"):
                 assert_problem(guarded.request(method, url, headers=READER), 403, "read-only")
 
 

@@ -1,14 +1,7 @@
-import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
-from tests.harness import DIAGOPT, Remote, Server
-
-
-def diagopt(*arguments, status=0):
-    done = subprocess.run([*DIAGOPT, *map(str, arguments)], capture_output=True, text=True)
-    assert done.returncode == status, done.stderr
-    assert "Traceback" not in done.stderr
-    return done.stdout + done.stderr
+from tests.harness import Remote, Server
+from tests.warm import output_of as diagopt
 
 
 def test_a_backup_of_a_busy_database_restores_and_carries_on(database, tmp_path):

@@ -2,48 +2,11 @@
 
 import re
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from tests.harness import Remote, Server, ok, program
+from tests.dashboard.using import HOSTILE, check_file, press, region
+from tests.harness import Remote, Server, ok
 from tests.proxy import PrefixProxy
-
-expect.set_options(timeout=30_000)
-HOSTILE = "<a href='http://127.0.0.1:1/'><b>x</b></a><img src=x onerror=alert(1)>"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = program("chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a page, and fails the test on a console error or a request to another host."""
-    faults, context = [], browser.new_context(viewport={"width": 820, "height": 1180})
-
-    def open_page(server, path, allowed=()):
-        def note(message):
-            if message.type == "error" and not any(text in message.text for text in allowed):
-                faults.append(message.text)
-
-        page, own = context.new_page(), (server.url + "/", "data:", "blob:")
-        page.on("console", note)
-        page.on("pageerror", faults.append)
-        page.on("dialog", faults.append)
-        page.on("request", lambda sent: sent.url.startswith(own) or faults.append(sent.url))
-        page.goto(server.url + path)
-        return page
-
-    yield open_page
-    context.close()
-    assert faults == []
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
 
 
 def test_the_whole_flow_by_hand(visit, database):
@@ -105,15 +68,17 @@ def test_every_plot_is_drawn_and_text_stays_text(visit, server, create):
     session.run(rounds=60)
     session.ask(worker=HOSTILE)
     page = visit(server, f"/#/sessions/{session.id}")
-    expect(page.locator(".plot")).to_have_count(5)
+    expect(page.locator(".plot:visible")).to_have_count(10)
     for plot in page.locator(".plot").all():
         plot.scroll_into_view_if_needed()
         expect(plot.locator(".point").first).to_be_attached()
-    expect(page.locator(".xtitle").nth(1)).to_have_text(f"{HOSTILE} ({HOSTILE})")
-    page.get_by_label("Across").select_option("1")
-    expect(page.locator(".xtitle").nth(3)).to_have_text(f"b ({HOSTILE})")
+    for title in ("Value against", "The effect of"):
+        plot = page.get_by_role("img", name=f"{title} {HOSTILE}")
+        expect(plot.locator(".xtitle")).to_have_text(f"{HOSTILE} ({HOSTILE})")
+    region(page, "boxes around").get_by_label("Across").select_option("1")
+    expect(region(page, "boxes around").locator(".xtitle")).to_have_text(f"b ({HOSTILE})")
     expect(page.get_by_role("region", name="that are out")).to_contain_text(HOSTILE)
-    expect(page.locator("main a, main img, main b")).to_have_count(0)
+    expect(page.locator("main a:not(.button), main img, main b")).to_have_count(0)
 
 
 def test_a_refusal_is_shown_and_keeps_what_was_typed(visit, server, create):
@@ -160,6 +125,7 @@ def test_tokens_in_the_dashboard_and_in_the_docs_under_a_path_prefix(visit, data
 def test_a_real_experiment_by_hand(visit, server):
     page, session = visit(server, "/#/new"), Remote(server.http, "reactor")
     page.get_by_label("Session name").fill("reactor")
+    page.get_by_label("Do repeats").select_option("known")
     page.get_by_label("Noise").fill("0.5")
     press(page, "Add parameter")
     volume, solvent = page.locator("fieldset").all()
@@ -180,11 +146,11 @@ def test_a_real_experiment_by_hand(visit, server):
 
     press(page, "Add earlier data")
     table = b"a;solvent;value;heat\n10;water;1,5;95\n20;<i>oil</i>;;\n70;water;1;1\n"
-    upload = {"name": "old.csv", "mimeType": "text/csv", "buffer": table}
-    page.locator("input[type=file]").set_input_files(upload)
-    press(page, "Add")
-    expect(page.get_by_text("1 added, 1 to try first, 1 left out")).to_be_visible()
-    expect(page.get_by_text("breaks a linear constraint")).to_be_visible()
+    preview = check_file(page, table)
+    expect(preview).to_contain_text("1 earlier measurement, 1 setting to try first, 1 row left out")
+    expect(preview).to_contain_text("breaks a linear constraint")
+    assert session.trials() == []
+    press(page, "Store")
     press(page, "Done")
     press(page, "Next setting")
     page.get_by_label("Measured value").fill("4")
@@ -192,7 +158,7 @@ def test_a_real_experiment_by_hand(visit, server):
     press(page, "Save")
     expect(page.get_by_role("region", name="Best setting")).to_contain_text("± 0.5; told 4")
     expect(page.get_by_role("cell", name="beyond a limit")).to_be_visible()
-    page.locator(".plot").nth(2).scroll_into_view_if_needed()
+    page.get_by_role("img", name="Value against solvent").scroll_into_view_if_needed()
     expect(page.locator(".xtick", has_text="<i>oil</i>").first).to_be_attached()
     assert session.get()["best"]["parameters"] == {"a": 20, "solvent": "<i>oil</i>"}
 
@@ -281,10 +247,8 @@ def test_an_outcome_may_be_left_unread(visit, server, create):
         expect(best).to_contain_text(verdict)
 
     press(page, "Add earlier data")
-    table = {"name": "a.csv", "mimeType": "text/csv", "buffer": b"x1,x2,value,heat\n0,0,1,\n"}
-    page.locator("input[type=file]").set_input_files(table)
-    press(page, "Add")
-    expect(page.get_by_role("dialog").locator(".warning")).to_contain_text("heat")
+    preview = check_file(page, b"x1,x2,value,heat\n2,2,1,\n")
+    expect(preview.locator(".warning")).to_contain_text("heat")
 
 
 def test_repeated_readings_and_their_error_by_hand(visit, server, create):
@@ -294,7 +258,7 @@ def test_repeated_readings_and_their_error_by_hand(visit, server, create):
     expect(page.get_by_role("region", name="Progress")).to_contain_text(re.compile(r"about \d"))
     press(page, "Next setting")
     page.get_by_label("Measured value").fill("70,5; 72")
-    page.get_by_label("Standard error").fill("0.8")
+    region(page, "by hand").get_by_label("Standard error").fill("0.8")
     press(page, "Save")
     expect(page.get_by_text("(mean of 2)")).to_be_visible()
     assert {"value": 71.25, "error": 0.8}.items() <= session.trials()[15].items()

@@ -59,7 +59,7 @@ FILES = {
 
 @pytest.mark.parametrize("name", FILES)
 def test_files_as_people_save_them(session, name):
-    assert ok(send(session, FILES[name])) == {"added": 2, "queued": 1, "skipped": []}
+    assert ok(send(session, FILES[name])) == {"told": 0, "added": 2, "queued": 1, "skipped": []}
     assert stored(session) == ROWS
     again = ok(send(session, FILES[name]))
     assert (again["added"], again["queued"], len(again["skipped"])) == (0, 0, 3)
@@ -180,7 +180,7 @@ def test_our_own_export_imports_without_loss(create, route):
         old.tell(id=number, value=value, outcomes={"value": number / 9, "ph": 7}, **extras)
     ok(old.post("trials/2/correct", value=1 / 3, reason="typo"))
     exported = old.http.get(f"{old.path}/{route}").content
-    assert ok(send(new, exported)) == {"added": 60, "queued": 0, "skipped": []}
+    assert ok(send(new, exported)) == {"told": 0, "added": 60, "queued": 0, "skipped": []}
     assert new.trials() == [t | {"origin": "user", "imported": True} for t in old.trials()]
     assert ok(send(new, exported))["added"] == ok(send(old, exported))["added"] == 0
 

@@ -4,6 +4,7 @@ Bodies are read whatever their label, so a browser would send another site's for
 asking first. Hence the check of `Origin`; that of `Host` stops the same trick by DNS rebinding.
 """
 
+import re
 import socket
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -16,6 +17,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from diagopt.api.problems import problem
 
 _DATA_PATHS = ("/sessions", "/trash", "/access", "/metrics")
+_PREDICT = re.compile(r"/sessions/[^/]+/predict")  # a POST that changes nothing
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ class Guard:
                     403, "foreign_origin", "A page from another Origin may not write here."
                 )
         if self._access.token and scope["path"].startswith(_DATA_PATHS):
+            is_write &= not _PREDICT.fullmatch(scope["path"])
             return self._check_token(scope, headers.get(b"authorization", b""), is_write)
         return None
 

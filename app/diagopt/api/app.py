@@ -10,7 +10,7 @@ from fastapi_offline import FastAPIOffline
 from pydantic import BaseModel
 
 from diagopt import __version__, dashboard
-from diagopt.api import docs_page, metrics, problems, routes, uploads
+from diagopt.api import bench, docs_page, metrics, problems, routes, uploads
 from diagopt.api.access import Access, Guard, document_tokens
 from diagopt.api.manners import Manners
 from diagopt.sessions import Sessions
@@ -62,6 +62,8 @@ def create_app(
     app.include_router(routes.loop_routes(sessions))
     app.include_router(uploads.routes(sessions))
     app.include_router(routes.inspection_routes(sessions))
+    app.include_router(bench.sheet_routes(sessions))
+    app.include_router(bench.model_routes(sessions))
     app.include_router(routes.control_routes(sessions))
     app.include_router(routes.trash_routes(sessions))
 

@@ -54,11 +54,14 @@ RELEASE = _examples(whoever_holds_it={})
 PATH_TOLD_TRIAL = _examples(example=1)
 CORRECT = _examples(a_typo={"value": 3.52, "reason": "digits swapped"})
 EARLIER = _examples(
-    a_measurement_and_a_guess={
+    measurements_and_a_guess={
         "trials": [
             {"parameters": {"tilt": 1.2, "power": 8.4}, "value": 2.9},
+            {"parameters": {"tilt": 6, "power": 9.5}, "value": 1.4},
             {"parameters": {"tilt": 4, "power": 9}},
         ]
     }
 )
 EARLIER_CSV = _examples(a_table="tilt,power,value\n-1.5,9.1,1.7\n")
+NOTE = _examples(on_a_trial={"text": "The mirror was cleaned first.", "trial": 1})
+PREDICT = _examples(one_setting={"trials": [{"parameters": {"tilt": 2, "power": 9}}]})

@@ -15,7 +15,7 @@ class Manners:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         if scope["method"] == "HEAD":  # the server leaves the body out, going by its own scope
-            scope = {**scope, "method": "GET"}
+            scope = {**scope, "method": "GET", "is_head": True}
         has_begun = False
 
         async def watch(message: Message) -> None:

@@ -11,7 +11,7 @@ from fastapi.responses import StreamingResponse
 from diagopt.api import examples
 from diagopt.api.problems import documented
 from diagopt.api.routing import AsciiJsonResponse, JsonRoute, without_nulls
-from diagopt.fields import MAX_PAGE
+from diagopt.fields import MAX_PAGE, MAX_TRIALS
 from diagopt.sessions import Sessions
 from diagopt.sessions.schemas import replies
 from diagopt.sessions.schemas.new_session import NewSession
@@ -24,6 +24,14 @@ Limit = Annotated[int, Query(ge=1, le=MAX_PAGE, description="The most entries to
 Index = Annotated[int, Query(ge=0, description="Of a parameter, from 0.")]
 _AFTER = "Return the entries after this id."
 After = Annotated[int, Query(ge=0, lt=2**31, description=_AFTER)]
+Decimal = Annotated[
+    Literal["point", "comma"], Query(description="With `comma`, semicolons part the cells.")
+]
+
+
+def attachment(name: str) -> dict[str, str]:
+    """The name is made from the id of a session that exists, so it needs no escapes."""
+    return {"Content-Disposition": f'attachment; filename="{name}"', "Cache-Control": "no-store"}
 
 
 def new_router(tag: str, prefix: str = "/sessions") -> APIRouter:
@@ -110,16 +118,14 @@ def inspection_routes(sessions: Sessions) -> APIRouter:
     )
     def export_trials(
         session_id: SessionId,
-        decimal: Annotated[
-            Literal["point", "comma"], Query(description="With `comma`, semicolons part the cells.")
-        ] = "point",
+        decimal: Decimal = "point",
     ) -> StreamingResponse:
         """All trials, for a spreadsheet."""
-        session = sessions.get(session_id)
+        session, notes = sessions.get(session_id), sessions.notes(session_id, 0, MAX_TRIALS).notes
         return StreamingResponse(
-            export.as_csv(session, sessions.all_trials(session_id), decimal == "comma"),
+            export.as_csv(session, sessions.all_trials(session_id), decimal == "comma", notes),
             media_type="text/csv",
-            headers={"Content-Disposition": f'attachment; filename="{session.id}.csv"'},
+            headers=attachment(f"{session.id}.csv"),
         )
 
     @router.get("/{session_id}/pending")

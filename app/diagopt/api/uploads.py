@@ -20,13 +20,12 @@ from diagopt.sessions import Sessions
 from diagopt.sessions.imports import spreadsheet
 from diagopt.sessions.imports.locating import NumberedRow
 from diagopt.sessions.schemas.definition import Definition
-from diagopt.sessions.schemas.replies import Imported
-from diagopt.sessions.schemas.requests import EarlierTrial, EarlierTrials
+from diagopt.sessions.schemas.imports import EarlierTrial, EarlierTrials, Imported
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
 _SHAPE = Shape(EarlierTrials.model_json_schema())
-_XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _BODY = {
     "required": True,
     "content": {
@@ -35,7 +34,7 @@ _BODY = {
             "examples": examples.EARLIER,
         },
         "text/csv": {"schema": {"type": "string"}, "examples": examples.EARLIER_CSV},
-        _XLSX: {"schema": {"type": "string", "format": "binary"}},
+        XLSX: {"schema": {"type": "string", "format": "binary"}},
     },
 }
 
@@ -59,13 +58,21 @@ def routes(sessions: Sessions) -> APIRouter:
         ] = None,
         sheet: Annotated[str | None, Query(description="If several hold such a table.")] = None,
         encoding: Annotated[str | None, Query(description="Such as cp1251.")] = None,
+        between: Annotated[
+            Literal["skip", "nearest"], Query(description="For a setting between two levels.")
+        ] = "skip",
+        dry_run: Annotated[
+            bool, Query(description="Show the rows as read; store nothing.")
+        ] = False,
     ) -> Imported:
-        """Add earlier measurements, and points to try first. Sending them again adds nothing."""
+        """Tell a worklist, or add earlier measurements and points to try. Safe to repeat."""
         mark = decimal and ("." if decimal == "point" else ",")
         hints = spreadsheet.Hints(value, mark, sheet, encoding or charset(request))
         data = await read_body(request, MAX_IMPORT_BYTES)
         read = partial(_read, data, request.headers.get("content-type", ""), hints)
-        return await run_in_threadpool(sessions.add_trials, session_id, read)
+        return await run_in_threadpool(
+            sessions.add_trials, session_id, read, dry_run=dry_run, to_levels=between == "nearest"
+        )
 
     return router
 

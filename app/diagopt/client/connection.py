@@ -88,6 +88,8 @@ class Connection:
     def _read(self, reply: httpx.Response) -> Any:
         if reply.status_code == httpx.codes.NO_CONTENT:
             return None
+        if reply.is_success and "attachment" in reply.headers.get("content-disposition", ""):
+            return reply.content
         with suppress(ValueError, LookupError):
             answer = reply.json()
             if reply.is_success and isinstance(answer, dict):

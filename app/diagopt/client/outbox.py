@@ -27,6 +27,7 @@ class Outbox:
         self._connection, self._spool, self._worker = connection, spool, worker
         self._id, self._path = shown["id"], f"/sessions/{shown['id']}"
         self._limited = {limit["outcome"] for limit in shown["constraints"] if "outcome" in limit}
+        self._limited |= {objective["name"] for objective in shown.get("objectives", [])}
         self._guard = {"key": shown["key"]} if "key" in shown else {}
         # An older server gives no key, and may be upgraded while a result waits.
         stand_in = hashlib.sha256(f"{self._id} {shown['created_at']}".encode()).hexdigest()[:32]

@@ -45,9 +45,11 @@ class Session:
                     if trial.id in self._held:
                         raise RuntimeError(f"Trial {trial.id} was neither told nor released.")
 
-    def ask(self, count: int = 1) -> Turn:
+    def ask(self, count: int = 1, *, lease_seconds: float | None = None) -> Turn:
+        """`lease_seconds` keeps the points for longer than the session's lease."""
+        options = {"lease_seconds": lease_seconds} if lease_seconds else {}
         while True:
-            turn = turn_in(self._post("ask", count=count, worker=self.worker))
+            turn = turn_in(self._post("ask", None, count=count, worker=self.worker, **options))
             new = {trial.id for trial in turn.trials} - self._held.keys()
             # Whoever held a point before may have measured it, and died.
             if not new or not self._outbox.send_left_over_for(new):
@@ -133,11 +135,11 @@ class Session:
         self._post(f"trials/{_id(trial)}/correct", None, reason=reason, outcomes=outcomes, **change)
 
     def add_trials(
-        self, source: str | os.PathLike[str] | Iterable[Mapping[str, Any]], **hints: str
+        self, source: str | os.PathLike[str] | Iterable[Mapping[str, Any]], **hints: str | bool
     ) -> dict[str, Any]:
-        """Add earlier data or guesses from a CSV or xlsx file, or from dicts of JSON's form.
+        """Tell a worklist, or add earlier data or guesses: a CSV or xlsx file, or JSON's dicts.
 
-        `hints` are the route's options, such as `value="yield"`. See the reply's `skipped`.
+        `hints` are the route's options, such as `dry_run=True`. See the reply's `skipped`.
         """
         body = (
             Path(source).read_bytes()
@@ -147,6 +149,30 @@ class Session:
         return dict(
             self._connection.request("POST", f"{self._path}/trials?{urlencode(hints)}", body)
         )
+
+    def worklist(self, path: str | os.PathLike[str], **options: str | bool) -> None:
+        """Save the points that are out as .xlsx or CSV, to fill in and give to `add_trials`.
+
+        `options` are the route's, such as `worker=session.worker`.
+        """
+        kind = "xlsx" if Path(path).suffix.lower() == ".xlsx" else "csv"
+        Path(path).write_bytes(self._get(f"worklist.{kind}", **options))
+        self._held.clear()  # they are on paper now, and must not be released
+
+    def note(self, text: str, trial: Trial | int | None = None) -> None:
+        self._post("notes", text=text, trial=trial and _id(trial))
+
+    def notes(self) -> list[dict[str, Any]]:
+        return list(self._listed("notes"))
+
+    def predict(self, settings: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
+        """For each dict of parameters, the true value's `mean` and `standard_error`."""
+        trials = [{"parameters": dict(setting)} for setting in settings]
+        return list(self._post("predict", trials=trials)["predictions"])
+
+    def insight(self) -> dict[str, Any]:
+        """The `importance` and `effects` of the parameters, the model's `fit`, and `advice`."""
+        return dict(self._get("insight"))
 
     def pause(self) -> None:
         self._connection.request("POST", f"{self._path}/pause", {})
@@ -166,11 +192,7 @@ class Session:
 
     def history(self) -> Iterator[dict[str, Any]]:
         """Every trial so far, as `GET /sessions/{id}/trials` lists it."""
-        after = 0
-        while after is not None:
-            page = self._connection.request("GET", f"{self._path}/trials?after={after}")
-            yield from page["trials"]
-            after = page["next_after"]
+        return self._listed("trials")
 
     @contextmanager
     def holding(self) -> Iterator[None]:
@@ -201,6 +223,16 @@ class Session:
     def _send(self, result: Measurement, patience: float | None = None) -> Turn:
         self._held.pop(result.trial, None)  # it is measured: nobody should be asked to do it again
         return self._outbox.send(result, patience)
+
+    def _listed(self, route: str) -> Iterator[dict[str, Any]]:
+        after = 0
+        while after is not None:
+            page = self._get(route, after=after)
+            yield from page[route]
+            after = page.get("next_after")
+
+    def _get(self, route: str, **query: object) -> Any:
+        return self._connection.request("GET", f"{self._path}/{route}?{urlencode(query)}")
 
     def _post(self, route: str, patience: float | None = None, **body: object) -> Any:
         """With the key, so that nothing reaches a later session of the same id."""

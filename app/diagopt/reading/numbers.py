@@ -2,6 +2,7 @@
 
 import math
 import re
+from decimal import Decimal
 from typing import Literal
 
 from diagopt.reading.errors import MisfitError
@@ -18,6 +19,7 @@ NOT_FINITE = r"""
 
 _PLAIN = re.compile(r"-?([0-9]+)(?:([.,])([0-9]+))?(?:[eE][-+]?[0-9]+)?")
 _WORD = re.compile(rf"[-+]*(?:na|{NOT_FINITE})", re.VERBOSE | re.IGNORECASE)
+_MANTISSA, _NO_DIGIT = re.compile(rf"[^\W\d]|{TIMES}"), re.compile(r"\D")
 _TO_ASCII = {0x2212: ord("-")} | {0xFEE0 + code: code for code in b"+-.,0123456789"}  # full-width
 _SPACERS = " '\u00a0\u2009\u202f\u2019"
 _LOWERED = str.maketrans(RAISED, "0123456789+-")
@@ -32,6 +34,14 @@ def _form(mark: str, grouping: str) -> re.Pattern[str]:
 
 
 _FORMS: dict[DecimalMark, re.Pattern[str]] = {".": _form(".", ","), ",": _form(",", ".")}
+
+
+class Percentage(float):
+    """A fraction that a spreadsheet shows in hundredths."""
+
+    @property
+    def as_shown(self) -> float:
+        return float(Decimal(repr(self)).scaleb(2))
 
 
 def readings(text: str) -> dict[DecimalMark, float]:
@@ -59,6 +69,14 @@ def read_number(text: str) -> float:
         either = f"{found[',']:g} or {found['.']:g}"
         raise MisfitError(f"{text.strip()!r} is ambiguous: write {either}, whichever is meant")
     return found["."] if "." in found else found[","]
+
+
+def digits_shown(text: str, number: float) -> tuple[int, int]:
+    """How many significant digits the text of this number has, and the power of ten of the last."""
+    digits = _NO_DIGIT.sub("", _MANTISSA.split(text, 1)[0])
+    if not (count := len(digits.lstrip("0"))) or not number:
+        return 0, 1 - len(digits)
+    return count, Decimal(repr(number)).adjusted() - count + 1
 
 
 def with_plus_restored(number: str) -> str:

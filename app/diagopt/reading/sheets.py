@@ -7,11 +7,12 @@ from email import message_from_bytes
 from typing import NamedTuple
 
 from diagopt.fields import MAX_IMPORT_ROWS
+from diagopt.reading import dittos
 from diagopt.reading.errors import MisfitError, TooLargeError
 from diagopt.reading.text import decode
 
 Cell = object
-"""Text from a CSV; from a workbook also a number, a date, a truth value, or None."""
+"""Text; from a workbook also a number, a `Percentage`, a date, a truth value, or None."""
 
 Rows = Iterator[tuple[int, list[Cell]]]
 
@@ -55,11 +56,8 @@ def sheets(data: bytes, encoding: str | None) -> list[Sheet]:
         return [Sheet(name, None, _limited(book.rows(name))) for name in book.sheets]
     text = decode(data, encoding)
     hint = re.match(r'"?sep=(.)"?\s', text)  # Excel's own first line
-    has_open_quote = text.count('"') % 2 == 1
-    return [
-        Sheet(None, mark, _limited(_csv_rows(text, mark, has_open_quote)))
-        for mark in (hint[1] if hint else ",;\t| ")
-    ]
+    marks = hint[1] if hint else ",;\t| "
+    return [Sheet(None, mark, _limited(_csv_rows(text, mark))) for mark in marks]
 
 
 def _limited(rows: Rows) -> Rows:
@@ -71,17 +69,32 @@ def _limited(rows: Rows) -> Rows:
         yield number, cells
 
 
-def _csv_rows(text: str, delimiter: str, has_open_quote: bool) -> Rows:
-    number = 1
+def _csv_rows(text: str, delimiter: str) -> Rows:
+    number, record = 1, list[str]()
+
+    def lines() -> Iterator[str]:
+        for line in _lines(text):
+            record.append(dittos.quoted(line, delimiter) if '"' in line and not record else line)
+            yield record[-1]
+
     try:
-        reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
-        for cells in reader:
-            if reader.line_num > number and has_open_quote:
+        for cells in csv.reader(lines(), delimiter=delimiter, skipinitialspace=True):
+            if record[1:] and not _is_closed(record, delimiter):
                 raise MisfitError(f"a quotation mark on line {number} is never closed")
             yield number, list(cells)
-            number = reader.line_num + 1
+            number += len(record)
+            record.clear()
     except (csv.Error, TypeError) as error:
         raise MisfitError(f"line {number} is not CSV: {error}") from error
+
+
+def _is_closed(record: list[str], delimiter: str) -> bool:
+    """Whether its lines are one row by intent, and not swallowed up to the next stray quote."""
+    try:
+        next(csv.reader(record, delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return False
+    return True
 
 
 def _lines(text: str) -> Iterator[str]:

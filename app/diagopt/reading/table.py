@@ -70,21 +70,26 @@ def _possible_headers(rows: Rows) -> Iterator[list[str]]:
             return
 
 
-def decimal_mark(table: Table, columns: Iterable[int]) -> DecimalMark | None:
-    """The mark that the file's own numbers show. None if no number depends on it."""
-    columns, marks, ambiguous = list(columns), set[DecimalMark](), None
-    for line, cells in table.rows:
-        for cell in (cells[column] for column in columns if column < len(cells)):
-            found = readings(cell) if isinstance(cell, str) else {}
-            if len(found) == 1:
-                marks.update(found)
-            elif not ambiguous and _is_ambiguous(found, cell, table.delimiter):
-                ambiguous = f"'{text_of(cell)}' on line {line}"
-    if ambiguous and len(marks) != 1:
-        raise MisfitError(
-            f"{ambiguous} is ambiguous, since its mark may part decimals or thousands. Add "
-            "?decimal=point or ?decimal=comma"
-        )
+def decimal_mark(numerals: Iterable[tuple[int, str]], delimiter: str | None) -> DecimalMark | None:
+    """The mark that a file's numbers show, from their lines and texts. None if none depends on it.
+
+    `1.234` beside `2,5` may as well be a slip as a thousand, unless some number groups its digits.
+    """
+    marks, has_groups, open_cases = set[DecimalMark](), False, dict[str, str]()
+    for line, text in numerals:
+        if len(found := readings(text)) == 1:
+            marks.update(found)
+            has_groups |= ("." if "," in found else ",") in text
+        elif found and repr(found["."]) != repr(found[","]):
+            open_cases.setdefault("," if "," in text else ".", f"'{text}' on line {line}")
+    if delimiter != ";" and marks != {","}:  # a point is then a decimal mark
+        open_cases.pop(".", None)
+    for mark, place in open_cases.items():
+        if len(marks) != 1 or not (mark in marks or has_groups):
+            raise MisfitError(
+                f"{place} is ambiguous, since its mark may part decimals or thousands. Add "
+                "?decimal=point or ?decimal=comma"
+            )
     return marks.pop() if len(marks) == 1 else None
 
 
@@ -97,9 +102,3 @@ def number_in(cell: Cell, mark: DecimalMark | None) -> float:
             f"'{text_of(cell)[:60]}' is not a number" if text_of(cell) else "it is empty"
         )
     return found.get(mark or ".", next(iter(found.values())))
-
-
-def _is_ambiguous(found: dict[DecimalMark, float], cell: Cell, delimiter: str | None) -> bool:
-    """A point is a decimal mark, except among the semicolons of a European file."""
-    is_open = bool(found) and ("," in str(cell) or delimiter == ";")
-    return is_open and len({repr(number) for number in found.values()}) > 1

@@ -5,6 +5,7 @@ sheet just to open it, and needs a second pass to tell an uncalculated formula f
 """
 
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, iterparse
 
 from openpyxl.reader.excel import ExcelReader
+from openpyxl.styles.numbers import BUILTIN_FORMATS
 from openpyxl.styles.stylesheet import Stylesheet
 from openpyxl.utils import column_index_from_string
 from openpyxl.utils.datetime import from_excel, from_ISO8601
@@ -20,9 +22,13 @@ from openpyxl.xml.constants import ARC_STYLE, SHARED_STRINGS, SHEET_MAIN_NS
 
 from diagopt.fields import MAX_UNPACKED_BYTES
 from diagopt.reading.errors import MisfitError, TooLargeError
+from diagopt.reading.numbers import Percentage
 
 UNCALCULATED = "a formula that was never calculated"
 _MOST_COLUMNS, _MOST_CELLS = 1000, 10_000_000
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].')  # in a number format
+_ESCAPE = re.compile(r"_x((?![Dd][89A-Fa-f])[0-9A-Fa-f]{4})_")
+_FIRST_OWN_FORMAT = 164
 _ROW, _VALUE, _FORMULA, _INLINE, _SHARED, _TEXT, _RUN = (
     f"{{{SHEET_MAIN_NS}}}{name}" for name in ("row", "v", "f", "is", "si", "t", "r")
 )
@@ -46,6 +52,7 @@ class Workbook:
                 self._styles = Stylesheet.from_tree(
                     guarded_xml.fromstring(self._archive.read(ARC_STYLE))
                 )
+            self._percent_styles = _percent_styles(self._styles)
             self.sheets: dict[str, str] = {
                 sheet.name: link.target
                 for sheet, link in reader.parser.find_sheets()
@@ -99,7 +106,7 @@ class Workbook:
     def _number_or_date(self, stored: str, style: int) -> object:
         number = int(stored) if stored.lstrip("-").isdigit() else float(stored)
         if style not in self._styles.date_formats:
-            return number
+            return Percentage(stored) if style in self._percent_styles else number
         try:
             return from_excel(number, self._epoch, style in self._styles.timedelta_formats)
         except (OverflowError, ValueError):
@@ -109,7 +116,7 @@ class Workbook:
         while index >= len(self._strings):
             if (element := next(self._unread_strings, None)) is None:
                 raise ValueError("a cell refers to a text that isn't there")
-            self._strings.append(_text(element).replace("x005F_", ""))  # an escaped underscore
+            self._strings.append(_text(element))
         return self._strings[index]
 
     def _elements(self, part: str, tag: str) -> Iterator[Element]:
@@ -125,7 +132,17 @@ class Workbook:
 
 def _text(string: Element) -> str:
     """Its plain part and its formatted runs, without any phonetic guide."""
-    return "".join([piece.findtext(_TEXT, "") for piece in (string, *string.findall(_RUN))])
+    text = "".join([piece.findtext(_TEXT, "") for piece in (string, *string.findall(_RUN))])
+    return _ESCAPE.sub(lambda escape: chr(int(escape[1], 16)), text)
+
+
+def _percent_styles(styles: Any) -> set[int]:
+    formats = BUILTIN_FORMATS | dict(enumerate(styles.number_formats, _FIRST_OWN_FORMAT))
+    return {
+        index
+        for index, style in enumerate(styles.cell_styles)
+        if "%" in _LITERAL.sub("", formats.get(style.numFmtId) or "")
+    }
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """The part of the lattice that may be tried. Only the user's units can say what that is."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -18,8 +18,13 @@ class Region(Protocol):
     def nearest(self, point: Point, thorough: bool = True) -> Point | None:
         """An allowed point close by. None proves nothing, least of all without `thorough`."""
 
-    def pull_in(self, positions: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Many rows of positions at once, each moved to about the nearest allowed one."""
+    def pull_in(
+        self, positions: NDArray[np.float64], held: Sequence[int] = ()
+    ) -> NDArray[np.float64]:
+        """Rows of positions, each moved to about the nearest allowed one, but not along `held`."""
+
+    def excess(self, positions: NDArray[np.float64]) -> NDArray[np.float64]:
+        """About how far each row is outside, as a share of a range."""
 
     def points_around(self, point: Point) -> Iterator[Point]:
         """Allowed points, near ones first. Raises WorkLimitError unless that was all of them."""

@@ -8,7 +8,8 @@ from pydantic import ValidationError
 
 from diagopt.sessions import trash
 from diagopt.sessions.errors import ConflictError, InvalidError
-from diagopt.sessions.imports import earlier
+from diagopt.sessions.imports.inheriting import inherited
+from diagopt.sessions.imports.intake import Intake
 from diagopt.sessions.imports.locating import locate
 from diagopt.sessions.keeping.loaded import Loaded
 from diagopt.sessions.lookup import definition_of, find
@@ -27,8 +28,8 @@ def create(database: Database, session_id: str, request: NewSession) -> bool:
         state = _new_state(request, definition_of(source) if source else None)
         if source and not existing:
             trials = transaction.trials(source, 0, source.trial_count)
-            rows = earlier.inherited(definition_of(source), state.definition, trials)
-            earlier.add(state, locate(state.definition, state.space, rows))
+            rows = inherited(definition_of(source), state.definition, trials)
+            Intake(state, locate(state.definition, state.space, rows)).apply()
     if existing := existing or _publish(database, state, session_id):
         _require_same(existing, state.definition)
     return existing is None

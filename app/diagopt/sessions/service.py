@@ -3,10 +3,11 @@
 import logging
 import secrets
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, TypeVar
 
-from diagopt.sessions import creation, trash
-from diagopt.sessions.imports import earlier
+from diagopt.sessions import creation, notes, trash
+from diagopt.sessions.imports.intake import Intake
 from diagopt.sessions.imports.locating import NumberedRow, locate
 from diagopt.sessions.keeping.loaded import Loaded
 from diagopt.sessions.keeping.store import Store
@@ -15,11 +16,25 @@ from diagopt.sessions.loop import results, rules
 from diagopt.sessions.loop.state import SessionState
 from diagopt.sessions.schemas import replies
 from diagopt.sessions.schemas.definition import Definition
+from diagopt.sessions.schemas.imports import Imported
+from diagopt.sessions.schemas.insight import Insight, Predictions, Surface
 from diagopt.sessions.schemas.new_session import NewSession
-from diagopt.sessions.schemas.replies import Imported, SessionReply, TrialReply, TurnReply
-from diagopt.sessions.schemas.requests import Ask, Correct, Release, Restore, Resume, Tell
+from diagopt.sessions.schemas.replies import SessionReply, TrialReply, TurnReply
+from diagopt.sessions.schemas.requests import (
+    Ask,
+    Correct,
+    NewNote,
+    Predict,
+    Release,
+    Restore,
+    Resume,
+    Tell,
+)
 from diagopt.sessions.turns import Turns
+from diagopt.sessions.understanding import answers
+from diagopt.sessions.understanding.studies import Studies
 from diagopt.sessions.views import geometry, history, lists
+from diagopt.sessions.views.worklist import Worklist
 from diagopt.space import Space
 from diagopt.storage import Database, TrialRecord
 
@@ -31,7 +46,7 @@ _log = logging.getLogger("diagopt")
 class Sessions:
     def __init__(self, database: Database) -> None:
         self._database, self._store = database, Store(database)
-        self._turns = Turns(self._store)
+        self._turns, self._studies = Turns(self._store), Studies(database)
 
     def create(self, request: NewSession) -> tuple[SessionReply, bool]:
         """The session, and whether it is new."""
@@ -41,18 +56,57 @@ class Sessions:
         return self.get(session_id), is_new
 
     def add_trials(
-        self, session_id: str, read: Callable[[Definition], list[NumberedRow]]
+        self,
+        session_id: str,
+        read: Callable[[Definition], list[NumberedRow]],
+        *,
+        dry_run: bool = False,
+        to_levels: bool = False,
     ) -> Imported:
         """`read` gives the rows. It runs before any lock is taken, since a file takes a while."""
         with self._database.read() as transaction:
             record = find(transaction, session_id)
         definition = definition_of(record)
-        earlier.require_hybrid(definition)
         space = Space(definition.parameters, definition.constraints, is_stored=True)
-        rows = locate(definition, space, read(definition))
-        return self._store.change(
-            session_id, record.uid, lambda loaded, _: earlier.add(loaded.state, rows)
-        )
+        rows = locate(definition, space, read(definition), to_levels)
+        if dry_run:
+            with self._store.reading(session_id, record.uid) as state:
+                return Intake(state, rows).reply(with_rows=True)
+
+        def act(loaded: Loaded, now: float) -> Imported:
+            intake = Intake(loaded.state, rows, now)
+            intake.apply(partial(self._trial, loaded))
+            return intake.reply()
+
+        return self._store.change(session_id, record.uid, act)
+
+    def worklist(self, session_id: str, worker: str | None, hold: bool) -> Worklist:
+        def act(loaded: Loaded, now: float) -> Worklist:
+            state = loaded.state
+            return Worklist(state.definition, rules.take_for_worklist(state, worker, now))
+
+        if hold:
+            return self._store.change(session_id, None, act)
+        return self._show(lists.worklist, session_id, worker)
+
+    def add_note(self, session_id: str, request: NewNote) -> tuple[replies.NoteReply, bool]:
+        with self._database.write() as transaction:
+            return notes.add(transaction, session_id, request)
+
+    def notes(self, session_id: str, after: int, limit: int) -> replies.NotePage:
+        return self._show(notes.page, session_id, after, limit)
+
+    def predict(self, session_id: str, request: Predict) -> Predictions:
+        with self._studies.of(session_id, request.key) as study:
+            return answers.predictions(study, request.trials)
+
+    def insight(self, session_id: str) -> Insight:
+        with self._studies.of(session_id) as study:
+            return answers.insight(study)
+
+    def surface(self, session_id: str, across: int, up: int) -> Surface:
+        with self._studies.of(session_id) as study:
+            return answers.surface(study, across, up)
 
     def ask(self, session_id: str, request: Ask) -> TurnReply:
         return self._turns.ask(session_id, request)
@@ -150,5 +204,5 @@ class Sessions:
         return self.get(session_id)
 
     def _trial(self, loaded: Loaded, trial_id: int) -> TrialRecord:
-        results.require_trial(loaded.state, trial_id)
+        results.require_trial(loaded.state.trial_count, trial_id)
         return loaded.trial(self._database, trial_id)

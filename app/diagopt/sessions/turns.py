@@ -71,7 +71,8 @@ class Turns:
             state, cautions = loaded.state, []
             if isinstance(request, Tell):
                 cautions = rules.tell(state, request.batch(), request.teller, now)
-            rules.hand_out(state, request.worker, count, now, may_search)
+            lease = request.lease_seconds if isinstance(request, Ask) else None
+            rules.hand_out(state, request.worker, count, now, may_search, lease)
             loaded.save(self._store.database)  # first, since a deposit may complete a held point
             cautions += _passed_over(loaded) if may_search else [_SEARCH_FAILED]
             return rules.turn(state, loaded.record.uid, request.worker, count, now, cautions)

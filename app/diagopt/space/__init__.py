@@ -2,6 +2,6 @@
 
 from diagopt.space.constraints import Constraint
 from diagopt.space.parameter import Parameter
-from diagopt.space.space import Space, parameters_from_bounds
+from diagopt.space.space import BetweenLevelsError, Space, parameters_from_bounds
 
-__all__ = ["Constraint", "Parameter", "Space", "parameters_from_bounds"]
+__all__ = ["BetweenLevelsError", "Constraint", "Parameter", "Space", "parameters_from_bounds"]

@@ -1,6 +1,7 @@
 """One setting of the black box, as the user describes it."""
 
 import math
+import sys
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -41,6 +42,19 @@ class Parameter(Input):
     @property
     def is_continuous(self) -> bool:
         return self.step is None and not self.integer and self.low != self.high
+
+    @property
+    def width(self) -> float:
+        """Of its range; 1 for labels, which are so far apart."""
+        ends = self.values or [self.low or 0.0, self.high or 0.0]
+        return min(max(ends) - min(ends), sys.float_info.max) or 1.0
+
+    @property
+    def decimals(self) -> int | None:
+        """Those of a continuous setting that a person need dial: to a thousandth of its range."""
+        if not self.is_continuous:
+            return None
+        return 3 - math.floor(math.log10(self.low if self.log and self.low else self.width))
 
     def share_between(self, asked: float, actual: float) -> float:
         """How far two settings are apart, as a share of the range. Labels are a range apart."""

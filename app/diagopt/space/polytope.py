@@ -74,8 +74,10 @@ class Polytope:
             return next(self._swept(self._centre), None) is None
         return True
 
-    def is_far_from(self, point: Point) -> bool:
-        return bool((self._normals @ self._scaled(point) - self._limits > _FAR).any())
+    def is_far_from(self, point: Point, shares: Sequence[float], more: float = _FAR) -> bool:
+        """Whether some limit is broken by more than a move of these shares of the ranges."""
+        reach = np.abs(self._normals) @ shares + more + 2 * self._rounding
+        return bool((self._normals @ self._scaled(point) - self._limits > reach).any())
 
     def allows(self, point: Point) -> bool:
         excess = self._normals @ self._scaled(point) - self._limits
@@ -98,8 +100,11 @@ class Polytope:
             return None
         return point if self.allows(point) else self._project(point, np.ones(len(point), bool))
 
-    def pull_in(self, positions: Array) -> Array:
-        return self._puller(positions)
+    def pull_in(self, positions: Array, held: Sequence[int] = ()) -> Array:
+        return self._puller(positions, held)
+
+    def excess(self, positions: Array) -> Array:
+        return self._puller.excess(positions)
 
     def points_around(self, point: Point) -> Iterator[Point]:
         found = None

@@ -19,20 +19,27 @@ class Puller:
         self._normals, self._limits = normals[:, self._axes], limits
         self._knots = [_knots(scales[axis]) for axis in self._axes]
 
-    def __call__(self, positions: Array) -> Array:
-        pairs = list(zip(self._axes, self._knots, strict=True))
-        t = np.column_stack([np.interp(positions[:, axis], *knots) for axis, knots in pairs])
+    def __call__(self, positions: Array, held: Sequence[int] = ()) -> Array:
+        t, is_free = self._scaled(positions), ~np.isin(self._axes, held)
         for _ in range(_ROUNDS):
             for normal, limit in zip(self._normals, self._limits, strict=True):
                 broken = np.flatnonzero(t @ normal > limit + 1e-9)
                 moving = t[broken]
-                way = normal * np.where(normal > 0, moving > 0, moving < 1)  # bounds block the rest
+                way = normal * is_free * np.where(normal > 0, moving > 0, moving < 1)  # or a bound
                 share = (moving @ normal - limit) / np.maximum(way @ normal, 1e-9)
                 t[broken] = np.clip(moving - share[:, None] * way, 0, 1)
         pulled = positions.copy()
-        for column, (axis, (places, shares)) in zip(t.T, pairs, strict=True):
-            pulled[:, axis] = np.interp(column, shares, places)
+        for column, axis, (places, shares) in zip(t.T, self._axes, self._knots, strict=True):
+            if axis not in held:
+                pulled[:, axis] = np.interp(column, shares, places)
         return pulled
+
+    def excess(self, positions: Array) -> Array:
+        return np.asarray((self._scaled(positions) @ self._normals.T - self._limits).max(axis=1))
+
+    def _scaled(self, positions: Array) -> Array:
+        pairs = zip(self._axes, self._knots, strict=True)
+        return np.column_stack([np.interp(positions[:, axis], *knots) for axis, knots in pairs])
 
 
 def _knots(scale: Scale) -> tuple[Array, Array]:

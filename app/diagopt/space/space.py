@@ -15,6 +15,11 @@ _UNDECIDED = (
     "may exist: set 'min' and 'max' further apart, or make one of the parameters continuous"
 )
 _LARGEST_TERM = 1e100  # so that sums and lengths stay far from overflow and underflow
+_MOST_ROUNDING = 0.005  # of a range: two decimals of a fraction
+
+
+class BetweenLevelsError(ValueError):
+    pass
 
 
 class Space:
@@ -64,26 +69,65 @@ class Space:
                 position[axis] = _position(scale, inside) + math.copysign(beyond, at - inside)
         return tuple(position)
 
-    def locate(self, x: Sequence[float]) -> tuple[Point, list[float]]:
+    def position_of(self, x: Sequence[float]) -> tuple[float, ...]:
+        """Of any setting, which may lie between levels."""
+        own = {parameter.name: at for parameter, at in zip(self._parameters, x, strict=True)}
+        return self.position(self._point(x), own)
+
+    def require_inside(self, x: Sequence[float]) -> None:
+        """Raises ValueError if it is outside the bounds. It may lie between levels."""
+        for index, at in enumerate(x):
+            if not self._is_inside(index, at):
+                self._level(index, at)
+
+    def keeps_constraints(self, x: Sequence[float]) -> bool:
+        return self._region is None or self._region.allows(self._point(x))
+
+    def nearest_levels(self, x: Sequence[float]) -> list[float]:
+        """A number that is outside its bounds stays as it is."""
+        return [
+            scale.setting(scale.level(at))
+            if self._is_inside(index, at) and not self._is_continuous[index]
+            else at
+            for index, (scale, at) in enumerate(zip(self._scales, x, strict=True))
+        ]
+
+    def locate(self, x: Sequence[float], slack: Sequence[float] = ()) -> tuple[Point, list[float]]:
         """The point of a user's own setting, and that setting cleaned of a grid's rounding errors.
 
-        Raises ValueError with the reason if the session could not ask it.
+        `slack` is how far rounding may have moved each number. Raises ValueError with the reason if
+        the session could not ask the setting.
         """
         located = [self._level(i, at) for i, at in zip(range(len(self._scales)), x, strict=True)]
         point = tuple(located[index][0] for index, _ in self._varying)
         if (region := self._region) and not region.allows(point):
             # Rounding may have crossed a limit.
-            inside = None if region.is_far_from(point) else region.nearest(point, thorough=False)
-            position = self.lattice.position
-            if inside is None or math.dist(position(point), position(inside)) > 1e-9:
+            shares = [self._rounding(index, slack) for index, _ in self._varying]
+            is_rounded, position = not region.is_far_from(point, shares, 0), self.lattice.position
+            inside = None if region.is_far_from(point, shares) else region.nearest(point, False)
+            if inside is None or not (
+                (is_rounded and any(shares)) or math.dist(position(point), position(inside)) <= 1e-9
+            ):
                 raise ValueError("it breaks a linear constraint")
             point = inside
         return point, [clean for _, clean in located]
 
+    def _point(self, x: Sequence[float]) -> Point:
+        return tuple(scale.level(x[index]) for index, scale in self._varying)
+
+    def _is_inside(self, index: int, at: float) -> bool:
+        return self._lowest[index] <= at <= self._highest[index]
+
+    def _rounding(self, index: int, slack: Sequence[float]) -> float:
+        """As a share of the range. A level is exact, and so is a number with very few digits."""
+        if not (slack and self._is_continuous[index]):
+            return 0.0
+        return min(slack[index] / (self._highest[index] - self._lowest[index]), _MOST_ROUNDING)
+
     def _level(self, index: int, at: float) -> tuple[int, float]:
         """The level of one parameter's setting, and that setting cleaned."""
         scale, low, high = self._scales[index], self._lowest[index], self._highest[index]
-        level, is_inside = scale.level(at), low <= at <= high
+        level, is_inside = scale.level(at), self._is_inside(index, at)
         if is_inside and self._is_continuous[index]:
             return level, float(at)
         if abs(at - (on_level := scale.setting(level))) <= 1e-9 * abs(at) + 1e-13 * abs(high):
@@ -91,7 +135,7 @@ class Space:
         name = self._parameters[index].name
         if not is_inside:
             raise ValueError(f"{name} = {at!r} is outside {low!r} to {high!r}")
-        raise ValueError(f"{name} = {at!r} lies between the parameter's levels")
+        raise BetweenLevelsError(f"{name} = {at!r} lies between the parameter's levels")
 
     def _rows(self, constraint: Constraint) -> list[Inequality]:
         weights = dict(constraint.coefficients or {})

@@ -2,13 +2,14 @@
 
 from diagopt.storage.database import Database, back_up
 from diagopt.storage.errors import BusyError, DatabaseUnavailableError, UnusableDatabaseError
-from diagopt.storage.records import SessionRecord, TrialRecord, TrialStatus
+from diagopt.storage.records import NoteRecord, SessionRecord, TrialRecord, TrialStatus
 from diagopt.storage.transaction import Transaction
 
 __all__ = [
     "BusyError",
     "Database",
     "DatabaseUnavailableError",
+    "NoteRecord",
     "SessionRecord",
     "Transaction",
     "TrialRecord",

@@ -66,3 +66,11 @@ class TrialRecord:
     imported: bool = False
     error: float | None = None
     readings: list[float] | None = None
+
+
+@dataclass
+class NoteRecord:
+    id: int
+    text: str
+    trial: int | None
+    created_at: float

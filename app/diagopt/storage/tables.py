@@ -64,6 +64,16 @@ trials = Table(
     Index("trials_by_revision", "session_key", "revision"),
 )
 
+notes = Table(
+    "notes",
+    metadata,
+    Column("session_key", ForeignKey("sessions.key", ondelete="CASCADE"), primary_key=True),
+    Column("id", Integer, primary_key=True),
+    Column("text", Text, nullable=False),
+    Column("trial", Integer),
+    Column("created_at", Double, nullable=False),
+)
+
 journal = Table(
     "journal",
     metadata,

@@ -25,8 +25,8 @@ from sqlalchemy import (
 from sqlalchemy.dialects import postgresql, sqlite
 
 from diagopt.storage.prepared import Prepared
-from diagopt.storage.records import SessionRecord, TrialRecord, new_stamp
-from diagopt.storage.tables import journal, sessions, trials
+from diagopt.storage.records import NoteRecord, SessionRecord, TrialRecord, new_stamp
+from diagopt.storage.tables import journal, notes, sessions, trials
 
 _CLOCK = select(extract("epoch", func.clock_timestamp()))
 _ANY_SESSIONS = select(*(sessions.c[field.name] for field in fields(SessionRecord)))
@@ -64,6 +64,9 @@ _PUT_TRIAL = {
     )
     for dialect, statement in _INSERTS.items()
 }
+_NOTES = select(*(notes.c[field.name] for field in fields(NoteRecord))).where(
+    notes.c.session_key == bindparam("session")
+)
 _ADD_REVISION = Prepared(insert(journal))
 _REVISIONS = (
     select(journal.c.revision, journal.c.stamp, journal.c.cuts)
@@ -196,7 +199,11 @@ class Transaction:
     def erase_some(self, session: SessionRecord, most: int) -> bool:
         """Delete so many rows of a hidden session. Returns whether it is gone."""
         owner = select(sessions.c.key).where(sessions.c.id == _no_id(session.uid))
-        for table, number in [(trials, trials.c.id), (journal, journal.c.revision)]:
+        for table, number in [
+            (trials, trials.c.id),
+            (journal, journal.c.revision),
+            (notes, notes.c.id),
+        ]:
             is_owned = table.c.session_key == owner.scalar_subquery()
             some = select(number).where(is_owned).order_by(number).limit(most)
             if self._execute(delete(table).where(is_owned, number.in_(some))).rowcount == most:
@@ -215,6 +222,10 @@ class Transaction:
     def pending_trials(self, session: SessionRecord, after: int, limit: int) -> list[TrialRecord]:
         query = _WRITTEN_TRIALS.where(trials.c.status == "pending")
         return self._trials(session, query, after, limit)
+
+    def completed_trials(self, session: SessionRecord, limit: int) -> list[TrialRecord]:
+        query = _WRITTEN_TRIALS.where(trials.c.status == "completed")
+        return self._trials(session, query, 0, limit)
 
     def trials_by_id(self, session: SessionRecord, ids: Sequence[int]) -> list[TrialRecord]:
         """In the order of `ids`."""
@@ -257,6 +268,20 @@ class Transaction:
         query = query.where(trials.c.id > after, trials.c.id <= session.trial_count)
         rows = self._execute(query.order_by(trials.c.id).limit(limit), {"session": session.key})
         return [TrialRecord(*row) for row in rows]
+
+    # Notes
+
+    def notes(self, session: SessionRecord, after: int, limit: int) -> list[NoteRecord]:
+        query = _NOTES.where(notes.c.id > after).order_by(notes.c.id).limit(limit)
+        return [NoteRecord(*row) for row in self._execute(query, {"session": session.key})]
+
+    def last_note(self, session: SessionRecord) -> NoteRecord | None:
+        query = _NOTES.order_by(notes.c.id.desc()).limit(1)
+        row = self._execute(query, {"session": session.key}).first()
+        return NoteRecord(*row) if row else None
+
+    def add_note(self, session: SessionRecord, note: NoteRecord) -> None:
+        self._execute(insert(notes).values(session_key=session.key, **vars(note)))
 
 
 def _no_id(uid: str) -> str:

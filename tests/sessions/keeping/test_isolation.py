@@ -11,8 +11,9 @@ import pytest
 from diagopt.search import HybridSearch
 from diagopt.sessions import Sessions
 from diagopt.sessions.errors import RefusalError
+from diagopt.sessions.schemas.imports import EarlierTrial
 from diagopt.sessions.schemas.new_session import NewSession
-from diagopt.sessions.schemas.requests import Ask, EarlierTrial, Tell
+from diagopt.sessions.schemas.requests import Ask, Tell
 from diagopt.storage import Database, DatabaseUnavailableError, Transaction
 from tests.harness import (
     Remote,

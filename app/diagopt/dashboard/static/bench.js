@@ -1,10 +1,11 @@
 // Measuring by hand: the next setting, and a field for its value.
 
-import { action, button, card, errorLine, field, fill, h, outcomeFields, redraw, warningLines } from "./dom.js";
+import { action, button, card, errorLine, field, fill, h, redraw, warningLines } from "./dom.js";
+import { enterMovesOn, resultInputs } from "./entry.js";
 import * as format from "./format.js";
 
 // One name per browser, so that a reload shows the same point and two benches never share one.
-function workerName() {
+export function workerName() {
   if (!localStorage.getItem("worker")) localStorage.setItem("worker", `bench-${Math.random().toString(36).slice(2, 6)}`);
   return localStorage.getItem("worker");
 }
@@ -26,40 +27,26 @@ export function bench(view) {
   }
 
   function drawForm() {
-    const value = h("input", { required: true, autocomplete: "off", title: "A number, or repeated readings: 3.1; 3.3" });
-    const standardError = h("input", { autocomplete: "off", placeholder: "if known" });
-    const reading = () => ({
-      ...(value.value.includes(";") ? { readings: value.value.split(";").filter((part) => part.trim()) } : { value: value.value }),
-      error: standardError.value.trim() || null,
-    });
-    const outcomes = outcomeFields(format.outcomeNames(view.session));
-    // An empty outcome is accepted, so Enter goes on to the next field before it saves.
-    const inputs = [value, ...outcomes.inputs];
-    inputs.slice(0, -1).forEach((input, index) => (input.onkeydown = (event) => {
-      if (event.key !== "Enter") return;
-      event.preventDefault();
-      inputs[index + 1].focus();
-    }));
+    const inputs = resultInputs(view.session);
+    inputs.value.required = true;
     const tell = (result) => action(error, () => take("tell", { id: trial.id, next: 1, ...result() }));
     const giveBack = action(error, async () => {
       const isMine = view.pending.trials.some((out) => out.id === trial.id && out.worker === worker);
       await (isMine ? take(`trials/${trial.id}/release`) : take("tell", { results: [] }));
     });
-    return [
-      h("p.faint", {}, `Set trial ${trial.id}:`),
-      format.setting(view.session, trial, "large"),
-      h("form.stack", { onsubmit: tell(() => ({ ...reading(), outcomes: outcomes.read() })) },
-        h("div.row.fields", {}, field("Measured value", value), outcomes.fields,
-          Boolean(view.session.noise) && field("Standard error", standardError), h("button.primary", {}, "Save")),
-        h("div.row", {}, button("Can't be measured", tell(() => ({ failed: true }))), button("Put back", giveBack))),
-    ];
+    const form = h("form.stack", { onsubmit: tell(inputs.read) },
+      h("div.row.fields", {}, field("Measured value", inputs.value), inputs.otherFields(), h("button.primary", {}, "Save")),
+      inputs.actualFields(),
+      h("div.row", {}, button("Can't be measured", tell(() => ({ failed: true }))), button("Put back", giveBack)));
+    enterMovesOn(form, () => [inputs.value, ...inputs.outcomes.map(([, input]) => input)]);
+    return [h("p.faint", {}, `Set trial ${trial.id}:`), format.setting(view.session, trial, "large"), form];
   }
 
   function drawIdle(status) {
     if (status !== "running") return h("p.faint", {}, `The session is ${status}.`);
     return [
       h("p.faint", {}, mustWait ? "No point is ready yet. Try again shortly." : "Take a point, measure it, and type the value."),
-      h("div.row", {}, button("Next setting", action(error, () => take("ask")), { className: "primary" })),
+      h("div.row", {}, button("Next setting", action(error, () => take("ask")))),
     ];
   }
 

@@ -1,4 +1,4 @@
-// Plotly, loaded after the page is usable, and made to draw only what is on screen.
+// Plotly, loaded after the page is usable, and made to draw only what is on screen or on paper.
 
 import { h } from "./dom.js";
 
@@ -14,18 +14,14 @@ export const plain = (text) => String(text).replaceAll("&", "&amp;").replaceAll(
 export const axis = (title, options) =>
   ({ title: { text: plain(title) }, gridcolor: colour("line"), zeroline: false, automargin: true, exponentformat: "e", ...options });
 
-export function chart(description, signal) {
+// `draw` takes a function that gives the traces and the layout, since colours change with the theme.
+export function chart(description, signal, { isEager = false } = {}) {
   const element = h("div.plot", { role: "img", ariaLabel: description });
-  let [waiting, isVisible] = [null, false];
+  let [build, isStale, isVisible] = [null, false, isEager];
 
-  async function paint() {
-    if (!isVisible || !waiting) return;
-    await loadPlotly();
-    await new Promise((resolve) => setTimeout(resolve)); // let input in between charts
-    if (!waiting || signal.aborted) return;
-    const [traces, layout] = waiting;
-    waiting = null;
-    await Plotly.react(element, traces, {
+  function paintNow() {
+    const [traces, layout] = build();
+    return Plotly.react(element, traces, {
       margin: { t: 28, r: 10, b: 40, l: 50 },
       font: { family: "system-ui, sans-serif", color: colour("faint") },
       paper_bgcolor: "transparent",
@@ -34,23 +30,41 @@ export function chart(description, signal) {
       uirevision: "keep the zoom",
       dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger scrolls the page
       ...layout,
-    }, { responsive: true, displayModeBar: false, showSendToCloud: false });
+      width: element.clientWidth,
+      height: element.clientHeight,
+    }, { displayModeBar: false, showSendToCloud: false });
+  }
+
+  async function paint() {
+    if (!isVisible || !isStale) return;
+    await loadPlotly();
+    await new Promise((resolve) => setTimeout(resolve)); // let input in between charts
+    if (!isStale || signal.aborted) return;
+    isStale = false;
+    await paintNow();
+  }
+
+  function draw(newBuild = build) {
+    [build, isStale] = [newBuild, Boolean(newBuild)];
+    loadPlotly(); // printing can't wait for it
+    return paint();
   }
 
   const observer = new IntersectionObserver((entries) => {
-    isVisible = entries.at(-1).isIntersecting;
+    isVisible = isEager || entries.at(-1).isIntersecting;
     paint();
   }, { rootMargin: "300px" });
   observer.observe(element);
+  const resizes = new ResizeObserver(() => element.layout && element.layout.width !== element.clientWidth && draw());
+  resizes.observe(element);
+  addEventListener("beforeprint", () => build && window.Plotly && paintNow(), { signal });
+  addEventListener("afterprint", () => draw(), { signal });
+  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => draw(), { signal });
   signal.addEventListener("abort", () => {
     observer.disconnect();
+    resizes.disconnect();
     window.Plotly?.purge(element);
   });
-
-  function draw(traces, layout) {
-    waiting = [traces, layout];
-    return paint();
-  }
 
   return { element, draw };
 }

@@ -10,7 +10,7 @@ export function h(selector, properties, ...children) {
 }
 
 export function fill(element, ...children) {
-  element.replaceChildren(...children.flat(2).filter((child) => child != null && child !== false));
+  element.replaceChildren(...children.flat(3).filter((child) => child != null && child !== false));
   return element;
 }
 
@@ -25,7 +25,8 @@ export function redraw(element, data, build) {
 }
 
 export const card = (title, ...children) => h("section.card", { ariaLabel: title }, h("h2", {}, title), children);
-export const field = (label, input) => h("label", {}, label, input);
+export const figure = (caption, ...children) => h("figure", {}, h("figcaption", {}, caption), children);
+export const field = (label, input, className = "") => h("label", { className }, label, input);
 export const errorLine = () => h("p.error", { role: "alert" });
 export const warningLines = (reply) => (reply.warnings ?? []).map(({ detail }) => h("p.warning", {}, detail));
 export const badge = (status, text = status) => h(`span.badge.${status}`, {}, text);
@@ -67,14 +68,5 @@ export function ask(title, content, confirmation, submit) {
       h("div.row", {}, h("button.primary", {}, confirmation), submit && button("Cancel", () => dialog.close()))));
   document.body.append(dialog);
   dialog.showModal();
-}
-
-// Inputs for a session's measured outcomes. `read` gives them as a tell's `outcomes`, null if left empty.
-export function outcomeFields(names, known) {
-  const inputs = names.map((name) => h("input", { placeholder: "not read", autocomplete: "off", value: known?.[name] ?? "" }));
-  return {
-    inputs,
-    fields: names.map((name, index) => field(name, inputs[index])),
-    read: () => (names.length ? Object.fromEntries(names.map((name, index) => [name, inputs[index].value.trim() || null])) : null),
-  };
+  return dialog;
 }

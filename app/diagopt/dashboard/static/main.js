@@ -4,6 +4,7 @@ import { Refusal, get, token } from "./api.js";
 import { createPage } from "./create.js";
 import { card, field, fill, h } from "./dom.js";
 import { listPage } from "./list.js";
+import { reportPage } from "./report.js";
 import { sessionPage } from "./session.js";
 import { trashPage } from "./trash.js";
 
@@ -13,7 +14,7 @@ let leaving = new AbortController();
 async function show() {
   leaving.abort();
   const { signal } = (leaving = new AbortController());
-  const [, kind, id] = location.hash.split("/");
+  const [, kind, id, part] = location.hash.split("/");
   let page;
   try {
     const { read_only } = await get("access");
@@ -21,6 +22,7 @@ async function show() {
     document.getElementById("read-only").hidden = !read_only;
     if (kind === "new") page = createPage();
     else if (kind === "trash") page = trashPage(signal);
+    else if (part === "report") page = await reportPage(id, signal);
     else page = id ? await sessionPage(id, signal) : listPage(signal);
   } catch (error) {
     page = error.status === 401 ? tokenPage() : troublePage(error);
@@ -28,6 +30,7 @@ async function show() {
   if (signal.aborted) return;
   document.title = id ? `${id} · diagopt` : "diagopt";
   document.getElementById("sign-out").hidden = !token.get();
+  document.body.classList.toggle("light", part === "report");
   fill(main, page);
   (main.querySelector("[autofocus]") ?? main).focus({ preventScroll: true });
 }
@@ -55,6 +58,9 @@ document.getElementById("sign-out").onclick = () => {
   token.forget();
   show();
 };
+// Charts are drawn for paper before the print styles apply, so they need its layout already.
+addEventListener("beforeprint", () => document.body.classList.add("paper"));
+addEventListener("afterprint", () => document.body.classList.remove("paper"));
 addEventListener("hashchange", show);
 addEventListener("refused", show);
 show();

@@ -1,27 +1,38 @@
 // A live list of sessions, one page at a time.
 
 import { get, keepUpdated } from "./api.js";
-import { button, h, redraw, table } from "./dom.js";
+import { button, h, redraw } from "./dom.js";
+import { sifter } from "./sifting.js";
 
-export function pager(path, signal, { header, row, empty }) {
-  const element = h("div");
-  const cursors = [null];
-  const query = () => (cursors.length > 1 ? `?after=${encodeURIComponent(cursors.at(-1))}` : "");
-  const update = async () => redraw(element, await get(path + query()), draw);
+const [PAGE, SIFTED_PAGE] = [100, 2000];
+
+export function pager(path, signal, { columns, empty }) {
+  const [content, cursors] = [h("div.stack"), [null]];
+  const sifting = sifter("Search sessions", columns, () => turn(() => cursors.splice(1))());
+  const listing = h("section.card", { hidden: true }, h("div.row.fields", {}, sifting.field), content);
+  const nothing = Object.assign(empty(), { hidden: true });
   const turn = (move) => () => {
     move();
-    update();
+    update().catch(() => {}); // the poll reports a lost connection
   };
+  let latest = 0;
 
-  function draw({ sessions, next_after }) {
-    if (!sessions.length && cursors.length === 1) return empty();
-    return h("section.card", {},
-      table(header, sessions.map(row)),
-      h("div.row", { hidden: !next_after && cursors.length === 1 },
-        button("Previous", turn(() => cursors.pop()), { disabled: cursors.length === 1 }),
-        button("Next", turn(() => cursors.push(next_after)), { disabled: !next_after })));
+  async function update() {
+    const query = new URLSearchParams({ limit: sifting.isActive() ? SIFTED_PAGE : PAGE, after: cursors.at(-1) ?? "" });
+    const [own, page] = [++latest, await get(`${path}?${query}`)];
+    if (own !== latest) return;
+    listing.hidden = !page.sessions.length && cursors.length === 1;
+    nothing.hidden = !listing.hidden;
+    redraw(content, { ...page, state: sifting.state() }, draw);
   }
 
+  const draw = ({ sessions, next_after }) => [
+    sifting.draw(sifting.sift(sessions)),
+    h("div.row", { hidden: !next_after && cursors.length === 1 },
+      button("Previous", turn(() => cursors.pop()), { disabled: cursors.length === 1 }),
+      button("Next", turn(() => cursors.push(next_after)), { disabled: !next_after })),
+  ];
+
   keepUpdated(update, signal);
-  return { element, update };
+  return { element: [listing, nothing], update };
 }

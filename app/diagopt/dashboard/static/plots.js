@@ -1,20 +1,14 @@
-// The four kinds of plot on a session's page.
+// Plots of the trials as they were measured, and of the search's boxes.
 
 import { get, keepUpdated } from "./api.js";
-import { axis, chart, colour, plain } from "./chart.js";
+import { parameterAxis, valueScale } from "./axes.js";
+import { axis, chart, colour } from "./chart.js";
 import { card, field, h, select } from "./dom.js";
 import * as format from "./format.js";
 
 const ORIGINS = { vertex: "accent", descent: "good", model: "violet", user: "warm", replicate: "faint" };
 
-const parameterAxis = (parameter) => axis(format.label(parameter), {
-  type: parameter.log ? "log" : "linear",
-  tickmode: parameter.choices ? "array" : "auto",
-  tickvals: parameter.choices?.map((_, index) => index),
-  ticktext: parameter.choices?.map(plain),
-});
-
-const points = (trials, x, y, style) => ({
+export const points = (trials, x, y, style) => ({
   mode: "markers",
   x: trials.map(x),
   y: trials.map(y),
@@ -23,22 +17,46 @@ const points = (trials, x, y, style) => ({
   ...style,
 });
 
-function byOrigin(trials, x, hasLimits) {
+const measuredOf = (trials) => trials.filter((trial) => trial.value !== null);
+const scaleOf = (trials) => valueScale(measuredOf(trials).map((trial) => trial.value));
+
+function byOrigin(session, trials, x) {
+  const [hasLimits, scale] = [format.hasLimits(session), scaleOf(trials)];
   const isFeasible = (trial) => trial.feasible ?? !hasLimits;
-  const trace = (name, belongs, marker) =>
-    points(trials.filter((trial) => trial.value !== null && belongs(trial)), x, (trial) => trial.value,
-      { name, marker: { size: 6, opacity: 0.6, ...marker } });
+
+  function trace(name, belongs, tint, symbol) {
+    const shown = measuredOf(trials).filter(belongs);
+    const marker = { size: 7, opacity: 0.7, color: colour(tint), symbol: shown.map((trial) => scale.symbol(trial.value, symbol)) };
+    return points(shown, x, (trial) => scale.at(trial.value), { name, marker, cliponaxis: false });
+  }
+
   return [
-    ...Object.entries(ORIGINS).map(([name, tint]) =>
-      trace(name, (trial) => trial.origin === name && isFeasible(trial), { color: colour(tint) })),
-    trace("beyond a limit", (trial) => trial.feasible === false, { color: colour("bad"), symbol: "circle-open" }),
-    trace("outcome not read", (trial) => hasLimits && trial.feasible == null, { color: colour("ink"), symbol: "diamond-open" }),
+    ...Object.entries(ORIGINS).map(([name, tint]) => trace(name, (trial) => trial.origin === name && isFeasible(trial), tint)),
+    trace("beyond a limit", (trial) => trial.feasible === false, "bad", "circle-open"),
+    trace("outcome not read", (trial) => hasLimits && trial.feasible == null, "ink", "diamond-open"),
   ];
+}
+
+export function courseOf(session, trials) {
+  const [records, scale] = [trials.filter((trial) => trial.is_record), scaleOf(trials)];
+  if (records.length) records.push({ ...records.at(-1), id: trials.at(-1).id });
+  const line = { name: "best so far", mode: "lines", line: { shape: "hv", color: colour("ink"), width: 2 }, hoverinfo: "skip", hovertemplate: null };
+  return [
+    [...byOrigin(session, trials, (trial) => trial.id), points(records, (trial) => trial.id, (trial) => scale.at(trial.value), line)],
+    { xaxis: axis("trial"), yaxis: axis(format.valueLabel(session)), showlegend: true },
+  ];
+}
+
+export function remarksOn({ trials, total }) {
+  const { outliers } = scaleOf(trials);
+  return [
+    trials.length < total && `Showing ${trials.length} of ${total} trials.`,
+    outliers > 0 && `${format.counted(outliers, "value")} far off the scale, drawn at its edge as a triangle.`,
+  ].filter(Boolean).join(" ");
 }
 
 export function plots(view) {
   const { parameters } = view.session;
-  const hasLimits = format.outcomeNames(view.session).length > 0;
   const course = chart("Best value so far, over the trials", view.signal);
   const slices = parameters.map(({ name }) => chart(`Value against ${name}`, view.signal));
   const plane = chart("Measured points and boxes over two parameters", view.signal);
@@ -52,15 +70,13 @@ export function plots(view) {
   async function drawValues() {
     const history = await get(`${view.path}/history`);
     trials = history.trials;
-    note.textContent = trials.length < history.total ? `Showing ${trials.length} of ${history.total} trials.` : "";
-    const records = trials.filter((trial) => trial.is_record);
-    if (records.length) records.push({ ...records.at(-1), id: trials.at(-1).id });
-    const line = { name: "best so far", mode: "lines", line: { shape: "hv", color: colour("ink"), width: 2 }, hoverinfo: "skip", hovertemplate: null };
-    await course.draw([...byOrigin(trials, (trial) => trial.id, hasLimits), points(records, (trial) => trial.id, (trial) => trial.value, line)],
-      { xaxis: axis("trial"), yaxis: axis("value"), showlegend: true });
+    note.textContent = remarksOn(history);
+    await course.draw(() => courseOf(view.session, trials));
     for (const [index, slice] of slices.entries()) {
-      await slice.draw(byOrigin(trials, (trial) => trial.x[index], hasLimits),
-        { xaxis: parameterAxis(parameters[index]), yaxis: axis("value"), showlegend: false });
+      await slice.draw(() => [
+        byOrigin(view.session, trials, (trial) => trial.x[index]),
+        { xaxis: parameterAxis(parameters[index]), yaxis: axis(format.valueLabel(view.session)), showlegend: false },
+      ]);
     }
   }
 
@@ -70,9 +86,9 @@ export function plots(view) {
     const { search, direction, best } = view.session;
     const isMaximizing = direction === "maximize";
     const [x, y] = [(trial) => trial.x[i], (trial) => trial.x[j]];
-    const measured = trials.filter((trial) => trial.value !== null);
-    const shades = { color: measured.map((trial) => trial.value), colorscale: "Viridis", reversescale: isMaximizing, colorbar: { thickness: 10, outlinewidth: 0 } };
-    await plane.draw([
+    const [measured, scale] = [measuredOf(trials), scaleOf(trials)];
+    const shades = { color: measured.map((trial) => scale.at(trial.value)), colorscale: "Viridis", reversescale: !isMaximizing, colorbar: { thickness: 10, outlinewidth: 0 } };
+    await plane.draw(() => [[
       {
         name: "boxes", mode: "lines", hoverinfo: "skip", line: { color: colour("faint"), width: 0.5 },
         x: diagram.plane.flatMap(({ low, high }) => [low[i], high[i], high[i], low[i], low[i], null]),
@@ -81,16 +97,16 @@ export function plots(view) {
       points(measured, x, y, { name: "measured", marker: { size: 7, ...shades } }),
       points(trials.filter((trial) => trial.value === null), x, y, { name: "failed", marker: { symbol: "x", color: colour("bad") } }),
       points(best ? [best] : [], x, y, { name: "best", marker: { symbol: "circle-open", size: 16, color: colour("bad"), line: { width: 2 } } }),
-    ], { xaxis: parameterAxis(parameters[i]), yaxis: parameterAxis(parameters[j]), uirevision: `${i} ${j}` });
+    ], { xaxis: parameterAxis(parameters[i]), yaxis: parameterAxis(parameters[j]), uirevision: `${i} ${j}` }]);
 
     const dots = diagram.dots.filter((box) => box.value !== null).sort((a, b) => a.size - b.size);
     const trace = (boxes, style) => ({ x: boxes.map((box) => box.size), y: boxes.map((box) => box.value), hoverinfo: "x+y", ...style });
     phase.textContent = `The ${search.phase} phase, at iteration ${search.iteration}, with ${search.boxes} boxes.` +
       (dots.length ? "" : " None has both of its ends measured yet.");
-    await hull.draw([
+    await hull.draw(() => [[
       trace(dots, { name: "boxes", mode: "markers", marker: { color: colour("faint"), size: 5, opacity: 0.5 } }),
       trace(dots.filter((box) => box.non_dominated), { name: "hull", mode: "lines+markers", marker: { color: colour("warm"), size: 8 } }),
-    ], { xaxis: axis("size d", { rangemode: "tozero" }), yaxis: axis("mean value F", { autorange: isMaximizing ? "reversed" : true }) });
+    ], { xaxis: axis("size d", { rangemode: "tozero" }), yaxis: axis("mean value F", { autorange: isMaximizing ? "reversed" : true }) }]);
   }
 
   keepUpdated(async () => {
@@ -101,11 +117,13 @@ export function plots(view) {
     drawn = revision;
   }, view.signal);
 
-  return [
-    card("Best so far", course.element, note),
-    card("Value against each parameter", h("div.grid.narrow", {}, slices.map((slice) => slice.element))),
-    h("div.grid", {},
-      card("Points, and the boxes around the best", plane.element, h("div.row.fields", {}, field("Across", across), field("Up", up))),
-      card("Which boxes are worth a cut", hull.element, phase)),
-  ];
+  return {
+    course: card("Best so far", course.element, note),
+    details: [
+      card("Value against each parameter", h("div.grid.narrow", {}, slices.map((slice) => slice.element))),
+      h("div.grid", {},
+        card("Points, and the boxes around the best", plane.element, h("div.row.fields", {}, field("Across", across), field("Up", up))),
+        card("Which boxes are worth a cut", hull.element, phase)),
+    ],
+  };
 }

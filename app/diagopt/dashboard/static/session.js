@@ -1,10 +1,14 @@
 // A session's page. The summary is polled often; the plots follow at their own pace.
 
 import { Refusal, download, get, keepUpdated, post, remove } from "./api.js";
+import { batch } from "./batch.js";
 import { bench } from "./bench.js";
 import { action, ask, button, card, errorLine, field, h, redraw, table } from "./dom.js";
 import * as format from "./format.js";
+import { insight } from "./insight.js";
+import { allNotes, notes } from "./notes.js";
 import { plots } from "./plots.js";
+import { drawBest, drawProgress } from "./summary.js";
 import { trialTable } from "./trials.js";
 import { upload } from "./upload.js";
 
@@ -17,10 +21,10 @@ export async function sessionPage(id, signal) {
   const path = `sessions/${id}`;
   const opened = await get(path);
   const { key } = opened; // the page stays with this session, even if its id passes to another
-  const view = { path, signal, refresh, session: opened, pending: null, post: postWithKey, postIfSame };
+  const view = { path, signal, refresh, session: opened, pending: null, notes: [], post: postWithKey, postIfSame, download: downloadIfSame };
   const [error, notice] = [errorLine(), h("p.error.notice", { role: "alert" })];
   const [heading, best, progress, holders] = [h("div.row"), h("div.stack"), h("div.stack"), h("div")];
-  const parts = { bench: bench(view), trials: trialTable(view) };
+  const parts = { bench: bench(view), batch: batch(view), notes: notes(view), trials: trialTable(view) };
   const send = (route) => action(error, () => postIfSame(route).then(refresh));
   let latest = 0;
 
@@ -42,9 +46,16 @@ export async function sessionPage(id, signal) {
     return post(`${path}/${route}`, body);
   }
 
+  async function downloadIfSame(route, name) {
+    await requireSame();
+    return download(`${path}/${route}`, name);
+  }
+
   async function refresh() {
     const turn = ++latest;
-    const [session, pending] = await Promise.all([get(path), get(`${path}/pending`)]).catch((cause) => {
+    // The revision is read first, so that nothing is drawn from older data and then taken as current.
+    const load = async () => [await get(`${path}/pending`), ...await Promise.all([get(path), allNotes(path, view.notes)])];
+    const [pending, session, written] = await load().catch((cause) => {
       if (cause.status === 404) return [];
       throw cause;
     });
@@ -52,13 +63,13 @@ export async function sessionPage(id, signal) {
     const news = session?.key === key ? "" : GONE[session ? "replaced" : "deleted"];
     redraw(notice, news, () => news || null);
     if (news) return;
-    const hasChanged = pending.revision !== view.pending?.revision;
-    Object.assign(view, { session, pending });
+    const hasChanged = pending.revision !== view.pending?.revision || written.length !== view.notes.length;
+    Object.assign(view, { session, pending, notes: written });
     redraw(heading, [session.status, session.stop_reason], drawHeading);
     redraw(best, [session.best, session.optima], () => drawBest(session));
     redraw(progress, session, drawProgress);
     redraw(holders, pending.trials.slice(0, 50), drawHolders);
-    parts.bench.update();
+    for (const part of [parts.bench, parts.batch, parts.notes]) part.update();
     if (hasChanged) await parts.trials.update();
   }
 
@@ -80,15 +91,15 @@ export async function sessionPage(id, signal) {
 
   function drawHeading([status, reason]) {
     const control = (text, onclick) => button(text, onclick, { id: "control", className: "writes" });
-    const decimal = (1.5).toLocaleString().includes(",") ? "comma" : "point"; // as this user's Excel expects
     return [
       h("h1", {}, view.session.id), format.status(view.session), h("span.push"),
       status === "running" && control("Pause", send("pause")),
       (status === "paused" || reason === "stopped") && control("Resume", send("resume")),
       reason === "max_trials" && control("Carry on", raiseBudget),
       status !== "finished" && button("Stop", send("stop"), { className: "writes" }),
-      view.session.strategy === "hybrid" && button("Add earlier data", () => upload(view), { className: "writes" }),
-      button("Download CSV", action(error, () => requireSame().then(() => download(`${path}/trials.csv?decimal=${decimal}`, `${id}.csv`)))),
+      view.session.strategy === "hybrid" && button("Add earlier data", () => upload(view, "Add earlier data"), { className: "writes" }),
+      h("a.button", { href: `#/sessions/${id}/report` }, "Report"),
+      button("Download CSV", action(error, () => downloadIfSame(`trials.csv?decimal=${format.DECIMAL}`, `${id}.csv`))),
       button("Delete", moveToTrash, { className: "writes" }),
     ];
   }
@@ -105,49 +116,16 @@ export async function sessionPage(id, signal) {
   await refresh();
   if (!view.pending) throw new Refusal({ detail: "This session has just been deleted." });
   keepUpdated(refresh, signal);
+  const drawn = plots(view);
   return [
     notice, heading, error,
     h("div.grid.narrow", {}, card("Best setting", best), card("Progress", progress), parts.bench.element),
-    plots(view),
-    card("Points that are out", holders),
+    parts.batch.element,
+    drawn.course,
+    insight(view),
     parts.trials.element,
-  ];
-}
-
-const listed = (numbers) => Object.entries(numbers).map(([name, at]) => `${name} ${format.short(at)}`).join(", ");
-
-function drawBest(session) {
-  const { best, optima } = session;
-  if (!best) return h("p.faint", {}, session.counts.completed ? "No trial is known to keep the limits yet." : "Nothing is measured yet.");
-  const others = optima.filter((optimum) => optimum.id !== best.id).slice(0, 3);
-  return [
-    h("div", {},
-      h("p.figure", { title: best.value }, format.short(best.estimate ?? best.value)),
-      h("p.faint", {}, `Trial ${best.id}`, best.standard_error !== undefined &&
-        `, estimated to ± ${+best.standard_error.toPrecision(2)}; told ${format.short(best.value)}`)),
-    format.setting(session, best),
-    best.actual && h("p.faint", {}, "Measured at ", listed(best.actual)),
-    best.outcomes && h("p.faint", {}, listed(best.outcomes)),
-    others.length > 0 && h("p.faint", {}, "Other optima: ",
-      others.map((optimum) => `${format.short(optimum.value)} (trial ${optimum.id})`).join(", ")),
-  ];
-}
-
-function drawProgress(session) {
-  const { counts, search } = session;
-  const facts = {
-    Goal: session.direction + (session.target === undefined ? "" : ` to ${session.target}`),
-    Strategy: `${session.strategy}, ${search.phase} phase`,
-    Failed: counts.failed,
-    Out: counts.pending,
-    ...(session.imported && { Imported: session.imported }),
-    ...(session.noise && { Noise: session.noise_estimate ? `about ${+session.noise_estimate.toPrecision(2)}` : session.noise }),
-    ...(session.tolerance && { Tolerance: session.tolerance }),
-    ...(session.constraints.length && { Limits: session.constraints.map(format.constraint).join("; ") }),
-  };
-  return [
-    h("p.figure", {}, `${format.told(session)} of ${session.max_trials}`),
-    format.progress(session),
-    h("dl", {}, Object.entries(facts).map(([name, fact]) => [h("dt", {}, name), h("dd", {}, fact)])),
+    parts.notes.element,
+    card("Points that are out", holders),
+    drawn.details,
   ];
 }

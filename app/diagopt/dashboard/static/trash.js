@@ -38,12 +38,11 @@ export function trashPage(signal) {
   const control = (verb, session, onclick) =>
     button(verb, onclick, { id: `${verb}-${session.key}`, className: "quiet writes", ariaLabel: `${verb} ${session.id}` });
   const list = pager("trash", signal, {
-    header: ["Session", "Holds", "Deleted", ""],
-    row: (session) => [
-      session.id,
-      format.results(session.counts),
-      format.time(session.deleted_at),
-      [control("Restore", session, action(error, () => restore(session))), control("Erase", session, () => erase(session))],
+    columns: [
+      { title: "Session", key: (session) => session.id },
+      { title: "Holds", key: (session) => format.results(session.counts) },
+      { title: "Deleted", key: (session) => session.deleted_at, cell: (session) => format.time(session.deleted_at) },
+      { title: "", cell: (session) => [control("Restore", session, action(error, () => restore(session))), control("Erase", session, () => erase(session))] },
     ],
     empty: () => card("The trash is empty"),
   });

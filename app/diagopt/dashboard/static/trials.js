@@ -1,77 +1,109 @@
 // The table of trials, newest first, and the form that corrects one.
 
 import { get } from "./api.js";
-import { action, ask, badge, button, card, errorLine, field, h, outcomeFields, redraw, select, table } from "./dom.js";
+import { action, ask, badge, button, card, errorLine, field, h, redraw, select } from "./dom.js";
+import { resultInputs } from "./entry.js";
 import * as format from "./format.js";
+import { sifter } from "./sifting.js";
 
-const PAGE = 20;
+const [PAGE, MOST_SIFTED] = [20, 10_000];
 
 export function trialTable(view) {
   const [content, error] = [h("div.stack"), errorLine()];
   const total = () => Object.values(view.session.counts).reduce((sum, count) => sum + count);
-  const outcomeNames = format.outcomeNames(view.session);
-  let last = null; // the highest id shown, or null to follow the newest
+  const notesOn = (trial) => view.notes.filter((note) => note.trial === trial.id).map((note) => note.text);
+  const remarks = (trial) => [...notesOn(trial), ...Object.entries(trial.metadata ?? {}).map(([name, at]) => `${name}: ${typeof at === "string" ? at : JSON.stringify(at)}`)].join("; ");
+  const columns = [
+    { title: "Trial", key: (trial) => trial.id },
+    { title: view.session.objectives ? format.valueLabel(view.session) : "Value", key: (trial) => trial.value, cell: valueCell },
+    ...format.outcomeNames(view.session).map((name) => ({
+      title: name,
+      key: (trial) => trial.outcomes?.[name],
+      cell: (trial) => format.short(trial.outcomes?.[name]) ?? (trial.status === "completed" && h("span.warning", {}, "not read")),
+    })),
+    ...view.session.parameters.map((parameter) => ({
+      title: format.label(parameter),
+      key: (trial) => trial.parameters[parameter.name],
+      cell: (trial) => [format.dialled(parameter, trial), actualOf(parameter, trial)],
+    })),
+    { title: "Origin", key: (trial) => (trial.imported ? "imported" : trial.origin) },
+    { title: "Worker", key: (trial) => trial.worker },
+    { title: "Told", key: (trial) => trial.told_at, cell: (trial) => format.time(trial.told_at) },
+    { title: "Notes", key: (trial) => remarks(trial) || null, cell: (trial) => h("span.clipped", { title: remarks(trial) }, remarks(trial)) },
+    {
+      title: "",
+      cell: (trial) => trial.status !== "pending" &&
+        button("Correct", () => correct(view, trial), { id: `correct-${trial.id}`, className: "quiet writes", ariaLabel: `Correct trial ${trial.id}` }),
+    },
+  ];
+  const sifting = sifter("Search trials", columns, () => turnTo(0)(), (trial) => trial.status);
+  let [skipped, seen, latest, whole] = [0, 0, 0, null]; // `skipped` rows lie before the page
+
+  const newest = async (end, count) =>
+    (await get(`${view.path}/trials?after=${Math.max(end - count, 0)}&limit=${Math.max(Math.min(end, count), 1)}`)).trials.reverse();
+
+  async function page() {
+    if (!sifting.isActive()) {
+      skipped += skipped && total() - seen; // an older page stays put as trials come in
+      skipped = Math.min(skipped, Math.max((seen = total()) - PAGE, 0));
+      return { trials: await newest(total() - skipped, PAGE), count: total() };
+    }
+    if (whole?.revision !== view.pending.revision) whole = { revision: view.pending.revision, trials: await newest(total(), MOST_SIFTED) };
+    const found = sifting.sift(whole.trials);
+    return { trials: found.slice(skipped, skipped + PAGE), count: found.length };
+  }
 
   async function update() {
-    const end = last ?? total();
-    const limit = Math.max(Math.min(end, PAGE), 1);
-    const { trials } = await get(`${view.path}/trials?after=${Math.max(end - limit, 0)}&limit=${limit}`);
-    if (end !== (last ?? total())) return; // another page was wanted meanwhile
-    redraw(content, { trials: trials.reverse(), end, total: total() }, draw);
+    const [turn, shown] = [++latest, await page()];
+    if (turn === latest) redraw(content, { ...shown, skipped, state: sifting.state(), notes: view.notes.length }, draw);
   }
 
-  function show(end) {
-    last = end >= total() ? null : Math.max(end, Math.min(PAGE, total()));
-    return update();
-  }
+  const turnTo = (rows) => () => {
+    [skipped, seen] = [Math.max(rows, 0), total()];
+    return update().catch(() => {}); // the poll reports a lost connection
+  };
 
-  function draw({ trials, end, total }) {
-    if (!trials.length) return h("p.faint", {}, "No trials yet.");
-    const header = ["Trial", "Value", ...view.session.parameters.map(format.label), ...outcomeNames, "Origin", "Worker", "Told", ""];
+  function draw({ trials, count }) {
+    if (!total()) return h("p.faint", {}, "No trials yet.");
+    const isSifted = sifting.isActive();
+    const extent = isSifted
+      ? `${count} found${total() > MOST_SIFTED ? ` among the last ${MOST_SIFTED}` : ""}`
+      : `${trials.at(-1)?.id} to ${trials[0]?.id} of ${count}`;
     return [
-      table(header, trials.map(row)),
-      h("div.row", {},
-        button("Newer", action(error, () => show(end + PAGE)), { id: "newer", disabled: end >= total }),
-        button("Older", action(error, () => show(end - PAGE)), { id: "older", disabled: end <= PAGE }),
-        h("span.faint", {}, `${trials.at(-1).id} to ${trials[0].id} of ${total}`)),
+      sifting.draw(trials),
+      h("div.row.screen", {},
+        button(isSifted ? "Previous" : "Newer", turnTo(skipped - PAGE), { id: "newer", disabled: !skipped }),
+        button(isSifted ? "Next" : "Older", turnTo(skipped + PAGE), { id: "older", disabled: skipped + PAGE >= count }),
+        h("span.faint", {}, extent)),
     ];
   }
 
-  const row = (trial) => [
-    trial.id,
-    [
-      trial.status === "completed" ? h("span", { title: trial.value }, format.short(trial.value)) : badge(trial.status),
-      trial.error !== null && h("span.faint", {}, ` ± ${format.short(trial.error)}`),
-      trial.readings && h("span.faint", { title: trial.readings.join("; ") }, ` (mean of ${trial.readings.length})`),
-      trial.feasible === false && h("span.error", {}, " beyond a limit"),
-      trial.corrections.length > 0 && h("span.faint", {}, ` (was ${format.short(trial.corrections.at(-1).old_value) ?? "failed"})`),
-    ],
-    ...view.session.parameters.map(({ name }) => format.short(trial.parameters[name])),
-    ...outcomeNames.map((name) => format.short(trial.outcomes?.[name]) ?? (trial.status === "completed" && h("span.warning", {}, "not read"))),
-    trial.imported ? "imported" : trial.origin,
-    trial.worker,
-    format.time(trial.told_at),
-    trial.status !== "pending" && button("Correct", () => correct(trial),
-      { id: `correct-${trial.id}`, className: "quiet writes", ariaLabel: `Correct trial ${trial.id}` }),
-  ];
-
-  function correct(trial) {
-    const value = h("input", { value: trial.value ?? "", required: true, autofocus: true });
-    const reason = h("input");
-    const outcomes = outcomeFields(outcomeNames, trial.outcomes);
-    const onchange = () => [value, ...outcomes.inputs].forEach((input) => (input.disabled = !!result.value));
-    const result = select([["", "Measured"], ["failed", "Can't be measured"]], { onchange });
-    const fields = [field("Result", result), field("Right value", value), ...outcomes.fields, field("Reason", reason)];
-    ask(`Correct trial ${trial.id}`, fields, "Save correction", async () => {
-      const right = result.value ? { failed: true } : { value: value.value, outcomes: outcomes.read() };
-      await view.post(`trials/${trial.id}/correct`, { ...right, reason: reason.value || null });
-      await view.refresh();
-    });
-  }
-
   const wanted = h("input", { type: "number", min: 1, required: true });
-  const jump = h("form.row.fields", { onsubmit: action(error, () => show(+wanted.value)) },
+  const jump = h("form.row.fields.compact", { onsubmit: action(error, () => (sifting.reset(), turnTo(total() - wanted.value)())) },
     field("Go to trial", wanted), h("button", {}, "Go"));
-  jump.style.maxWidth = "260px";
-  return { element: card("Trials", content, jump, error), update };
+  return { element: card("Trials", h("div.row.fields.screen", {}, sifting.field, jump), content, error), update };
+}
+
+const valueCell = (trial) => [
+  trial.status === "completed" ? h("span", { title: trial.value }, format.short(trial.value)) : badge(trial.status),
+  trial.error !== null && h("span.faint", {}, ` ± ${format.short(trial.error)}`),
+  trial.readings && h("span.faint", { title: trial.readings.join("; ") }, ` (mean of ${trial.readings.length})`),
+  trial.feasible === false && h("span.error", {}, " beyond a limit"),
+  trial.corrections.length > 0 && h("span.faint", {}, ` (was ${format.short(trial.corrections.at(-1).old_value) ?? "failed"})`),
+];
+
+function actualOf({ name, choices }, { actual }) {
+  return actual?.[name] !== undefined && h("span.faint", {}, ` (really ${choices?.[actual[name]] ?? format.short(actual[name])})`);
+}
+
+function correct(view, trial) {
+  const [inputs, reason] = [resultInputs(view.session, trial), h("input")];
+  Object.assign(inputs.value, { required: true, autofocus: true });
+  const onchange = () => inputs.all.forEach((input) => (input.disabled = !!result.value));
+  const result = select([["", "Measured"], ["failed", "Can't be measured"]], { onchange });
+  const fields = [field("Result", result), field("Right value", inputs.value), ...inputs.otherFields(), inputs.actualFields(), field("Reason", reason)];
+  ask(`Correct trial ${trial.id}`, fields, "Save correction", async () => {
+    await view.post(`trials/${trial.id}/correct`, { ...(result.value ? { failed: true } : inputs.read()), reason: reason.value || null });
+    await view.refresh();
+  });
 }

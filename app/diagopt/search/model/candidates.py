@@ -5,6 +5,8 @@ import numpy as np
 from diagopt.search.cloud import Array
 from diagopt.search.lattice import Lattice
 
+SAME_SETTING = 2e-4  # of a range; to go closer to a trial is the descents' work
+
 _LISTED_LEVELS = 1000  # on a finer axis, rounding is left until a point is chosen
 _EDGES = 0.3  # a number is drawn from a range so much wider, since optima often lie on an edge
 _MOVES = -1.7, -0.3  # the logs to base ten of the shortest and the longest usual move
@@ -67,3 +69,11 @@ class Candidates:
             if index in self._lattice.label_axes or (len(levels) - 1) * edges < 1:
                 points[:, index] = levels[(shares[:, index] * len(levels)).astype(int)]
         return points
+
+
+def without(points: Array, tried: Array) -> Array:
+    """Each once, and none of the tried. Equal rows are found by a weighted sum."""
+    weights = np.sin(np.arange(1, points.shape[1] + 1))
+    sums = np.round(np.rint(np.vstack([tried, points]) / SAME_SETTING) @ weights, 6)
+    first = np.unique(sums, return_index=True)[1] - len(tried)
+    return points[np.sort(first[first >= 0])]

@@ -11,15 +11,13 @@ from scipy.linalg import solve_triangular
 from scipy.special import erfcx, ndtr
 
 from diagopt.search.cloud import Array, Cloud
-from diagopt.search.model.candidates import Candidates
-from diagopt.search.model.process import Belief
+from diagopt.search.model.candidates import Candidates, without
+from diagopt.search.model.process import BOLDNESS, Belief
 from diagopt.search.model.surrogate import Regression, Surrogate
 
 MOST_OUT = 400
-SAME_SETTING = 2e-4  # of a range; to go closer to a trial is the descents' work
 _SPREAD, _LEADERS, _AROUND_LEADERS, _FAVOURITES, _AROUND_FAVOURITES = 400, 5, 500, 10, 150
 _REFINEMENTS = 1.0, 0.15  # the scale of the moves in each round around the favourites
-_BOLDNESS = 1.15  # fitted scales are taken as known, which understates the doubt
 _BELIEF_NOISE = 1e-6
 
 
@@ -92,7 +90,7 @@ class Forecast:
             self._has_record = True
 
     def _consider(self, points: Array, tried: Array) -> None:
-        points = _without(points, np.vstack([tried, self.points]))
+        points = without(points, np.vstack([tried, self.points]))
         self._belief = self._belief.joined(self._process.at(points))
         self._chances = np.append(self._chances, self._surrogate.log_chance(self._hazards, points))
         self._shifts = np.empty((0, len(self.points)))
@@ -109,7 +107,7 @@ class Forecast:
     def _log_gain(self, belief: Belief, shifts: Array) -> Array:
         """Until some trial keeps the limits, any new setting that does is a gain."""
         variances = belief.variances - np.einsum("ij,ij->j", shifts, shifts)
-        doubt = _BOLDNESS * np.sqrt(np.maximum(variances, 1e-12))
+        doubt = BOLDNESS * np.sqrt(np.maximum(variances, 1e-12))
         if not self._has_record:
             return np.asarray(np.log(doubt))
         gain = self._record - self._least_gain - belief.means
@@ -123,11 +121,3 @@ def _log_improvement(z: Array) -> Array:
     tail = np.log1p(low * mills) - np.square(np.minimum(z, -1)) / 2 - math.log(2 * math.pi) / 2
     body = np.log(np.exp(-(high**2) / 2) / math.sqrt(2 * math.pi) + high * ndtr(high))
     return np.asarray(np.where(z < -1, tail, body))
-
-
-def _without(points: Array, tried: Array) -> Array:
-    """Each once, and none of the tried. Equal rows are found by a weighted sum."""
-    weights = np.sin(np.arange(1, points.shape[1] + 1))
-    sums = np.round(np.rint(np.vstack([tried, points]) / SAME_SETTING) @ weights, 6)
-    first = np.unique(sums, return_index=True)[1] - len(tried)
-    return points[np.sort(first[first >= 0])]

@@ -10,6 +10,9 @@ from scipy.optimize import Bounds, minimize
 from diagopt.search.cloud import Array
 from diagopt.search.model.kernel import Kernel
 
+KNOWN_SHARE = 0.1  # where the noise is known, the inferred one only stands for the model's misfit
+BOLDNESS = 1.15  # on errors: fitted scales are taken as known, which understates the doubt
+
 _USUAL_NOISE, _NOISE_DOUBT = 0.03, 1.5  # a log-normal prior on its variance
 _WIDEST = 10  # how far the log of a scale may go from the usual one
 _JITTER = 1e-7  # with scales so bounded, the covariance is positive definite in doubles too

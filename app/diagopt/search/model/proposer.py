@@ -14,8 +14,8 @@ import numpy as np
 from diagopt.search.cloud import Array, Cloud
 from diagopt.search.lattice import Point
 from diagopt.search.model import opening
-from diagopt.search.model.candidates import Candidates
-from diagopt.search.model.forecast import MOST_OUT, SAME_SETTING, Forecast
+from diagopt.search.model.candidates import SAME_SETTING, Candidates
+from diagopt.search.model.forecast import MOST_OUT, Forecast
 from diagopt.search.model.surrogate import Surrogate
 from diagopt.search.proposer import Offer, Proposer
 

@@ -13,6 +13,7 @@ _CLIFF = 20  # a gap so many times wider than the numbers on either side of it p
 _FENCE = 1.5  # Tukey's: so many interquartile ranges above the upper quartile
 _FURTHEST = 2  # beyond the fence, in the same unit
 _LUCKIEST = 3  # how far a lone number may lie below all the others, in their range
+_LOUDEST = 1e3  # an error of so many units says nothing more
 _ENOUGH = 6  # numbers to tell that it is alone
 
 
@@ -42,6 +43,13 @@ class Scaling:
         deviation = max(width * float((drawn_in / width).std()), noise / size) or 1.0
         return cls(size, floor, high + _FENCE * width, width, float(drawn_in.mean()), deviation)
 
+    @classmethod
+    def linear(cls, numbers: Array, noise: float = 0.0) -> Self:
+        """With nothing drawn in."""
+        size = max(float(np.abs(numbers).max()), noise) or 1.0
+        deviation = max(float((numbers / size).std()), noise / size) or 1.0
+        return cls(size, -np.inf, np.inf, 1.0, float((numbers / size).mean()), deviation)
+
     @property
     def unit(self) -> float:
         """What one on the model's scale is on the user's."""
@@ -53,6 +61,18 @@ class Scaling:
             beyond = np.log1p(np.maximum(plain - self.fence, 0) / self.width)
         drawn_in = np.minimum(plain, self.fence) + self.width * np.minimum(beyond, _FURTHEST)
         return np.asarray((drawn_in - self.mean) / self.deviation)
+
+    def undone(self, scaled: Array) -> Array:
+        """Back in the user's unit."""
+        drawn_in = scaled * self.deviation + self.mean
+        beyond = np.clip((drawn_in - self.fence) / self.width, 0, _FURTHEST)
+        with np.errstate(over="ignore"):
+            return np.nan_to_num((drawn_in + self.width * (np.expm1(beyond) - beyond)) * self.size)
+
+    def variances(self, errors: Array) -> Array:
+        """On the model's scale, of standard errors in the user's unit."""
+        with np.errstate(over="ignore"):
+            return np.asarray(np.minimum(errors / self.size / self.deviation, _LOUDEST) ** 2)
 
     def zero(self) -> float:
         """Where a limit lies, which may be far outside the numbers."""

@@ -16,15 +16,13 @@ from scipy.special import log_ndtr
 
 from diagopt.search.cloud import Array, Cloud, Rows
 from diagopt.search.model.kernel import Kernel
-from diagopt.search.model.process import Fit, Process, Sample, fit
+from diagopt.search.model.process import KNOWN_SHARE, Fit, Process, Sample, fit
 from diagopt.search.model.scaling import Scaling, is_penalty
 
 MOST_TRIALS = 160
 _LOWEST, _NEAREST, _LATEST = 10, 50, 50  # of a longer session's; the rest are spread evenly
 _ALWAYS_FIT, _GROWTH = 12, 1.15
 _MOST_LIMITS = 6  # that steer the search: those that were broken most often
-_KNOWN_SHARE = 0.1  # where the noise is known, the inferred one only stands for the model's misfit
-_LOUDEST = 1e3  # an error of so many units says nothing more
 
 Quantity = Literal["value", "failure"] | int
 """A number is the index of a measured limit."""
@@ -140,17 +138,15 @@ class Surrogate:
             positions = cloud.actual_positions(rows)
         if not len(rows):
             return None
-        errors, shares = np.full(len(rows), noise), np.full(len(rows), _KNOWN_SHARE if noise else 1)
+        errors, shares = np.full(len(rows), noise), np.full(len(rows), KNOWN_SHARE if noise else 1)
         if quantity == "value":
             told, repeats = cloud.precisions(rows)
             errors = np.where(
                 np.isnan(told), (noise or cloud.scatter(rows)) / np.sqrt(repeats), told
             )
-            shares = np.where(np.isnan(told), shares, _KNOWN_SHARE)
+            shares = np.where(np.isnan(told), shares, KNOWN_SHARE)
         scaling = Scaling.of(numbers, float(errors.min()))
-        with np.errstate(over="ignore"):
-            known = np.minimum(errors / scaling.size / scaling.deviation, _LOUDEST) ** 2
-        return rows, Sample(positions, scaling(numbers), known, shares), scaling
+        return rows, Sample(positions, scaling(numbers), scaling.variances(errors), shares), scaling
 
     def _has_value(self, rows: Rows) -> NDArray[np.bool_]:
         readings = self._cloud.readings[rows]

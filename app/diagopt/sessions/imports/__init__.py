@@ -1,1 +1,7 @@
-"""Turns earlier data and guesses, from JSON or a sheet, into trials."""
+"""Turns rows, from JSON or a sheet, into results, earlier trials and guesses.
+
+spreadsheet, layout, headings, summaries    a file's rows, as they are meant
+locating, rounding                          where each row lies, and to how many digits
+matching                                    which trial it is for, if any
+intake, earlier                             what becomes of it
+"""

@@ -1,151 +1,93 @@
-"""Earlier measurements, and the user's guesses, as trials of a session."""
+"""Rows at settings of their own: earlier measurements, and the user's guesses."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 from diagopt.search import FAILED, HybridSearch, Point
-from diagopt.sessions.errors import ConflictError, InvalidError
-from diagopt.sessions.imports.locating import Located, LocatedRow, NumberedRow
+from diagopt.sessions.imports.locating import Located
 from diagopt.sessions.loop import limits
-from diagopt.sessions.loop.cautions import Cautions
 from diagopt.sessions.loop.state import SessionState
-from diagopt.sessions.schemas.definition import Definition
-from diagopt.sessions.schemas.replies import Imported, Skipped
-from diagopt.sessions.schemas.requests import EarlierTrial, finite
-from diagopt.space import Parameter
+from diagopt.sessions.schemas.imports import EarlierTrial
+from diagopt.sessions.schemas.requests import finite
 from diagopt.storage import TrialRecord
 
-
-def require_hybrid(definition: Definition) -> None:
-    if definition.strategy != "hybrid":
-        raise ConflictError(
-            "needs_hybrid",
-            "The strategy 'diagonal' asks only its own vertices, so it can't take earlier data or "
-            "guesses. Create the session with the strategy 'hybrid'.",
-        )
+RECORD_FIELDS = ("outcomes", "actual", "metadata", "worker", "asked_at", "told_at", "corrections")
 
 
-def add(state: SessionState, rows: Iterable[LocatedRow]) -> Imported:
-    """A row that can't be used is reported, and doesn't keep the others out."""
-    assert isinstance(state.search, HybridSearch)
-    importer, cautions = _Importer(state, state.search), Cautions(state.definition)
-    skipped, kinds = [], Counter[bool]()
-    for number, row in rows:
-        try:
-            if isinstance(row, str):
-                raise _LeftOutError(row)
-            importer.add(row)
-        except _LeftOutError as reason:
-            skipped.append(Skipped(row=number, reason=str(reason)))
-            continue
-        content = row.content
-        kinds[content.is_guess] += 1
-        if content.measured is not None:
-            needed = dict.fromkeys(state.definition.outcome_names) | (content.outcomes or {})
-            cautions.check(f"row {number}", content, needed, content.actual)
-    state.put(*importer.trials.values())
-    warnings = cautions.summary() or None
-    return Imported(added=kinds[False], queued=kinds[True], skipped=skipped, warnings=warnings)
-
-
-def inherited(
-    old: Definition, new: Definition, trials: Iterable[TrialRecord]
-) -> Iterator[NumberedRow]:
-    """Another session's told trials, as rows for a new one."""
-    before, after = ({p.name: p for p in definition.parameters} for definition in (old, new))
-    for name, parameter in (before | after).items():
-        if name in before and name in after:
-            if parameter.unit and before[name].unit not in (None, parameter.unit):
-                detail = f"'{name}' was measured in {before[name].unit}, not in {parameter.unit}."
-                raise InvalidError("incompatible_sessions", detail)
-        elif parameter.scale().axis.steps:
-            detail = f"'{name}' varies in only one of the two sessions; 'from' needs it in both."
-            raise InvalidError("incompatible_sessions", detail)
-    for trial in trials:
-        if trial.status != "pending":
-            kept = {name: getattr(trial, name) for name in _RECORD_FIELDS}
-            kept["outcomes"] = dict.fromkeys(old.outcome_names) | (trial.outcomes or {})
-            kept |= {"readings": trial.readings, "error": trial.error if new.noise else None}
-            kept["actual"] = trial.actual and _relabelled(trial.actual, before, after)
-            setting = {name: at for name, at in old.named(trial.x).items() if name in after}
-            yield (
-                trial.id,
-                EarlierTrial.model_construct(parameters=setting, value=trial.value, **kept),
-            )
-
-
-def _relabelled(
-    actual: dict[str, float], before: dict[str, Parameter], after: dict[str, Parameter]
-) -> dict[str, float]:
-    """A label's index differs between sessions. What the new one doesn't know is left out."""
-    kept = {}
-    for name, at in actual.items():
-        labels, new = before[name].choices, after.get(name)
-        label = labels[int(at)] if labels and at in range(len(labels)) else None
-        if new and not labels:
-            kept[name] = at
-        elif new and new.choices and label in new.choices:
-            kept[name] = new.choices.index(label)
-    return kept
-
-
-_RECORD_FIELDS = ("outcomes", "actual", "metadata", "worker", "asked_at", "told_at", "corrections")
-
-
-class _LeftOutError(Exception):
+class LeftOutError(Exception):
     pass
 
 
-class _Importer:
-    def __init__(self, state: SessionState, search: HybridSearch) -> None:
-        self._state, self._search, self._definition = state, search, state.definition
-        self._budget = state.max_trials - state.budget_used
-        self._readings = Counter((site.point, site.reading) for site in search.sites.trials)
-        self._readings.update(  # a file must not bring back what was corrected
-            (search.sites[trial].point, self._definition.for_search(value))
-            for trial, value in state.ledger.first_values.items()
+class Additions:
+    """Nothing changes in the session until `apply`."""
+
+    def __init__(self, state: SessionState, explained: Iterable[int]) -> None:
+        """`explained` are the trials that other rows of the same file stand for."""
+        self._state, self._sites, self._definition = state, state.search.sites, state.definition
+        self._budget, self._count = state.max_trials - state.budget_used, state.trial_count
+        others = set(explained) if self._definition.noise else set()
+        self._readings = Counter(
+            (site.point, site.reading) for site in self._sites.trials if site.trial not in others
         )
-        self.trials: dict[int, TrialRecord] = {}
+        self._readings.update(  # a file must not bring back what was corrected
+            (self._sites[trial].point, self._definition.for_search(value))
+            for trial, value in state.ledger.first_values.items()
+            if trial not in others
+        )
+        self._trials: dict[int, TrialRecord] = {}
+        self._first_at: dict[Point, int] = {}
 
     def add(self, located: Located) -> None:
-        row, point, x = located
-        guess = self._check_earlier(point, row)
+        if isinstance(located.place, str):
+            raise LeftOutError(located.place)
+        row, (point, x) = located.content, located.place
+        trial = self._check_earlier(point, row)
         if row.is_guess and self._budget <= 0:
-            raise _LeftOutError("max_trials is spent; raise it through resume")
-        self._budget += bool(guess) - row.is_guess
-        trial = guess or TrialRecord(self._search.add(point).trial, list(point), x, "user")
+            raise LeftOutError("max_trials is spent; raise it through resume")
+        self._budget += bool(trial) - row.is_guess
+        if trial is None:
+            self._count += 1
+            trial = TrialRecord(self._count, list(point), x, "user")
+            self._first_at.setdefault(point, trial.id)
         if not row.is_guess:
-            trial = TrialRecord(**vars(trial) | _kept(row) | {"imported": True})
+            trial = TrialRecord(**vars(trial) | _kept(located) | {"imported": True})
             limits.judged(self._definition, trial, row.measured)
-        self.trials[trial.id] = trial
+        self._trials[trial.id] = trial
+
+    def apply(self) -> None:
+        search = self._state.search
+        for trial in self._trials.values():
+            if trial.id > self._state.trial_count:
+                assert isinstance(search, HybridSearch)
+                search.add(tuple(trial.point))
+        self._state.put(*self._trials.values())
 
     def _check_earlier(self, point: Point, row: EarlierTrial) -> TrialRecord | None:
         """Returns the guess that this row answers, if there is one that nobody has taken."""
-        site = self._search.sites.find(point)
-        if site is None or not site.trial:
+        site = self._sites.find(point)
+        if not (first := (site and site.trial) or self._first_at.get(point)):
             return None
-        known = self.trials.get(site.trial) or self._state.pending.get(site.trial)
+        known = self._trials.get(first) or self._state.pending.get(first)
         reading = self._definition.for_search(row.measured)
         if row.is_guess or self._readings[point, reading]:
             # With noise, a setting may hold the same reading twice; each explains one row.
             self._readings[point, reading] -= bool(self._definition.noise and not row.is_guess)
-            raise _LeftOutError(
-                f"it is already in the session, at the setting of trial {site.trial}"
-            )
-        if known and known.status == "pending":
-            if known.asked_at is not None:
-                raise _LeftOutError(f"this setting is out as trial {site.trial}; tell it instead")
+            raise LeftOutError(f"it is already in the session, at the setting of trial {first}")
+        if known and known.status == "pending" and known.asked_at is None:
             return known
         if not self._definition.noise or reading == FAILED:
-            raise _LeftOutError(
-                f"trial {site.trial} already has a result for this setting. To replace it, use "
-                "correct; to keep both, the session needs 'noise'"
+            raise LeftOutError(
+                f"trial {first} already has a result for this setting. To replace it, correct the "
+                'trial. To keep both, create a session \'from\' this one with "noise": "auto", '
+                "and send the rows there"
             )
         return None
 
 
-def _kept(row: EarlierTrial) -> dict[str, Any]:
-    kept = {name: getattr(row, name) for name in _RECORD_FIELDS}
+def _kept(located: Located) -> dict[str, Any]:
+    row = located.content
+    kept = {name: getattr(row, name) for name in RECORD_FIELDS}
     kept |= {"readings": row.finite_readings, "error": row.finite_error}
-    return kept | {"outcomes": finite(row.outcomes), "actual": finite(row.actual)}
+    actual = located.off_level | (finite(row.actual) or {})
+    return kept | {"outcomes": finite(row.outcomes), "actual": actual or None}

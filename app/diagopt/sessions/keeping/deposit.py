@@ -56,7 +56,7 @@ def _count_in(progress: StoredProgress, trial: TrialRecord, definition: Definiti
     counts.failed += value is None
     counts.completed += value is not None
     has_noise = definition.noise or any(limit.noise for limit in definition.constraints)
-    if value is None or has_noise or (definition.outcome_names and not trial.feasible):
+    if value is None or has_noise or (definition.limited_names and not trial.feasible):
         return
     sign = definition.sign
     if best is None or (sign * value, trial.id) < (sign * best.value, best.id):

@@ -24,9 +24,11 @@ class Store:
         self._cache = Cache()
 
     @contextmanager
-    def reading(self, session_id: str) -> Iterator[SessionState]:
+    def reading(self, session_id: str, key: str | None = None) -> Iterator[SessionState]:
         with self._cache.slot(session_id, PATIENCE_SECONDS) as slot:
-            yield self._refresh(slot, session_id)[0].state
+            loaded, _ = self._refresh(slot, session_id)
+            require_key(loaded.record, key)
+            yield loaded.state
 
     def change(
         self, session_id: str, key: str | None, rule: Callable[[Loaded, float], Reply]

@@ -21,6 +21,19 @@ _DETAILS = {
         "Measured far from the setting that was asked: {}. The value counts at the actual setting. "
         "Check the instrument, and the units."
     ),
+    "result_differs": (
+        "These differ from what was told before, which stays: {}. To change a result, correct it."
+    ),
+    "near_a_trial": (
+        "Added as trials of their own, though they resemble others: {}. If a row is meant for "
+        "that trial, give it the trial's id and settings."
+    ),
+    "few_digits": "Taken as rounded, though that leaves them far from what was asked: {}.",
+    "ditto_read": "A ditto mark was read as the cell above: {}.",
+    "percent_as_fraction": (
+        "A percentage was read as a fraction, so 45% as 0.45: {}. If 45 is meant, put (%) after "
+        "the column's name."
+    ),
 }
 
 
@@ -40,19 +53,19 @@ class Cautions:
         x: list[float] | None = None,
     ) -> None:
         """`x` is the setting that was asked."""
-        self._note("outcome_not_read", [f"'{name}'" for name in unread(outcomes)], place)
-        self._note("actual_not_read", [f"'{name}'" for name in unread(actual)], place)
+        self.note("outcome_not_read", [f"'{name}'" for name in unread(outcomes)], place)
+        self.note("actual_not_read", [f"'{name}'" for name in unread(actual)], place)
         if lost := len(result.readings or ()) - len(result.finite_readings or ()):
-            self._note("reading_not_read", [f"{lost} of the 'readings'"], place)
+            self.note("reading_not_read", [f"{lost} of the 'readings'"], place)
         if result.error is not None and unread({"error": result.error}):
-            self._note("reading_not_read", ["the 'error'"], place)
+            self.note("reading_not_read", ["the 'error'"], place)
         if x and (reached := finite(actual)):
             far = [
                 f"'{p.name}' ({reached[p.name]:g}, not {asked:g})"
                 for p, asked in zip(self._parameters, x, strict=True)
                 if p.name in reached and p.share_between(asked, reached[p.name]) > FAR_OFF
             ]
-            self._note("actual_differs", far, place)
+            self.note("actual_differs", far, place)
 
     def summary(self) -> list[Caution]:
         found = []
@@ -62,6 +75,6 @@ class Cautions:
             found.append(Caution(code=code, detail=_DETAILS[code].format(named)))
         return found
 
-    def _note(self, code: str, things: list[str], place: str) -> None:
+    def note(self, code: str, things: list[str], place: str) -> None:
         for thing in things:
             self._places.setdefault(code, []).append(f"{thing} of {place}")

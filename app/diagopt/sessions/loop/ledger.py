@@ -1,5 +1,6 @@
 """What a session in memory knows of its trials, beyond what the search holds."""
 
+from array import array
 from dataclasses import dataclass, field
 
 from diagopt.storage import TrialRecord
@@ -14,12 +15,18 @@ class Ledger:
     imported: set[int] = field(default_factory=set)
     first_values: dict[int, float | None] = field(default_factory=dict)
     """Of the trials that were corrected."""
+    former_outcomes: dict[int, set[str]] = field(default_factory=dict)
+    """The names that those trials have had. A file must not bring back one that was withdrawn."""
     own_x: dict[int, list[float]] = field(default_factory=dict)
     """A user's digits are finer than the lattice."""
     outcomes: dict[int, dict[str, float]] = field(default_factory=dict)
     actuals: dict[int, dict[str, float]] = field(default_factory=dict)
+    told_times: "array[float]" = field(default_factory=lambda: array("d"))
+    """Zero where there is none."""
 
     def enter(self, trial: TrialRecord) -> None:
+        self.told_times.extend([0.0] * (trial.id + 1 - len(self.told_times)))
+        self.told_times[trial.id] = trial.told_at or 0.0
         if trial.status == "pending":
             self.pending[trial.id] = trial
         else:
@@ -30,6 +37,8 @@ class Ledger:
             self.failed.discard(trial.id)
         if trial.corrections:
             self.first_values[trial.id] = trial.corrections[0]["old_value"]
+            olds = (change.get("old_outcomes") or {} for change in trial.corrections)
+            self.former_outcomes[trial.id] = {name for old in olds for name in old}
         if trial.imported:
             self.imported.add(trial.id)
         if trial.origin == "user":

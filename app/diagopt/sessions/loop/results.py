@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 from diagopt.reading.errors import UnreadableError
 from diagopt.reading.numbers import read_number, with_plus_restored
@@ -11,11 +11,13 @@ from diagopt.sessions.loop import limits
 from diagopt.sessions.loop.cautions import Cautions
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import Caution
-from diagopt.sessions.schemas.requests import Reached, Result, finite, unread
+from diagopt.sessions.schemas.requests import NO_VALUE, Measured, Reached, Result, finite, unread
 from diagopt.space import Parameter
 from diagopt.storage import TrialRecord
 
 NEEDS_NOISE = "'error' needs a session with 'noise', such as \"auto\"; else leave it out"
+
+Told = TypeVar("Told", bound=Measured)
 
 
 class Book(Protocol):
@@ -42,7 +44,10 @@ def accept(
     completed: dict[int, TrialRecord] = {}
     cautions = Cautions(book.definition)
     for result in results:
-        require_trial(book, result.id)
+        require_trial(book.trial_count, result.id)
+        result = require_agreement(book.definition, result.id, result)
+        if not (result.failed or result.names_a_value):
+            raise InvalidError("invalid_request", f"Trial {result.id}: {NO_VALUE}.")
         require_outcomes(book.definition, result.id, result.measured, result.outcomes)
         actual = named_actual(book.definition, result.id, result)
         require_noise(book.definition, result.id, result.finite_error)
@@ -66,11 +71,32 @@ def accept(
     return list(completed.values()), cautions.summary()
 
 
-def require_trial(book: Book, trial_id: int) -> None:
-    if trial_id > book.trial_count:
+def with_objective(definition: Definition, result: Told) -> Told:
+    """The value and its objective's outcome are the same thing, so either gives the other."""
+    if not definition.objectives or result.failed:
+        return result
+    name, outcomes = definition.objective.name, result.outcomes or {}
+    if result.measured is None and name in outcomes:
+        return result.model_copy(update={"value": outcomes[name]})
+    if result.measured is None:
+        return result
+    if (other := (finite(outcomes) or {}).get(name, result.measured)) != result.measured:
+        raise ValueError(f"the value is {result.measured!r}, but its outcome '{name}' is {other!r}")
+    return result.model_copy(update={"outcomes": outcomes | {name: result.measured}})
+
+
+def require_agreement(definition: Definition, trial_id: int, result: Told) -> Told:
+    try:
+        return with_objective(definition, result)
+    except ValueError as error:
+        raise InvalidError("invalid_request", f"Trial {trial_id}: {error}.") from error
+
+
+def require_trial(trial_count: int, trial_id: int) -> None:
+    if trial_id > trial_count:
         raise NotFoundError(
             "trial_not_found",
-            f"There is no trial {trial_id}: this session has {book.trial_count}. Use an 'id' "
+            f"There is no trial {trial_id}: this session has {trial_count}. Use an 'id' "
             "that ask returned.",
         )
 
@@ -124,12 +150,12 @@ def _require_same(result: Result, value: float | None, outcomes: dict[str, float
     if (result.measured, read or comparable) != (value, comparable):
         raise ConflictError(
             "result_conflict",
-            f"Trial {result.id} was already told as {_spell(value, outcomes)}, not "
-            f"{_spell(result.measured, read)}. To change it, POST to "
+            f"Trial {result.id} was already told as {spell(value, outcomes)}, not "
+            f"{spell(result.measured, read)}. To change it, POST to "
             f"trials/{result.id}/correct. If several loops share this session, give each its "
             "own 'worker' name.",
         )
 
 
-def _spell(value: float | None, outcomes: dict[str, float] | None) -> str:
+def spell(value: float | None, outcomes: dict[str, float] | None) -> str:
     return ("failed" if value is None else repr(value)) + (f" with {outcomes}" if outcomes else "")

@@ -11,15 +11,23 @@ from diagopt.sessions.schemas.replies import Caution, Setting, TurnReply
 from diagopt.sessions.schemas.requests import Correct, Result, finite
 from diagopt.storage import TrialRecord
 
+WORKLIST_SECONDS = 30 * 86_400
+_WORKLIST_WORKER = "worklist"
+
 
 def hand_out(
-    state: SessionState, worker: str, count: int, now: float, may_search: bool = True
+    state: SessionState,
+    worker: str,
+    count: int,
+    now: float,
+    may_search: bool = True,
+    lease_seconds: float | None = None,
 ) -> None:
     """Renew what the worker holds, and top it up: with others' abandoned points, then new ones."""
     if state.stop_reason():
         return
-    expiry = now + state.definition.lease_seconds
-    held = [replace(trial, lease_expires_at=expiry) for trial in _held(state, worker)]
+    expiry = now + max(state.definition.lease_seconds, lease_seconds or 0)
+    held = [_leased(trial, expiry) for trial in _held(state, worker)]
     if not state.paused and len(held) < count:
         abandoned = [trial for trial in _unclaimed(state, now) if trial.worker != worker]
         abandoned.sort(key=lambda trial: trial.id)
@@ -27,6 +35,19 @@ def hand_out(
         for trial in islice(offers, count - len(held)):
             held.append(replace(trial, worker=worker, asked_at=now, lease_expires_at=expiry))
     state.put(*held)
+
+
+def take_for_worklist(state: SessionState, worker: str | None, now: float) -> list[TrialRecord]:
+    """The points that are out. Someone now has them on paper, so no other worker may get them."""
+    taken = [
+        _leased(trial, now + WORKLIST_SECONDS)
+        for trial in (state.pending.values() if worker is None else _held(state, worker))
+    ]
+    for trial in taken:
+        if trial.worker is None:
+            trial.worker, trial.asked_at = _WORKLIST_WORKER, now
+    state.put(*taken)
+    return sorted(taken, key=lambda trial: trial.id)
 
 
 def turn(
@@ -69,8 +90,11 @@ def release(state: SessionState, trial: TrialRecord, worker: str | None) -> Tria
 def correct(state: SessionState, trial: TrialRecord, request: Correct, now: float) -> TrialRecord:
     if trial.status == "pending":
         raise ConflictError("not_told_yet", f"Trial {trial.id} has no result yet: tell it one.")
+    request = results.require_agreement(state.definition, trial.id, request)
     value = trial.value if request.keeps_value else request.measured
     named = (trial.outcomes or {}) | (request.outcomes or {})
+    if value is None and state.definition.objectives:
+        named.pop(state.definition.objective.name, None)
     if trial.value is None:  # else any that are lacking were told as not read
         results.require_outcomes(state.definition, trial.id, value, named)
     results.require_noise(state.definition, trial.id, request.finite_error)
@@ -109,6 +133,10 @@ def resume(state: SessionState, max_trials: int | None) -> None:
         )
     state.max_trials = max_trials or state.max_trials
     state.paused = state.stopped = False
+
+
+def _leased(trial: TrialRecord, expiry: float) -> TrialRecord:
+    return replace(trial, lease_expires_at=max(expiry, trial.lease_expires_at or 0))
 
 
 def _held(state: SessionState, worker: str) -> list[TrialRecord]:

@@ -33,8 +33,18 @@ def parameter_header(name: str) -> str:
     return f"parameter:{name}" if is_taken else name
 
 
+def objective_header(name: str) -> str:
+    return name if name == "value" else outcome_header(name, [])
+
+
+def outcome_header(name: str, parameters: Iterable[str]) -> str:
+    """Its name, unless that could be taken for another column."""
+    is_taken = any(name.casefold() == other.casefold() for other in parameters)
+    return f"outcome:{name}" if is_taken or parameter_header(name) != name else name
+
+
 def value_header(name: str, taken: Iterable[str]) -> str:
-    """Of `error` or `readings`, which a parameter or an outcome may be called too."""
+    """Of `error`, `readings` or `notes`, which a parameter or an outcome may be called too."""
     return f"value:{name}" if any(name in other.casefold() for other in taken) else name
 
 

@@ -1,7 +1,7 @@
 """What a session is to find. It is fixed when the session is created."""
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import AfterValidator, ConfigDict, Field
 
@@ -12,9 +12,11 @@ from diagopt.fields import (
     Input,
     Noise,
     Number,
+    Seconds,
     TrialBudget,
 )
 from diagopt.search import DEFAULT_EPSILON, DEFAULT_STRATEGY, FAILED, Strategy
+from diagopt.sessions.schemas.objective import Direction, Objective
 from diagopt.space import Constraint, Parameter
 
 # An id of dots alone would be read as a relative path in a URL.
@@ -32,11 +34,15 @@ SessionId = Annotated[
 ]
 Parameters = Annotated[list[Parameter], Field(min_length=1, max_length=MAX_PARAMETERS)]
 
+_UNNAMED = Objective(name="value")
+
 
 class Options(Input):
     model_config = ConfigDict(serialize_by_alias=True)
 
-    direction: Literal["minimize", "maximize"] = "minimize"
+    direction: Direction = "minimize"
+    objectives: Annotated[list[Objective], Field(min_length=1, max_length=1)] | None = None
+    """Gives the value a name and a unit."""
     max_trials: TrialBudget = 1000
     """A hard cap on the points handed out."""
     target: Number | None = None
@@ -44,7 +50,7 @@ class Options(Input):
     strategy: Strategy = DEFAULT_STRATEGY
     epsilon: Annotated[Number, Field(ge=0, le=1)] = DEFAULT_EPSILON
     """The least relative gain that a box must promise to be cut."""
-    lease_seconds: Annotated[Number, Field(gt=0, le=1e9)] = 3600
+    lease_seconds: Seconds = 3600
     """How long a silent worker keeps its points. Make it longer than a measurement."""
     noise: Noise | None = None
     """The standard deviation of one measurement, or `auto` if there is noise of unknown size."""
@@ -52,8 +58,8 @@ class Options(Input):
     """A gain in value that is not worth a trial."""
     constraints: Annotated[list[Constraint], Field(max_length=MAX_CONSTRAINTS)] = []  # noqa: RUF012
     source: SessionId | None = Field(default=None, alias="from")
-    """Begin with this session's measurements. Its parameters, direction, noise, tolerance and
-    constraints are the defaults."""
+    """Begin with this session's measurements. Its parameters, direction, objectives, noise,
+    tolerance and constraints are the defaults."""
 
 
 class Definition(Options):
@@ -68,8 +74,20 @@ class Definition(Options):
         return FAILED if value is None else self.sign * value
 
     @property
-    def outcome_names(self) -> list[str]:
+    def objective(self) -> Objective:
+        """The one whose outcome is the value."""
+        return self.objectives[0] if self.objectives else _UNNAMED
+
+    @property
+    def limited_names(self) -> list[str]:
+        """The outcomes that constraints name."""
         return list(dict.fromkeys(c.outcome for c in self.constraints if c.outcome))
+
+    @property
+    def outcome_names(self) -> list[str]:
+        """Those that must come with a value."""
+        own = self.objectives and self.objective.name
+        return [name for name in self.limited_names if name != own]
 
     def named(self, x: list[float]) -> dict[str, float | str]:
         pairs = zip(self.parameters, x, strict=True)

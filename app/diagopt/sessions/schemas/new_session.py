@@ -26,6 +26,7 @@ class NewSession(Options):
         fields = self.model_dump(include=set(Options.model_fields), exclude_unset=True)
         if self.parameters and self.bounds:
             raise ValueError("give either 'parameters' or 'bounds', but not both")
+        fields |= self._said_by_objective()
         if source:
             fields = source.model_dump(include=_INHERITED) | fields
         if self.parameters or self.bounds:
@@ -36,12 +37,23 @@ class NewSession(Options):
         ((name, uses),) = Counter(p.name for p in definition.parameters).most_common(1)
         if uses > 1:
             raise ValueError(f"duplicate parameter name '{name}': each needs its own")
+        for objective in definition.objectives or []:
+            objective.direction = definition.direction
+            if any(objective.name == parameter.name for parameter in definition.parameters):
+                raise ValueError(f"'{objective.name}' names both a parameter and an objective")
         if definition.strategy == "diagonal":
             _require_published(definition)
         return definition
 
+    def _said_by_objective(self) -> dict[str, object]:
+        if not (direction := self.objectives and self.objectives[0].direction):
+            return {}
+        if "direction" in self.model_fields_set and direction != self.direction:
+            raise ValueError(f"'direction' is {self.direction}, but the objective's is {direction}")
+        return {"direction": direction}
 
-_INHERITED = {"parameters", "direction", "noise", "tolerance", "constraints"}
+
+_INHERITED = {"parameters", "direction", "objectives", "noise", "tolerance", "constraints"}
 
 
 def _require_published(definition: Definition) -> None:

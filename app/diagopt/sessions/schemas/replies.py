@@ -188,19 +188,18 @@ class TrialPage(Output):
     """If there are more: the `after` of the next page."""
 
 
-class Skipped(Output):
-    row: int
-    """The line of a file, or the position in `trials` from 1."""
-    reason: str
+class NoteReply(Output):
+    __qualname__ = "Note"
+    id: int
+    text: str
+    trial: int | None = None
+    created_at: datetime
 
 
-class Imported(Output):
-    added: int
-    """Rows with a result."""
-    queued: int
-    """Rows without one, which will be asked first."""
-    skipped: list[Skipped]
-    warnings: list[Caution] | None = None
+class NotePage(Output):
+    notes: list[NoteReply]
+    next_after: int | None = None
+    """If there are more: the `after` of the next page."""
 
 
 class Box(Output):

@@ -4,27 +4,28 @@ import json
 import math
 import statistics
 from collections.abc import Mapping
-from datetime import datetime
-from typing import Annotated, Any, Literal, Self, TypeGuard
+from typing import Annotated, Any, Self, TypeGuard
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, field_validator, model_validator
 
 from diagopt.fields import (
     MAX_BATCH,
     MAX_CONSTRAINTS,
-    MAX_IMPORT_ROWS,
     MAX_METADATA_BYTES,
+    MAX_PAGE,
     MAX_READINGS,
     MAX_TRIALS,
     Input,
     Label,
     Note,
     Number,
+    Seconds,
     TrialBudget,
 )
 from diagopt.sessions.schemas.definition import SessionId
 
 DEFAULT_WORKER = "default"
+NO_VALUE = "'value' is missing; to report a failure, send \"failed\": true"
 
 TrialId = Annotated[int, Field(ge=1, le=2 * MAX_TRIALS)]
 
@@ -63,6 +64,8 @@ class Ask(Keyed):
     """The most points to return, including those that this worker already holds."""
     worker: Label = DEFAULT_WORKER
     """Give each loop that runs at the same time its own name."""
+    lease_seconds: Seconds | None = None
+    """Keep these points for longer than the session's lease, such as overnight."""
 
 
 class Measured(Input):
@@ -110,8 +113,9 @@ class Measured(Input):
         return error
 
     def check_reading(self) -> None:
-        if not self.failed and not self.names_a_value:
-            raise ValueError("'value' is missing; to report a failure, send \"failed\": true")
+        """Whether `outcomes` can stand for the value depends on the session."""
+        if not (self.failed or self.names_a_value or self.outcomes):
+            raise ValueError(NO_VALUE)
         if self.value is not None and self.readings:
             raise ValueError("send either a 'value' or 'readings', but not both")
         if self.failed and self.measured is not None:
@@ -208,68 +212,21 @@ class Restore(Input):
     """Instead of the one that it had."""
 
 
-def _as_seconds(moment: str) -> float:
-    parsed = datetime.fromisoformat(moment)
-    if parsed.tzinfo is None or not 1970 < parsed.year < 9999:
-        raise ValueError("must be a time with a zone, such as 2026-01-31T14:00:00Z")
-    return parsed.timestamp()
+class NewNote(Keyed):
+    text: Annotated[Note, Field(min_length=1)]
+    trial: TrialId | None = None
+    """If it is about one trial."""
 
 
-Moment = Annotated[str, AfterValidator(_as_seconds)]
+class Wanted(Input):
+    """A trial as the service lists it will do."""
 
-
-class EarlierCorrection(Input):
-    old_value: Number | None
-    new_value: Number | None
-    old_outcomes: dict[Label, Number] | None = None
-    old_error: Number | None = None
-    old_readings: list[Number] | None = None
-    old_actual: dict[Label, Number] | None = None
-    reason: Note | None
-    corrected_at: Moment
-
-
-class EarlierTrial(Measured):
-    """With a `value` or `failed`, a measurement. With neither, a point to try first."""
+    model_config = ConfigDict(extra="ignore")
 
     parameters: dict[Label, Number | str] | None = None
     x: list[Number] | None = None
     """Instead of `parameters`."""
-    status: Literal["completed", "failed", "pending"] | None = None
-    """This and the rest let a session's own list of trials be read back."""
-    actual: dict[Label, float | None] | None = None
-    metadata: Metadata | None = None
-    worker: Label | None = None
-    asked_at: Moment | None = None
-    told_at: Moment | None = None
-    corrections: list[Annotated[EarlierCorrection, AfterValidator(dict)]] | None = None
-    id: int | None = None
-    """Ignored, like the next three."""
-    origin: str | None = None
-    feasible: bool | None = None
-    imported: bool | None = None
-
-    @property
-    def is_guess(self) -> bool:
-        if self.measured is not None or self.failed or self.status == "failed":
-            return False
-        return self.status == "pending" or not self.names_a_value
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.measured is not None and (self.failed or self.status == "failed"):
-            raise ValueError("it has a value, and is marked as failed too")
-        if self.value is not None and (readings := self.finite_readings):
-            mean = statistics.mean(readings)
-            decimals = len(
-                repr(self.value).removesuffix(".0").partition(".")[2]
-            )  # it may be rounded
-            if not math.isclose(self.value, mean, rel_tol=1e-9, abs_tol=0.51 / 10**decimals):
-                raise ValueError(f"its value is not the mean of its readings, {mean!r}")
-        return self
 
 
-class EarlierTrials(Input):
-    trials: Annotated[list[EarlierTrial], Field(max_length=MAX_IMPORT_ROWS)]
-    next_after: int | None = None
-    """Ignored."""
+class Predict(Keyed):
+    trials: Annotated[list[Wanted], Field(max_length=MAX_PAGE)]

@@ -2,50 +2,68 @@
 
 import csv
 import io
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 
 from diagopt.sessions.schemas import columns
-from diagopt.sessions.schemas.replies import SessionReply, TrialReply
+from diagopt.sessions.schemas.replies import NoteReply, SessionReply, TrialReply
 
 _CHUNK = 2**16
 
 
 def as_csv(
-    session: SessionReply, trials: Iterable[TrialReply], decimal_comma: bool
+    session: SessionReply,
+    trials: Iterable[TrialReply],
+    decimal_comma: bool,
+    notes: Iterable[NoteReply] = (),
 ) -> Iterator[str]:
-    names = [parameter.name for parameter in session.parameters]
-    limited = session.outcome_names
+    return csv_chunks(_rows(session, trials, notes), decimal_comma)
+
+
+def csv_chunks(rows: Iterable[Iterable[object]], decimal_comma: bool) -> Iterator[str]:
     buffer = io.StringIO()
     buffer.write("\ufeff")  # without the mark, Excel reads UTF-8 as the local code page
     writer = csv.writer(buffer, delimiter=";" if decimal_comma else ",")
-
-    def write(cells: Iterable[object]) -> None:
+    for cells in rows:
         writer.writerow(_cell(cell, decimal_comma) for cell in cells)
-
-    parameters, actuals = map(columns.parameter_header, names), (f"actual:{n}" for n in names)
-    outcomes = (f"outcome:{name}" for name in limited)
-    of_value = (columns.value_header(name, names + limited) for name in ("error", "readings"))
-    write([*columns.LEADING, *parameters, *outcomes, *actuals, *columns.TRAILING, *of_value])
-    for trial in trials:
-        corrections = [change.model_dump(mode="json") for change in trial.corrections]
-        others = {name: at for name, at in (trial.outcomes or {}).items() if name not in limited}
-        write(
-            [
-                *(trial.id, trial.status, trial.value),
-                *trial.parameters.values(),
-                *map((trial.outcomes or {}).get, limited),
-                *map((trial.actual or {}).get, names),
-                *(trial.origin, trial.worker, trial.asked_at, trial.told_at),
-                *(trial.feasible, others or None, trial.metadata, corrections or None),
-                *(trial.error, trial.readings),
-            ]
-        )
         if buffer.tell() > _CHUNK:
             yield buffer.getvalue()
             buffer.seek(0)
             buffer.truncate()
     yield buffer.getvalue()
+
+
+def _rows(
+    session: SessionReply, trials: Iterable[TrialReply], notes: Iterable[NoteReply]
+) -> Iterator[list[object]]:
+    names, needed = [parameter.name for parameter in session.parameters], session.outcome_names
+    own_columns = needed + [objective.name for objective in session.objectives or []]
+    texts = defaultdict[int, list[str]](list)
+    for note in notes:
+        if note.trial:
+            texts[note.trial].append(note.text)
+    last = ["error", "readings", *(["notes"] if texts else [])]
+    yield [
+        *("id", "status", columns.objective_header(session.objective.name)),
+        *map(columns.parameter_header, names),
+        *(f"outcome:{name}" for name in needed),
+        *(f"actual:{name}" for name in names),
+        *columns.TRAILING,
+        *(columns.value_header(name, names + own_columns) for name in last),
+    ]
+    for trial in trials:
+        corrections = [change.model_dump(mode="json") for change in trial.corrections]
+        others = {n: at for n, at in (trial.outcomes or {}).items() if n not in own_columns}
+        yield [
+            *(trial.id, trial.status, trial.value),
+            *trial.parameters.values(),
+            *map((trial.outcomes or {}).get, needed),
+            *map((trial.actual or {}).get, names),
+            *(trial.origin, trial.worker, trial.asked_at, trial.told_at),
+            *(trial.feasible, others or None, trial.metadata, corrections or None),
+            *(trial.error, trial.readings, "\n".join(texts.get(trial.id, [])))[: len(last)],
+        ]
 
 
 def _cell(content: object, decimal_comma: bool) -> str:

@@ -58,7 +58,7 @@ def _describe(state: SessionState, numbers: list[int]) -> list[Box]:
 
 def bound(state: SessionState, lipschitz: float) -> Bound:
     definition, best = state.definition, summary.best(state)
-    if definition.noise or definition.outcome_names or state.space.lattice.label_axes:
+    if definition.noise or definition.limited_names or state.space.lattice.label_axes:
         detail = "Theorem 2.1 doesn't hold with noise, measured constraints or choices."
         raise ConflictError("no_bound", detail)
     if best is None:

@@ -18,7 +18,7 @@ def history(transaction: Transaction, session_id: str) -> History:
     definition = definition_of(record)
     most, told = (
         plot_size(len(definition.parameters)),
-        transaction.told_values(record, bool(definition.outcome_names)),
+        transaction.told_values(record, bool(definition.limited_names)),
     )
     ranked = [(definition.sign * value, trial) for trial, value in told if value is not None]
     records = ranked[:1]

@@ -7,6 +7,7 @@ from diagopt.sessions.lookup import definition_of, find
 from diagopt.sessions.schemas import replies
 from diagopt.sessions.schemas.replies import Deleted, Hold, SessionReply, TrialReply
 from diagopt.sessions.views.paging import page_of
+from diagopt.sessions.views.worklist import Worklist
 from diagopt.storage import SessionRecord, Transaction
 
 _ID = attrgetter("id")
@@ -53,6 +54,12 @@ def pending(
     found, last = page_of(out, limit, _ID)
     holds = [Hold(**vars(trial), parameters=named(trial.x)) for trial in found]
     return replies.PendingPage(revision=record.revision, trials=holds, next_after=last)
+
+
+def worklist(transaction: Transaction, session_id: str, worker: str | None) -> Worklist:
+    record = find(transaction, session_id)
+    out = transaction.pending_trials(record, 0, record.progress["counts"]["pending"])
+    return Worklist(definition_of(record), [t for t in out if worker in (None, t.worker)])
 
 
 def _describe(transaction: Transaction, record: SessionRecord) -> SessionReply:

@@ -1,0 +1,143 @@
+// A batch as a table to fill in, here or as a worklist in a spreadsheet.
+
+import { Refusal } from "./api.js";
+import { workerName } from "./bench.js";
+import { action, button, card, errorLine, field, fill, h, select, table, warningLines } from "./dom.js";
+import { enterMovesOn, resultInputs } from "./entry.js";
+import * as format from "./format.js";
+import { upload } from "./upload.js";
+
+const MONTH = 30 * 86_400; // as long as a worklist keeps its points
+
+export function batch(view) {
+  const { session } = view;
+  const [worker, error, news, hint] = [`${workerName()}-batch`, errorLine(), h("div.stack", { role: "status" }), h("p.faint")];
+  const size = h("input", { value: 8, required: true, inputMode: "numeric" });
+  const scope = select([["mine", "This bench"], ["all", "Everyone"]], { onchange: update });
+  const withActual = h("input", { type: "checkbox", onchange: () => grid.classList.toggle("with-actual", withActual.checked) });
+  const header = ["Trial", ...session.parameters.map(format.label), format.valueLabel(session), ...format.outcomeNames(session), ...(session.noise ? ["Standard error"] : []), "Failed"];
+  const grid = table(header, []);
+  const save = h("button.primary", {}, "Save results");
+  const rows = new Map(); // by trial id. A row is never redrawn, since someone may be typing in it
+
+  const askFor = action(error, async () => {
+    const turn = await view.post("ask", { count: size.value, worker, lease_seconds: MONTH });
+    fill(news, turn.trials.length < +size.value && h("p.faint", {}, `The session has ${format.counted(turn.trials.length, "point")} to give just now.`), warningLines(turn));
+    await view.refresh();
+    grid.querySelector("input.result")?.focus();
+  });
+
+  const tell = action(error, async () => {
+    const filled = [...rows.values()].filter((row) => !row.isEmpty());
+    fill(news);
+    if (!filled.length) throw new Refusal({ detail: "No row is filled in yet." });
+    const turn = await view.post("tell", { results: filled.map((row) => row.read()) }).catch((cause) => {
+      if (cause instanceof Refusal) cause.message = `Nothing was saved. ${cause.message.replace(/results\[(\d+)\]\.?/g, (_, index) => `Trial ${filled[index].id}, `)}`;
+      throw cause;
+    });
+    filled.forEach(drop);
+    fill(news, h("p.faint", {}, `${format.counted(filled.length, "result")} saved.`), warningLines(turn));
+    await view.refresh();
+    (grid.querySelector("input.result") ?? size).focus();
+  });
+
+  const putBack = action(error, async () => {
+    for (const { id, holder } of [...rows.values()].filter((row) => row.isEmpty())) await view.post(`trials/${id}/release`, { worker: holder });
+    await view.refresh();
+  });
+
+  const worklist = (kind) => button(`Worklist (${kind === "csv" ? "CSV" : kind})`, action(error, () => {
+    const query = { units: true, ...(scope.value === "mine" && { worker }), ...(kind === "csv" && { decimal: format.DECIMAL }) };
+    return view.download(`worklist.${kind}?${new URLSearchParams(query)}`, `${session.id}-worklist.${kind}`);
+  }));
+
+  function drop(row) {
+    row.forget();
+    rows.delete(row.id);
+  }
+
+  function update() {
+    const out = view.pending.trials.filter((trial) => scope.value === "all" || trial.worker === worker);
+    const ids = new Set(out.map((trial) => trial.id));
+    for (const trial of out.filter(({ id }) => !rows.has(id))) {
+      rows.set(trial.id, batchRow(view.session, trial));
+      grid.querySelector("tbody").append(rows.get(trial.id).element);
+    }
+    for (const row of rows.values()) {
+      row.element.classList.toggle("warning", !ids.has(row.id));
+      if (!ids.has(row.id) && row.isEmpty()) drop(row);
+    }
+    if (!withActual.checked && [...rows.values()].some((row) => row.hasActual())) withActual.click();
+    const others = view.session.counts.pending - out.length;
+    hint.textContent = [
+      rows.size ? "Fill in any rows and save, or take a worklist to the bench. These points go to nobody else for 30 days." : "Ask for as many settings as you can run together.",
+      rows.size > out.length && "A row in another colour is no longer out here; what you typed is kept until you save or clear it.",
+      others > 0 && `${format.counted(others, "other point")} out elsewhere.`,
+    ].filter(Boolean).join(" ");
+    form.hidden = !rows.size;
+  }
+
+  const form = h("form.stack.batch", { onsubmit: tell, onpaste: pasteDown }, grid,
+    h("div.row", {}, save, worklist("xlsx"), worklist("csv"), button("Put the empty rows back", putBack), h("label.check", {}, withActual, "Some settings came out differently")));
+  enterMovesOn(form, () => [...grid.querySelectorAll("input.result:enabled"), save]);
+  const element = card("Measure a batch",
+    h("form.row.fields.compact", { onsubmit: askFor }, field("Batch size", size), h("button.primary", {}, "Ask for a batch"),
+      button("Upload results", () => upload(view, "Upload results")), h("span.push"), field("Points held by", scope)),
+    hint, form, error, news);
+  element.classList.add("writes");
+  return { element, update };
+}
+
+// What is typed is kept in the browser until it is saved, so that a reload loses nothing.
+function batchRow(session, trial) {
+  const [inputs, draft] = [resultInputs(session), `draft ${session.key} ${trial.id}`];
+  const named = (input, name, className) => Object.assign(input, { ariaLabel: `${name} of trial ${trial.id}`, className });
+  const failed = named(h("input", { type: "checkbox" }), "Failure", "");
+  const results = [[format.objective(session).name, inputs.value], ...inputs.outcomes].map(([name, input]) => named(input, name, "result"));
+  const cells = [
+    trial.id,
+    ...session.parameters.map((parameter, index) => [format.dialled(parameter, trial), named(inputs.actual[index][1], `Actual ${parameter.name}`, "actual")]),
+    ...results,
+    ...(inputs.error ? [named(inputs.error, "Standard error", "")] : []),
+    failed,
+  ];
+
+  function keep() {
+    inputs.all.forEach((input) => (input.disabled = failed.checked));
+    localStorage.setItem(draft, JSON.stringify([failed.checked, ...inputs.all.map((input) => input.value)]));
+  }
+
+  if (localStorage.getItem(draft)) {
+    const [hasFailed, ...texts] = JSON.parse(localStorage.getItem(draft));
+    failed.checked = hasFailed;
+    inputs.all.forEach((input, index) => (input.value = texts[index]));
+    keep();
+  }
+  const element = h("tr", { oninput: keep }, cells.map((cell) => h("td", {}, cell)));
+  return {
+    id: trial.id,
+    holder: trial.worker,
+    element,
+    isEmpty: () => !failed.checked && inputs.isEmpty(),
+    hasActual: () => inputs.actual.some(([, input]) => input.value),
+    read: () => ({ id: trial.id, ...(failed.checked ? { failed: true } : inputs.read()) }),
+    forget() {
+      localStorage.removeItem(draft);
+      element.remove();
+    },
+  };
+}
+
+// Cells copied from a spreadsheet fill downwards and to the right.
+function pasteDown(event) {
+  const lines = event.clipboardData.getData("text").replace(/\r?\n$/, "").split(/\r?\n/).map((line) => line.split("\t"));
+  if (!event.target.matches(".result") || lines.flat().length < 2) return;
+  event.preventDefault();
+  let row = event.target.closest("tr");
+  const start = [...row.querySelectorAll(".result")].indexOf(event.target);
+  for (const texts of lines) {
+    [...row.querySelectorAll(".result")].slice(start, start + texts.length).forEach((input, index) => (input.value = texts[index]));
+    row.dispatchEvent(new Event("input"));
+    if (!(row = row.nextElementSibling)) break;
+  }
+}

@@ -1,0 +1,48 @@
+// The inputs for one trial's result, wherever it is typed.
+
+import { field, h } from "./dom.js";
+import * as format from "./format.js";
+
+const input = (properties) => h("input", { autocomplete: "off", ...properties });
+const typed = (pairs) => pairs.map(([name, one]) => [name, one.value.trim() || null]);
+
+// `told` is a trial whose result they start from.
+export function resultInputs(session, told) {
+  const value = input({ value: told?.value ?? "", title: "A number, or repeated readings: 3.1; 3.3" });
+  const error = session.noise ? input({ value: told?.error ?? "", placeholder: "if known" }) : null;
+  const outcomes = format.outcomeNames(session).map((name) => [name, input({ value: told?.outcomes?.[name] ?? "", placeholder: "not read" })]);
+  const actual = session.parameters.map(({ name, choices }) => {
+    const at = told?.actual?.[name];
+    return [name, input({ value: choices?.[at] ?? at ?? "", placeholder: "as asked" })];
+  });
+  const all = [value, ...outcomes.map(([, one]) => one), ...(error ? [error] : []), ...actual.map(([, one]) => one)];
+
+  function read() {
+    const reached = typed(actual).filter(([name, at]) => at || told?.actual?.[name] !== undefined);
+    return {
+      ...(value.value.includes(";") ? { readings: value.value.split(";").filter((part) => part.trim()) } : { value: value.value }),
+      error: error?.value.trim() || null,
+      outcomes: outcomes.length ? Object.fromEntries(typed(outcomes)) : null,
+      actual: reached.length ? Object.fromEntries(reached) : null,
+    };
+  }
+
+  return {
+    value, error, outcomes, actual, all, read,
+    isEmpty: () => all.every((one) => !one.value.trim()),
+    otherFields: () => [...outcomes.map(([name, one]) => field(name, one)), error && field("Standard error", error)],
+    actualFields: () => h("details", { open: Boolean(told?.actual) }, h("summary", {}, "The setting came out differently"),
+      h("div.row.fields", {}, actual.map(([name, one]) => field(`Actual ${name}`, one)))),
+  };
+}
+
+// An empty outcome is accepted, so Enter goes on to the next input instead of saving.
+export function enterMovesOn(container, inputs) {
+  container.addEventListener("keydown", (event) => {
+    const order = inputs();
+    const next = order.includes(event.target) && order[order.indexOf(event.target) + 1];
+    if (event.key !== "Enter" || !next) return;
+    event.preventDefault();
+    next.focus();
+  });
+}

@@ -1,0 +1,71 @@
+// What matters, how far the model can be trusted, and whether to go on.
+
+import { get, keepUpdated } from "./api.js";
+import { chart } from "./chart.js";
+import { card, field, figure, fill, h, select } from "./dom.js";
+import * as format from "./format.js";
+import { effectOf, fitOf, importanceOf, mayHaveInsight, ranked, surfaceOf, verdictOn } from "./model-plots.js";
+
+const MOST_EFFECTS = 12;
+const TOO_EARLY = "After a few results, this shows what matters and whether to go on.";
+
+export function insight(view) {
+  const { parameters } = view.session;
+  const [advice, verdict, effectGrid] = [h("p.advice", {}, TOO_EARLY), h("p.faint"), h("div.grid.narrow")];
+  const [importance, fit, surface] = ["The importance of each parameter", "Predicted against measured", "The predicted value over two parameters"]
+    .map((description) => chart(description, view.signal));
+  const effects = new Map(parameters.map((parameter) => [parameter, chart(`The effect of ${parameter.name}`, view.signal)]));
+  const choices = parameters.flatMap((parameter, index) => (format.varies(parameter) ? [[index, parameter.name]] : []));
+  const [across, up] = [0, 1].map(() => select(choices, { onchange: choose }));
+  const parts = {
+    importance: figure("What matters", importance.element),
+    fit: figure("Each trial, as predicted without it", fit.element),
+    effects: figure("Each parameter's effect through the best setting (ringed), ± two standard errors", effectGrid),
+    surface: figure("Two parameters together, with the others at their best", surface.element, h("div.row.fields", {}, field("Surface across", across), field("Surface up", up))),
+  };
+  let [shown, drawn, hasChosen] = [null, null, false];
+
+  function choose({ target }) {
+    const other = target === across ? up : across;
+    if (other.value === target.value) other.selectedIndex = (other.selectedIndex + 1) % choices.length;
+    hasChosen = true;
+    drawSurface().catch(() => {});
+  }
+
+  async function drawSurface() {
+    const pair = [+across.value, +up.value];
+    const reply = await get(`${view.path}/surface?across=${pair[0]}&up=${pair[1]}`);
+    await surface.draw(() => surfaceOf(reply, pair.map((index) => parameters[index]), shown.through, view.session.direction === "maximize"));
+  }
+
+  async function draw() {
+    const [{ session }, reply] = [view, shown];
+    const isReliable = Boolean(reply?.fit.reliable);
+    advice.textContent = reply?.advice.text ?? TOO_EARLY;
+    verdict.textContent = reply ? verdictOn(reply) : "";
+    parts.fit.hidden = !reply;
+    parts.importance.hidden = parts.effects.hidden = !isReliable;
+    parts.surface.hidden = !isReliable || choices.length < 2;
+    const label = format.valueLabel(session);
+    if (reply) await fit.draw(() => fitOf(reply, label));
+    if (!isReliable) return;
+    await importance.draw(() => importanceOf(session, reply));
+    const order = ranked(session, reply).slice(0, MOST_EFFECTS).map(({ name }) => parameters.find((one) => one.name === name));
+    fill(effectGrid, order.map((parameter) => effects.get(parameter).element));
+    for (const parameter of order) await effects.get(parameter).draw(() => effectOf(parameter, reply, label));
+    if (parts.surface.hidden || order.length < 2) return;
+    if (!hasChosen) [across.value, up.value] = order.map((parameter) => parameters.indexOf(parameter));
+    await drawSurface();
+  }
+
+  draw();
+  keepUpdated(async () => {
+    const { revision } = view.pending;
+    if (revision === drawn) return;
+    shown = mayHaveInsight(view.session) ? await get(`${view.path}/insight`) : null;
+    await draw();
+    drawn = revision;
+  }, view.signal);
+
+  return card("What the trials say", advice, verdict, h("div.grid", {}, parts.importance, parts.fit), parts.effects, parts.surface);
+}

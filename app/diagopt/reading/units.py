@@ -1,0 +1,49 @@
+"""Units as people type them, in headers and after numbers."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from itertools import islice
+
+_BEFORE_UNIT = re.compile(r"(?<=.)(?:\((?=.*\)$)|\[(?=.*\]$)|/|,\s|\sin\s)")
+_MOST_SPLITS = 4
+_NUMBER_AND_UNIT = re.compile(r"([-+\u2212]?[\d.,][\d.,'\s]*+(?:[eE][-+]?\d+)?)\s*(\S.*)")
+_SPELLINGS = [
+    (r"(?i)^(?:(?:°|o|deg(?:rees?)?\.?)?(c|celsius))$", "°C"),
+    (r"(?i)^(?:(?:°|o|deg(?:rees?)?\.?)?(f|fahrenheit))$", "°F"),
+    (r"(?i)^deg(?:rees?)?\.?$", "°"),
+    (r"(?i)^(?:percent|pct)$", "%"),
+    (r"(?i)^microns?$", "μm"),
+    (r"(?i)ohms?$", "Ω"),
+    (r"^(?:secs?|seconds?)$", "s"),
+    (r"^(?:mins|minutes?)$", "min"),
+    (r"^(?:hrs?|hours?)$", "h"),
+    (r"(?<![A-Za-z])u(?=[A-Za-z])", "μ"),
+    (r"(?<![A-Za-z])([mμnd]?)l(?![A-Za-z])", r"\1L"),
+    (r"(?<=[A-Za-z])\^(?=\d)", ""),
+]
+
+
+def names_and_units(heading: str) -> Iterator[tuple[str, str]]:
+    """As in `gap (mm)`, `gap [mm]`, `gap / mm` or `gap in mm`. A name may hold such marks too."""
+    for mark in islice(_BEFORE_UNIT.finditer(heading[:500]), _MOST_SPLITS):
+        end = -1 if mark[0] in "([" else None
+        yield heading[: mark.start()].strip(), heading[mark.end() : end].strip()
+
+
+def split_number(text: str) -> tuple[str, str]:
+    """The numeral and the unit in `105 °C` or `45%`. The unit may be empty."""
+    parted = None if text[-1:].isdecimal() else _NUMBER_AND_UNIT.fullmatch(text[:500])
+    return (parted[1].strip(), parted[2]) if parted else (text, "")
+
+
+def is_same_unit(first: str, second: str) -> bool:
+    """Case matters, since mW is not MW."""
+    return _usual(first) == _usual(second)
+
+
+def _usual(unit: str) -> str:
+    unit = re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", unit.replace("˚", "°")))
+    for spelling, usual in _SPELLINGS:
+        unit = re.sub(spelling, usual, unit)
+    return unit

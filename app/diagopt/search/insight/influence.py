@@ -1,0 +1,63 @@
+"""How the predicted value depends on each parameter."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from diagopt.search.cloud import Array
+from diagopt.search.insight.predictor import Predictor
+from diagopt.search.lattice import Lattice
+from diagopt.search.model.candidates import Candidates
+
+_MOST_PREDICTIONS, _MOST_SAMPLES = 12_000, 1000
+_OUTSIDE = 1e-3  # of a range, beyond a linear constraint
+_PULLS = 3
+
+
+def importance(predictor: Predictor, lattice: Lattice) -> Array:
+    """Sobol's total indices by Jansen's estimator, scaled to sum to one.
+
+    Each is how much the prediction changes when that parameter alone is drawn anew.
+    """
+    source, size = Candidates(lattice), lattice.dimension
+    count, draw = min(_MOST_PREDICTIONS // size, _MOST_SAMPLES), source.draw(0)
+    first, second = (source.spread(count, draw, edges=0) for _ in range(2))
+    before, changes = predictor.process.at(first).means, np.zeros(size)
+    for axis in range(size):
+        points = first.copy()
+        points[:, axis] = second[:, axis]
+        points, is_allowed = _adjusted(lattice, points, [axis])
+        changes[axis] = np.mean(is_allowed * (predictor.process.at(points).means - before) ** 2)
+    return changes / changes.sum() if changes.sum() > 1e-20 else np.full(size, 1 / size)
+
+
+def ticks(lattice: Lattice, axis: int, most: int) -> list[int]:
+    """Levels along an axis: all of its labels, or at most so many numbers."""
+    scale = lattice.axes[axis]
+    if axis in lattice.label_axes or scale.steps < most:
+        return list(range(scale.steps + 1))
+    return sorted({scale.nearest(tick / (most - 1)) for tick in range(most)})
+
+
+def section(
+    lattice: Lattice, through: Array, axes: Sequence[int], levels: Sequence[Sequence[int]]
+) -> tuple[Array, NDArray[np.bool_]]:
+    """A line or a plane through a point, the last axis running fastest; and what is allowed."""
+    places = [list(map(lattice.axes[a].position, at)) for a, at in zip(axes, levels, strict=True)]
+    grid = np.array(list(product(*places)))
+    points = np.tile(through, (len(grid), 1))
+    points[:, axes] = grid
+    return _adjusted(lattice, points, axes)
+
+
+def _adjusted(
+    lattice: Lattice, points: Array, held: Sequence[int]
+) -> tuple[Array, NDArray[np.bool_]]:
+    """Under linear constraints, the other parameters give way as little as they must."""
+    if lattice.region is None:
+        return points, np.ones(len(points), dtype=bool)
+    for _ in range(_PULLS):
+        points = lattice.region.pull_in(points, held)
+    return points, lattice.region.excess(points) < _OUTSIDE

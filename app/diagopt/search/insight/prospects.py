@@ -1,0 +1,60 @@
+"""What more trials can be expected to gain."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from diagopt.search.cloud import Array
+from diagopt.search.insight.predictor import Predictor
+from diagopt.search.lattice import Lattice
+from diagopt.search.model.candidates import Candidates, without
+
+TRIALS_AHEAD = 10
+
+_LEADERS, _SPREAD, _AROUND, _CONTENDERS, _WORLDS = 5, 1000, 1000, 250, 500
+
+
+def expected_gain(
+    predictor: Predictor,
+    lattice: Lattice,
+    best: Array,
+    chance: Callable[[Array], Array],
+    floor: float,
+) -> float:
+    """Over the true value at `best`, by the most promising batch of untried settings.
+
+    Black boxes that fit the trials are drawn, and the batch is filled greedily to gain the most on
+    average. `chance` is that of keeping the measured limits, and no value is below `floor`.
+    """
+    source, process, evidence = Candidates(lattice), predictor.process, predictor.evidence
+    draw, leaders = source.draw(0), evidence.positions[predictor.leaders[:_LEADERS]]
+    points = np.vstack([source.spread(_SPREAD, draw), source.around(leaders, _AROUND, draw)])
+    points = without(points, evidence.positions)
+    if not len(points):
+        return 0.0
+    belief, chances = process.at(points), chance(points)
+    hopes = belief.means - 2 * np.sqrt(belief.variances) - np.log(np.maximum(chances, 1e-9))
+    kept = np.argsort(hopes, kind="stable")[:_CONTENDERS]
+    belief = process.at(np.vstack([best, points[kept]]))
+    strengths, shapes = np.linalg.eigh(process.covariance(belief, belief))
+    spread = shapes * np.sqrt(np.maximum(strengths, 0))
+    worlds = predictor.scaling.undone(
+        belief.means + draw.normal(size=(_WORLDS, len(spread))) @ spread.T
+    )
+    worlds = np.maximum(worlds, max(floor, _plateau(predictor)))
+    unit = predictor.scaling.unit  # so that no sum overflows
+    gains = np.maximum(worlds[:, :1] / unit - worlds[:, 1:] / unit, 0)
+    gains *= draw.random(gains.shape) < chances[kept]
+    gained = np.zeros(_WORLDS)
+    for _ in range(TRIALS_AHEAD):
+        together = np.maximum(gains, gained[:, None])
+        gained = together[:, together.mean(axis=0).argmax()]
+    return float(np.nan_to_num(float(gained.mean()) * unit))
+
+
+def _plateau(predictor: Predictor) -> float:
+    """Where distant settings reach much the same value, there is probably none far beyond it."""
+    if len(predictor.leaders) < 2 * _LEADERS:
+        return -np.inf
+    first, last = predictor.evidence.values[predictor.leaders[: _LEADERS : _LEADERS - 1]].tolist()
+    return float(first - 2 * (last - first))

@@ -1,0 +1,64 @@
+"""Finds a column by its name, as people and other programs write it."""
+
+from collections import defaultdict
+from collections.abc import Container
+
+from diagopt.reading.table import folded
+from diagopt.reading.units import is_same_unit, names_and_units
+from diagopt.sessions.schemas import columns
+from diagopt.space import Parameter
+
+_OPTUNA = "params "
+
+
+class Headings:
+    """By the exact name if it is there; else ignoring case, and then a unit after it."""
+
+    def __init__(self, header: list[str]) -> None:
+        self._header = header
+        self._exported, self._exact, self._loose, self._without_unit = (
+            defaultdict[str, list[int]](list) for _ in range(4)
+        )
+        for column, text in enumerate(header):
+            if text:
+                name = columns.from_text(text)
+                self._exported[name].append(column)
+                self._exact[text].append(column)
+                self._loose[folded(name)].append(column)
+                for bare in {bare for one in (name, text) for bare, _ in names_and_units(one)}:
+                    self._without_unit[folded(bare)].append(column)
+
+    def find(self, name: str, unit: str | None = None, taken: Container[int] = ()) -> list[int]:
+        loose = folded(name)
+        for found in (
+            self._exported[name],
+            self._exact[name],
+            self._loose[loose],
+            self._without_unit[loose],
+        ):
+            if free := [column for column in found if column not in taken]:
+                return free
+        return [
+            column
+            for heading, found in (self._loose.items() if unit else ())
+            if heading.startswith(f"{loose} ")  # as in temp_degC
+            for column in found
+            if column not in taken and is_same_unit(self._after(column, loose), unit or "")
+        ]
+
+    def of_parameter(self, parameter: Parameter, taken: Container[int] = ()) -> list[int]:
+        own = self.find(columns.parameter_header(parameter.name), parameter.unit, taken)
+        return self.find(_OPTUNA + parameter.name, parameter.unit, taken) or own
+
+    def unit(self, column: int, name: str) -> str | None:
+        """The one that follows this name in a column's heading."""
+        heading = columns.from_text(self._header[column])
+        if folded(heading).endswith(folded(name)):
+            return None
+        parts = list(names_and_units(heading))
+        named = [unit for bare, unit in parts if folded(bare).endswith(folded(name))]
+        return next(iter(named + [unit for _, unit in parts]), None)
+
+    def _after(self, column: int, name: str) -> str:
+        words = self._header[column].replace("_", " ").split()
+        return " ".join(words[len(name.split()) :])

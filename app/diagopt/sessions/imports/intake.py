@@ -1,0 +1,160 @@
+"""What becomes of each row. It is all planned first, so a dry run and a real one can't differ."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from itertools import starmap
+
+from diagopt.fields import MAX_PAGE
+from diagopt.sessions.errors import ConflictError, RefusalError
+from diagopt.sessions.imports import matching
+from diagopt.sessions.imports.earlier import Additions, LeftOutError
+from diagopt.sessions.imports.locating import Located, LocatedRow
+from diagopt.sessions.imports.rounding import SheetRow
+from diagopt.sessions.loop import results, rules
+from diagopt.sessions.loop.cautions import Cautions
+from diagopt.sessions.loop.state import SessionState
+from diagopt.sessions.schemas.imports import Action, EarlierTrial, Imported, RowAsRead, Skipped
+from diagopt.sessions.schemas.requests import Correct, Result, finite
+from diagopt.storage import TrialRecord
+
+_NEEDS_HYBRID = (
+    "the strategy 'diagonal' asks only its own vertices, so it can't take earlier data or guesses"
+)
+_TOLD_FIELDS = ("outcomes", "actual", "metadata", "error")
+
+
+class Intake:
+    """A row that can't be used is reported, and doesn't keep the others out."""
+
+    def __init__(self, state: SessionState, rows: Sequence[LocatedRow], now: float = 0.0) -> None:
+        self._state, self._rows, self._now = state, rows, now
+        self._cautions = Cautions(state.definition)
+        self._matches = matching.match(state, {n: r for n, r in rows if not isinstance(r, str)})
+        if state.definition.strategy != "hybrid" and not self._matches.trials:
+            detail = f"No row is for a trial of this session, and {_NEEDS_HYBRID}. Use 'hybrid'."
+            raise ConflictError("needs_hybrid", detail)
+        self._additions = Additions(state, self._matches.trials.values())
+        self._told: dict[int, TrialRecord] = {}
+        self._supplied: dict[int, dict[str, float]] = {}
+        self._verdicts = [self._judge(number, row) for number, row in rows]
+
+    def apply(self, stored: Callable[[int], TrialRecord] | None = None) -> None:
+        """`stored` gives a told trial whole."""
+        for trial, outcomes in self._supplied.items():
+            assert stored
+            request = Correct(outcomes=dict(outcomes), reason="filled in later, in a sheet")
+            rules.correct(self._state, stored(trial), request, self._now)
+        self._state.put(*self._told.values())
+        self._additions.apply()
+
+    def reply(self, with_rows: bool = False) -> Imported:
+        counts = Counter(action for action, _ in self._verdicts)
+        judged = list(zip(self._rows, self._verdicts, strict=True))
+        return Imported(
+            told=counts["told"],
+            added=counts["added"],
+            queued=counts["queued"],
+            still_out=counts["still_out"] or None,
+            skipped=[Skipped(row=n, reason=reason) for (n, _), (_, reason) in judged if reason],
+            warnings=self._cautions.summary() or None,
+            rows=[self._as_read(*row, *end) for row, end in judged[:MAX_PAGE]]
+            if with_rows
+            else None,
+        )
+
+    def _judge(self, number: int, row: Located | str) -> tuple[Action, str | None]:
+        try:
+            if isinstance(row, str):
+                raise LeftOutError(row)
+            action = self._take(number, row)
+        except (LeftOutError, RefusalError) as reason:
+            return "skipped", str(reason)
+        self._warn(number, row, action)
+        return action, None
+
+    def _take(self, number: int, row: Located) -> Action:
+        content, trial = row.content, self._matches.trials.get(number)
+        if reason := self._matches.refusals.get(number):
+            raise LeftOutError(reason)
+        if content.is_guess and finite(content.outcomes):
+            raise LeftOutError("it has outcomes, but no value; fill that in, or write 'failed'")
+        if trial is None and self._state.definition.strategy != "hybrid":
+            raise LeftOutError(f"it is no point that is out, and {_NEEDS_HYBRID}")
+        if trial is None:
+            self._additions.add(row)
+            return "queued" if content.is_guess else "added"
+        if trial not in self._state.pending:
+            self._compare(number, row, trial)
+        elif content.is_guess:
+            return "still_out"
+        elif trial in self._told:
+            raise LeftOutError(f"it repeats another row for trial {trial}")
+        else:
+            self._tell(content, trial)
+        return "told"
+
+    def _tell(self, row: EarlierTrial, trial: int) -> None:
+        fields = {name: getattr(row, name) for name in _TOLD_FIELDS}
+        fields |= {"readings": row.readings} if row.finite_readings else {"value": row.measured}
+        result = Result.model_construct(id=trial, **fields)
+        (self._told[trial],), _ = results.accept(self._state, [result], row.worker, self._now)
+
+    def _compare(self, number: int, row: Located, trial: int) -> None:
+        """A row for a told trial can only supply outcomes that were not read."""
+        (value, outcomes), content = self._state.told(trial), row.content
+        if content.is_guess:
+            raise LeftOutError(f"it is already in the session, as trial {trial}")
+        read, is_same = finite(content.outcomes) or {}, matching.is_same_reading
+        reached, known_actual = (
+            finite(content.actual) or {},
+            self._state.ledger.actuals.get(trial, {}),
+        )
+        pairs = [(content.measured, value), *((at, outcomes.get(n, at)) for n, at in read.items())]
+        pairs += [(at, known_actual.get(name)) for name, at in reached.items()]
+        if not all(starmap(is_same, pairs)):
+            told, sent = results.spell(value, outcomes), results.spell(content.measured, read)
+            told, sent = (
+                (f"{told} at {known_actual or 'its setting'}", f"{sent} at {reached}")
+                if reached
+                else (told, sent)
+            )
+            if trial in self._state.ledger.first_values and matching.has_value_of(
+                self._state, row, trial
+            ):
+                raise LeftOutError(f"trial {trial} has since been corrected to {told}, which stays")
+            self._cautions.note("result_differs", ["the result"], f"row {number} (trial {trial})")
+            raise LeftOutError(
+                f"trial {trial} already has a result, {told}, but this row says {sent}. To replace "
+                "it, correct the trial"
+            )
+        known = outcomes.keys() | self._state.ledger.former_outcomes.get(trial, set())
+        if not (new := {name: at for name, at in read.items() if name not in known}):
+            raise LeftOutError(f"it is already in the session, as trial {trial}")
+        self._supplied[trial] = new
+
+    def _warn(self, number: int, row: Located, action: Action) -> None:
+        content, place, matches = row.content, f"row {number}", self._matches
+        if content.measured is not None:
+            needed = dict.fromkeys(self._state.definition.outcome_names) | (content.outcomes or {})
+            asked = self._state.x(matches.trials[number]) if action == "told" else None
+            self._cautions.check(place, content, needed, content.actual, asked)
+        for code, cell in content.doubts if isinstance(content, SheetRow) else ():
+            self._cautions.note(code, [cell], place)
+        if action == "told" and number in matches.coarse:
+            self._cautions.note("few_digits", ["the settings"], place)
+        if action in ("added", "queued") and number in matches.lookalikes:
+            self._cautions.note(
+                "near_a_trial", ["the settings"], f"{place} (trial {matches.lookalikes[number]})"
+            )
+
+    def _as_read(
+        self, number: int, row: Located | str, action: Action, reason: str | None
+    ) -> RowAsRead:
+        shown = RowAsRead(row=number, action=action, reason=reason)
+        if not isinstance(row, str):
+            content, definition = row.content, self._state.definition
+            shown.id, shown.value = self._matches.trials.get(number), content.measured
+            shown.parameters = definition.named(row.given)
+            shown.failed = (content.measured is None and not content.is_guess) or None
+            shown.outcomes, shown.actual = finite(content.outcomes), finite(content.actual)
+        return shown

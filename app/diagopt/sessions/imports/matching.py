@@ -1,0 +1,171 @@
+"""Which of a session's trials each row is for, though it was sorted, rounded or sent before."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from diagopt.search.cloud import FAR_OFF
+from diagopt.sessions.imports.locating import Located
+from diagopt.sessions.loop.state import SessionState
+
+_NEAREST = 16  # trials that are compared with a row
+_ALIKE = 1e-6  # of a range. Of points so close, any one will do
+
+
+class Matches(NamedTuple):
+    """All by the row's number."""
+
+    trials: dict[int, int]
+    refusals: dict[int, str]
+    lookalikes: dict[int, int]
+    """A trial that the row resembles, and is not taken for."""
+    coarse: set[int]
+    """Rows whose digits leave them far from their trial."""
+
+
+def match(state: SessionState, rows: Mapping[int, Located]) -> Matches:
+    matcher = _Matcher(state, rows)
+    matcher.by_id()
+    matcher.by_setting()
+    return matcher.found
+
+
+def has_value_of(state: SessionState, row: Located, trial: int) -> bool:
+    """Now, or before it was corrected."""
+    told = state.told(trial)[0]
+    values = told, state.ledger.first_values.get(trial, told)
+    return any(is_same_reading(row.content.measured, value) for value in values)
+
+
+def is_same_reading(first: float | None, second: float | None) -> bool:
+    """To the 15 digits that a spreadsheet keeps."""
+    if first is None or second is None:
+        return first is second
+    return math.isclose(first, second, rel_tol=1e-14)
+
+
+class _Matcher:
+    def __init__(self, state: SessionState, rows: Mapping[int, Located]) -> None:
+        self._state, self._rows, self._parameters = state, rows, state.definition.parameters
+        self._widths = np.array([parameter.width for parameter in self._parameters])
+        self.found = Matches({}, {}, {}, set())
+        self._claimed: set[int] = set()
+
+    def by_id(self) -> None:
+        rivals = defaultdict[int, list[int]](list)
+        for number, row in self._rows.items():
+            if (trial := row.content.id or 0) not in range(1, self._state.trial_count + 1):
+                continue
+            if self._fits(row, trial) and not self._is_another_measurement(row, trial):
+                self._claim(number, trial)
+                if trial in self._state.pending and not row.content.is_guess:
+                    rivals[trial].append(number)
+            elif trial in self._state.pending:
+                self.found.lookalikes[number] = trial
+        for trial, numbers in rivals.items():
+            if len({self._rows[number].content.measured for number in numbers}) > 1:
+                reason = (
+                    f"rows {numbers[:10]} give trial {trial} different results; keep its id in one"
+                )
+                self.found.refusals.update(dict.fromkeys(numbers, reason))
+
+    def by_setting(self) -> None:
+        """A result that is there already comes first, so that a second upload tells nothing."""
+        state, fitting = self._state, dict(self._fitting())
+        for number, trials in list(fitting.items()):
+            row = self._rows[number]
+            told = (t for t in trials if t not in state.pending and t not in self._claimed)
+            if not row.content.is_guess and (
+                same := [t for t in told if has_value_of(state, row, t)]
+            ):
+                self._claim(number, same[0])
+                del fitting[number]
+        for number in sorted(fitting, key=lambda number: self._rows[number].content.is_guess):
+            if self._take_point(number, [t for t in fitting[number] if t in state.pending]):
+                del fitting[number]
+        is_worklist = bool(self._claimed)
+        for number, trials in fitting.items():
+            free = [t for t in trials if t not in self._claimed and t not in state.pending]
+            is_told_at = self._rows[number].content.told_at is not None
+            if is_worklist and len(free) == 1 and not is_told_at:
+                self._claim(number, free[0])
+            elif free:
+                self.found.lookalikes[number] = free[0]
+
+    def _take_point(self, number: int, out: list[int]) -> bool:
+        """Whether the row is dealt with."""
+        row, free = self._rows[number], [trial for trial in out if trial not in self._claimed]
+        exact = [trial for trial in free if self._state.x(trial) == row.given]
+        near = exact or [trial for trial in free if not self._is_coarse(row, trial)]
+        if not near:
+            if free:
+                self.found.lookalikes[number] = free[0]
+            return False
+        spread = np.ptp(np.array([self._state.x(trial) for trial in near]) / self._widths, axis=0)
+        if spread.max() > _ALIKE:
+            self.found.refusals[number] = (
+                f"its digits fit each of the trials {sorted(near)}, which are out; give its id"
+            )
+        else:
+            self._claim(number, min(near))
+        return True
+
+    def _fitting(self) -> Iterator[tuple[int, list[int]]]:
+        """For each row without a trial, those that were asked here and agree with its digits."""
+        state = self._state
+        numbers = [number for number in self._rows if number not in self.found.trials]
+        if not (numbers and state.budget_used):
+            return
+        out = [number for number, trial in state.pending.items() if trial.asked_at is not None]
+        told = set(range(1, state.trial_count + 1)) - state.ledger.imported - state.pending.keys()
+        given = np.array([self._rows[number].given for number in numbers], dtype=float)
+        slacks = np.array([self._rows[number].slack for number in numbers])
+        fitting = defaultdict[int, list[int]](list)
+        for trials in filter(None, (out, sorted(told))):
+            settings = np.array([state.x(trial) for trial in trials], dtype=float)
+            with np.errstate(over="ignore"):
+                tree, wanted = KDTree(settings / self._widths), np.nan_to_num(given / self._widths)
+                ranks = range(1, min(_NEAREST, len(trials)) + 1)
+                nearest = tree.query(np.clip(wanted, -1e100, 1e100), ranks, p=np.inf)[1]
+            for column in np.transpose(nearest):
+                for index in np.flatnonzero(_agree(given, settings[column], slacks)):
+                    fitting[numbers[index]].append(trials[column[index]])
+        yield from sorted(fitting.items())
+
+    def _claim(self, number: int, trial: int) -> None:
+        self.found.trials[number] = trial
+        self.found.lookalikes.pop(number, None)
+        self._claimed.add(trial)
+        if self._is_coarse(self._rows[number], trial):
+            self.found.coarse.add(number)
+
+    def _fits(self, row: Located, trial: int) -> bool:
+        x = self._state.x(trial)
+        return x == row.given or bool(_agree(np.array(row.given), np.array(x), np.array(row.slack)))
+
+    def _is_coarse(self, row: Located, trial: int) -> bool:
+        """The row is far from the trial, or at another level that could have been meant."""
+        is_askable = not isinstance(row.place, str)
+        return any(
+            parameter.share_between(asked, given) > FAR_OFF * (1 + 1e-9)
+            if parameter.is_continuous
+            else is_askable
+            for parameter, asked, given in zip(
+                self._parameters, self._state.x(trial), row.given, strict=True
+            )
+            if not math.isclose(asked, given, rel_tol=1e-9)
+        )
+
+    def _is_another_measurement(self, row: Located, trial: int) -> bool:
+        """As in the export of a session that asked the same points."""
+        told_at, own = row.content.told_at, self._state.ledger.told_times[trial]
+        return told_at is not None and bool(own) and abs(float(told_at) - own) > 1e-3
+
+
+def _agree(given: np.ndarray, asked: np.ndarray, slack: np.ndarray) -> np.ndarray:
+    halves = np.abs(given / 2 - asked / 2)
+    return np.asarray((halves <= slack * 0.500001 + 1e-14 * np.abs(asked)).all(axis=-1))

@@ -1,0 +1,116 @@
+"""Rows that are sent to a session, and what became of them."""
+
+import math
+import statistics
+from datetime import datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from diagopt.fields import MAX_IMPORT_ROWS, Input, Label, Note, Number
+from diagopt.sessions.schemas.replies import Caution, Output
+from diagopt.sessions.schemas.requests import Measured, Metadata
+
+Action = Literal["told", "added", "queued", "still_out", "skipped"]
+
+
+def _as_seconds(moment: str) -> float:
+    parsed = datetime.fromisoformat(moment)
+    if parsed.tzinfo is None or not 1970 < parsed.year < 9999:
+        raise ValueError("must be a time with a zone, such as 2026-01-31T14:00:00Z")
+    return parsed.timestamp()
+
+
+Moment = Annotated[str, AfterValidator(_as_seconds)]
+
+
+class EarlierCorrection(Input):
+    old_value: Number | None
+    new_value: Number | None
+    old_outcomes: dict[Label, Number] | None = None
+    old_error: Number | None = None
+    old_readings: list[Number] | None = None
+    old_actual: dict[Label, Number] | None = None
+    reason: Note | None
+    corrected_at: Moment
+
+
+class EarlierTrial(Measured):
+    """With a `value` or `failed`, a measurement. With neither, a point to try first."""
+
+    parameters: dict[Label, Number | str] | None = None
+    x: list[Number] | None = None
+    """Instead of `parameters`."""
+    status: Literal["completed", "failed", "pending"] | None = None
+    """This and the rest let a session's own list of trials be read back."""
+    actual: dict[Label, float | None] | None = None
+    metadata: Metadata | None = None
+    worker: Label | None = None
+    asked_at: Moment | None = None
+    told_at: Moment | None = None
+    corrections: list[Annotated[EarlierCorrection, AfterValidator(dict)]] | None = None
+    id: int | None = None
+    """If the settings are this trial's, the row is its result."""
+    origin: str | None = None
+    """Ignored, like the next two."""
+    feasible: bool | None = None
+    imported: bool | None = None
+
+    @property
+    def is_guess(self) -> bool:
+        if self.measured is not None or self.failed or self.status == "failed":
+            return False
+        return self.status == "pending" or not self.names_a_value
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.measured is not None and (self.failed or self.status == "failed"):
+            raise ValueError("it has a value, and is marked as failed too")
+        if self.value is not None and (readings := self.finite_readings):
+            mean = statistics.mean(readings)
+            decimals = len(
+                repr(self.value).removesuffix(".0").partition(".")[2]
+            )  # it may be rounded
+            if not math.isclose(self.value, mean, rel_tol=1e-9, abs_tol=0.51 / 10**decimals):
+                raise ValueError(f"its value is not the mean of its readings, {mean!r}")
+        return self
+
+
+class EarlierTrials(Input):
+    trials: Annotated[list[EarlierTrial], Field(max_length=MAX_IMPORT_ROWS)]
+    next_after: int | None = None
+    """Ignored."""
+
+
+class Skipped(Output):
+    row: int
+    """The line of a file, or the position in `trials` from 1."""
+    reason: str
+
+
+class RowAsRead(Output):
+    row: int
+    action: Action
+    id: int | None = None
+    """The trial that it is for, if there is one already."""
+    parameters: dict[str, int | float | str] | None = None
+    value: float | None = None
+    failed: bool | None = None
+    outcomes: dict[str, float] | None = None
+    actual: dict[str, float] | None = None
+    reason: str | None = None
+
+
+class Imported(Output):
+    told: int
+    """Rows that gave a point that was out its result, or a trial an outcome that it lacked."""
+    added: int
+    """Rows with a result, at settings of their own."""
+    queued: int
+    """Rows without one, which will be asked first."""
+    still_out: int | None = None
+    """Rows for points that are out, which were left empty."""
+    skipped: list[Skipped]
+    warnings: list[Caution] | None = None
+    rows: list[RowAsRead] | None = None
+    """With `dry_run`: the first 10,000."""

@@ -1,0 +1,68 @@
+"""What the model says of a session. Values are in the user's units and direction."""
+
+from diagopt.sessions.schemas.replies import Caution, Output
+
+
+class Estimated(Output):
+    mean: float
+    standard_error: float
+    """Of the true value, so without the noise of a measurement."""
+
+
+class Prediction(Estimated):
+    outcomes: dict[str, Estimated] | None = None
+    """Of those that objectives and constraints name."""
+
+
+class Predictions(Output):
+    predictions: list[Prediction]
+    reliable: bool
+    """As in the insight's `fit`."""
+    warnings: list[Caution] | None = None
+
+
+class EffectPoint(Estimated):
+    setting: int | float | str
+
+
+class LeftOut(Estimated):
+    """A trial, and what a model that was fitted without it predicts."""
+
+    id: int
+    value: float
+
+
+class ModelFit(Output):
+    explained: float
+    """The share of the variance that is predicted for trials left out, from 0 to 1."""
+    reliable: bool
+    """False if the rest shouldn't be trusted."""
+    trials: list[LeftOut]
+    """Those that the model rests on: of a long session, a sample."""
+
+
+class Advice(Output):
+    expected_gain: float
+    """Over the best setting's true value, within the next `trials`."""
+    trials: int
+    text: str
+
+
+class Insight(Output):
+    importance: dict[str, float]
+    """Each parameter's share in the changes of the predicted value. They sum to 1."""
+    effects: dict[str, list[EffectPoint]]
+    """The prediction along each parameter, with the others at `through`."""
+    through: dict[str, int | float | str]
+    """The best setting."""
+    fit: ModelFit
+    advice: Advice
+    warnings: list[Caution] | None = None
+
+
+class Surface(Output):
+    across: list[int | float | str]
+    up: list[int | float | str]
+    means: list[list[float | None]]
+    """A row for each of `up`. Null where the linear constraints allow no setting."""
+    reliable: bool

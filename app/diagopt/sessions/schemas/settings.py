@@ -1,0 +1,74 @@
+"""A setting as the user names it, turned into the numbers of `x`."""
+
+import math
+from collections import defaultdict
+from typing import Protocol
+
+from diagopt.reading.numbers import read_number, readings
+from diagopt.reading.table import folded, text_of
+from diagopt.sessions.schemas.definition import Definition
+from diagopt.space import Parameter
+
+
+class Named(Protocol):
+    parameters: dict[str, float | str] | None
+    x: list[float] | None
+
+
+class Settings:
+    """Its methods raise ValueError with the reason."""
+
+    def __init__(self, definition: Definition) -> None:
+        self._columns = {parameter.name: _Column(parameter) for parameter in definition.parameters}
+
+    def x(self, row: Named) -> list[float]:
+        columns = self._columns
+        if not row.parameters:
+            if row.x is None or len(row.x) != len(columns):
+                raise ValueError(f"it needs 'parameters', or an 'x' of {len(columns)} numbers")
+            return [column.checked(at) for column, at in zip(columns.values(), row.x, strict=True)]
+        if unknown := row.parameters.keys() - columns.keys():
+            raise ValueError(f"'{min(unknown)}' is not a parameter")
+        return [column.number(row.parameters.get(name)) for name, column in columns.items()]
+
+
+class _Column:
+    def __init__(self, parameter: Parameter) -> None:
+        self._name, self._choices, scale = parameter.name, parameter.choices, parameter.scale()
+        self._constant = None if scale.axis.steps else scale.setting(0)
+        self._exact = {label: index for index, label in enumerate(self._choices or [])}
+        self._alike: defaultdict[str, list[int]] = defaultdict(list)
+        for label, index in self._exact.items():
+            self._alike[_loosely(label)].append(index)
+
+    def number(self, at: float | str | None) -> float:
+        """As it stands in `x`. A constant may be left out."""
+        if at is None:
+            if self._constant is None:
+                raise ValueError(f"'{self._name}' is missing")
+            return self._constant
+        if self._choices is not None:
+            return self._index(at if isinstance(at, str) and at in self._exact else text_of(at))
+        number = read_number(at) if isinstance(at, str) else at
+        if not math.isfinite(number):
+            raise ValueError(f"{self._name} = {at} is no setting")
+        return number
+
+    def checked(self, at: float) -> float:
+        if self._choices and at not in range(len(self._choices)):
+            raise ValueError(f"{self._name} = {at!r} is not the index of a choice")
+        return at
+
+    def _index(self, label: str) -> int:
+        if label in self._exact:
+            return self._exact[label]
+        found = self._alike.get(_loosely(label), [])
+        if len(found) != 1:
+            raise ValueError(f"{self._name} = '{label}' is not one of {(self._choices or [])[:20]}")
+        return found[0]
+
+
+def _loosely(label: str) -> str:
+    """A spreadsheet takes a label such as `007` or `1.50` for a number, and writes it anew."""
+    number = readings(label).get(".", math.nan) if "," not in label else math.nan
+    return repr(number) if math.isfinite(number) else folded(label)

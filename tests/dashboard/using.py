@@ -1,0 +1,18 @@
+"""What a person does on a page."""
+
+HOSTILE = "<a href='http://127.0.0.1:1/'><b>x</b></a><img src=x onerror=alert(1)>"
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def region(page, name):
+    return page.get_by_role("region", name=name)
+
+
+def check_file(page, content, name="a.csv"):
+    file = {"name": name, "mimeType": "text/csv", "buffer": content}
+    page.locator("input[type=file]").set_input_files(file)
+    press(page, "Check the file")
+    return page.get_by_role("dialog", name="How the file was read")
