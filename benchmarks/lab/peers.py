@@ -36,16 +36,17 @@ def _random(box: BlackBox, batch: int, budget: int) -> None:
         box.measure(setting)
 
 
+def suggest(trial: Any, parameter: dict[str, Any]) -> Any:
+    name = parameter["name"]
+    if "choices" in parameter:
+        return trial.suggest_categorical(name, parameter["choices"])
+    if "values" in parameter:
+        return parameter["values"][trial.suggest_int(name, 0, len(parameter["values"]) - 1)]
+    return trial.suggest_float(name, parameter["low"], parameter["high"])
+
+
 def _optuna(has_process: bool, box: BlackBox, batch: int, budget: int) -> None:
     import optuna
-
-    def suggest(trial: optuna.Trial, parameter: dict[str, Any]) -> Any:
-        name = parameter["name"]
-        if "choices" in parameter:
-            return trial.suggest_categorical(name, parameter["choices"])
-        if "values" in parameter:
-            return parameter["values"][trial.suggest_int(name, 0, len(parameter["values"]) - 1)]
-        return trial.suggest_float(name, parameter["low"], parameter["high"])
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     warnings.simplefilter("ignore")

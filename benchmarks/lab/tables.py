@@ -17,8 +17,8 @@ from scipy.interpolate import RBFInterpolator
 Setting = Mapping[str, Any]
 
 _ARCHIVE = zipfile.ZipFile(io.BytesIO(Path(__file__).with_name("tables.zip").read_bytes()))
-_INDEX = json.loads(_ARCHIVE.read("index.json"))
-TABLES = [name for name, entry in _INDEX.items() if len(entry["objectives"]) == 1]
+INDEX = json.loads(_ARCHIVE.read("index.json"))
+TABLES = [name for name, entry in INDEX.items() if len(entry["objectives"]) == 1]
 
 
 def _rows(file: str) -> list[dict[str, str]]:
@@ -29,12 +29,13 @@ def _rows(file: str) -> list[dict[str, str]]:
 class Table:
     """The true values: looked up, or from a smooth fit where the settings aren't a full grid."""
 
-    def __init__(self, name: str) -> None:
-        self.entry = entry = _INDEX[name]
+    def __init__(self, name: str, objective: int = 0) -> None:
+        self.entry = entry = INDEX[name]
         repeats = defaultdict(list)
         for row in _rows(f"{name}.csv"):
-            repeats[self._key(row)].append(float(row[entry["objectives"][0]["name"]]))
+            repeats[self._key(row)].append(float(row[entry["objectives"][objective]["name"]]))
         self._means = {key: fmean(values) for key, values in repeats.items()}
+        self.values = list(self._means.values())
         self._range = min(self._means.values()), max(self._means.values())
         self._fit = "smoothing" in entry and RBFInterpolator(
             np.array([self._features(key) for key in self._means]),

@@ -62,6 +62,7 @@ def create_app(
     app.include_router(routes.loop_routes(sessions))
     app.include_router(uploads.routes(sessions))
     app.include_router(routes.inspection_routes(sessions))
+    app.include_router(routes.geometry_routes(sessions))
     app.include_router(bench.sheet_routes(sessions))
     app.include_router(bench.model_routes(sessions))
     app.include_router(routes.control_routes(sessions))

@@ -12,6 +12,7 @@ from diagopt.sessions.schemas import insight, replies
 from diagopt.sessions.schemas.requests import NewNote, Predict
 
 Worker = Annotated[str | None, Query(description="Only the points that this worker holds.")]
+Objective = Annotated[str | None, Query(description="Of several; the first by default.")]
 Units = Annotated[bool, Query(description="Put each unit after its name in the header.")]
 Hold = Annotated[
     bool, Query(description="Keep the points from other workers, until told or for 30 days.")
@@ -86,14 +87,16 @@ def model_routes(sessions: Sessions) -> APIRouter:
         return sessions.predict(session_id, body)
 
     @router.get("/{session_id}/insight", response_model_exclude_none=True)
-    def get_insight(session_id: SessionId) -> insight.Insight:
+    def get_insight(session_id: SessionId, objective: Objective = None) -> insight.Insight:
         """What matters and how, whether the model can be trusted, and whether to go on."""
-        return sessions.insight(session_id)
+        return sessions.insight(session_id, objective)
 
     @router.get("/{session_id}/surface")
-    def get_surface(session_id: SessionId, across: Index = 0, up: Index = 1) -> insight.Surface:
+    def get_surface(
+        session_id: SessionId, across: Index = 0, up: Index = 1, objective: Objective = None
+    ) -> insight.Surface:
         """The predicted value over two parameters, through the best setting."""
-        return sessions.surface(session_id, across, up)
+        return sessions.surface(session_id, across, up, objective)
 
     return router
 

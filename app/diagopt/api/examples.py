@@ -35,6 +35,14 @@ CREATE = _examples(
         ],
     },
     from_an_earlier_session={"id": "reactor-2", "from": "reactor-1", "max_trials": 50},
+    several_objectives={
+        "bounds": [[0, 1], [0, 1]],
+        "objectives": [
+            {"name": "yield", "direction": "maximize"},
+            {"name": "cost", "direction": "minimize", "worst": 0.2},
+            {"name": "pH", "match": 7.4},
+        ],
+    },
     bounds_only={"bounds": [[-5, 10], [0, 15]]},
 )
 ASK = _examples(two_points={"count": 2, "worker": "rig-1"})

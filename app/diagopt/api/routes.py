@@ -128,12 +128,25 @@ def inspection_routes(sessions: Sessions) -> APIRouter:
             headers=attachment(f"{session.id}.csv"),
         )
 
+    @router.get("/{session_id}/front", response_model_exclude_none=True)
+    def get_front(
+        session_id: SessionId, limit: Limit = MAX_PAGE, after: After = 0
+    ) -> replies.Front:
+        """With several objectives: the trials that no other beats, and their hypervolume."""
+        return sessions.front(session_id, after, limit)
+
     @router.get("/{session_id}/pending")
     def list_pending(
         session_id: SessionId, limit: Limit = 1000, after: After = 0
     ) -> replies.PendingPage:
         """The points that are out, and who holds each."""
         return sessions.pending(session_id, after, limit)
+
+    return router
+
+
+def geometry_routes(sessions: Sessions) -> APIRouter:
+    router = new_router("Results")
 
     @router.get("/{session_id}/history")
     def get_history(session_id: SessionId) -> replies.History:

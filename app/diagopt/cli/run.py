@@ -51,9 +51,9 @@ def run(
             shown = session.info()
             names = [parameter["name"] for parameter in shown["parameters"]]
             outcomes = {limit["outcome"] for limit in shown["constraints"] if "outcome" in limit}
-            outcomes -= {objective["name"] for objective in shown.get("objectives", [])}
+            objectives = [objective["name"] for objective in shown.get("objectives", [])]
             program = Program(
-                command, names, sorted(outcomes), timeout, retries, skip_crashes, grace
+                command, names, sorted(outcomes), timeout, retries, skip_crashes, grace, objectives
             )
             _on_interrupt(partial(_wind_down, program))
             try:

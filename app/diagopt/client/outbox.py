@@ -155,6 +155,9 @@ def _was_corrected_from(trial: dict[str, Any], report: Payload) -> bool:
     """Then it did arrive, though to send it again would be a conflict."""
     if not trial.get("corrections"):
         return False
+    if "value" not in report and "readings" not in report:
+        told = trial["corrections"][0].get("old_outcomes") or {}
+        return bool(told) and told.items() <= dict(report.get("outcomes") or {}).items()
     value: Any = report.get("value")
     with suppress(TypeError, OverflowError, StatisticsError):
         if "readings" in report:

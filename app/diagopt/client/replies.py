@@ -18,6 +18,7 @@ class Best(Trial):
     standard_error: float | None = None
     outcomes: dict[str, float] | None = None
     actual: dict[str, float] | None = None
+    estimates: dict[str, dict[str, float]] | None = None
 
 
 @dataclass(frozen=True)
@@ -38,5 +39,9 @@ def turn_in(reply: dict[str, Any]) -> Turn:
 
 
 def best_in(reply: dict[str, Any]) -> Best | None:
-    best = reply.get("best")
-    return best and Best(**{part.name: best.get(part.name) for part in fields(Best)})
+    return as_best(reply["best"]) if reply.get("best") else None
+
+
+def as_best(shown: dict[str, Any]) -> Best:
+    known: dict[str, Any] = {part.name: shown.get(part.name) for part in fields(Best)}
+    return Best(**known)

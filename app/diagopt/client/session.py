@@ -15,7 +15,7 @@ from tqdm import tqdm
 from diagopt.client.connection import PARTING_SECONDS, Connection, ServiceError, UnreachableError
 from diagopt.client.outbox import Outbox
 from diagopt.client.pool import Objective, Outcome, Pool
-from diagopt.client.replies import Best, Trial, Turn, best_in, turn_in
+from diagopt.client.replies import Best, Trial, Turn, as_best, best_in, turn_in
 from diagopt.client.spool import Measurement, Spool
 
 _UNSAID: Any = object()  # None says that a setting can't be measured
@@ -30,6 +30,7 @@ class Session:
         self.worker = worker
         self._connection, self._path = connection, f"/sessions/{self.id}"
         self._lease_seconds: float = shown["lease_seconds"]
+        self._objectives = {objective["name"] for objective in shown.get("objectives", [])}
         self._held: dict[int, dict[str, Any]] = {}  # each trial's parameters
         self._outbox = Outbox(connection, spool or Spool(False), shown, worker)
         self._outbox.send_left_over()
@@ -69,7 +70,8 @@ class Session:
     ) -> Best | None:
         """Report a value, or None or NaN if the setting can't be measured. Returns the best.
 
-        `readings` stand for a value that is their mean, and `error` is its standard error.
+        `readings` stand for a value that is their mean, and `error` is its standard error. Several
+        objectives are told in `outcomes`.
         """
         arguments = _value_in(value, readings) | {"error": error, "outcomes": outcomes}
         arguments |= {"actual": actual, "metadata": metadata}
@@ -85,9 +87,10 @@ class Session:
     ) -> Best | None:
         """Tell `f(trial.parameters)` for each trial, until the session is finished.
 
-        `f` returns the value, or a dict of `tell`'s arguments. With an `executor`, `workers` calls
-        run at once: by default as many as it has. If `f` raises or a result is refused, the calls
-        under way are finished and told, and then the exception reaches the caller.
+        `f` returns the value, a dict of outcomes that names the objectives, or a dict of `tell`'s
+        arguments. With an `executor`, `workers` calls run at once: by default as many as it has. If
+        `f` raises or a result is refused, the calls under way are finished and told, and then the
+        exception reaches the caller.
         """
         shown = self.info()
         told = shown["counts"]["completed"] + shown["counts"]["failed"] - shown["imported"]
@@ -170,9 +173,9 @@ class Session:
         trials = [{"parameters": dict(setting)} for setting in settings]
         return list(self._post("predict", trials=trials)["predictions"])
 
-    def insight(self) -> dict[str, Any]:
+    def insight(self, objective: str | None = None) -> dict[str, Any]:
         """The `importance` and `effects` of the parameters, the model's `fit`, and `advice`."""
-        return dict(self._get("insight"))
+        return dict(self._get("insight", **({"objective": objective} if objective else {})))
 
     def pause(self) -> None:
         self._connection.request("POST", f"{self._path}/pause", {})
@@ -189,6 +192,13 @@ class Session:
 
     def best(self) -> Best | None:
         return best_in(self.info())
+
+    def front(self) -> list[Best]:
+        """With several objectives: the trials that no other beats."""
+        return [as_best(trial) for trial in self._listed("front", "trials")]
+
+    def hypervolume(self) -> float:
+        return float(self._get("front", limit=1)["hypervolume"])
 
     def history(self) -> Iterator[dict[str, Any]]:
         """Every trial so far, as `GET /sessions/{id}/trials` lists it."""
@@ -217,6 +227,8 @@ class Session:
 
     def _record(self, trial: Trial | int, outcome: Outcome) -> Measurement:
         arguments = outcome if isinstance(outcome, Mapping) else {"value": outcome}
+        if "outcomes" not in arguments and self._objectives.intersection(arguments) - {"value"}:
+            arguments = {"outcomes": arguments}
         given = trial.parameters if isinstance(trial, Trial) else None
         return self._outbox.record(_id(trial), self._held.get(_id(trial), given), arguments)
 
@@ -224,11 +236,11 @@ class Session:
         self._held.pop(result.trial, None)  # it is measured: nobody should be asked to do it again
         return self._outbox.send(result, patience)
 
-    def _listed(self, route: str) -> Iterator[dict[str, Any]]:
+    def _listed(self, route: str, entries: str | None = None) -> Iterator[dict[str, Any]]:
         after = 0
         while after is not None:
             page = self._get(route, after=after)
-            yield from page[route]
+            yield from page[entries or route]
             after = page.get("next_after")
 
     def _get(self, route: str, **query: object) -> Any:

@@ -28,9 +28,10 @@ class Program:
         retries: int,
         skip_crashes: bool,
         grace: float = GRACE_SECONDS,
+        objectives: Sequence[str] = (),
     ) -> None:
         self._command, self._timeout, self._grace = command, timeout, grace
-        self._outcomes = outcomes
+        self._outcomes, self._objectives = outcomes, objectives
         self._retries, self._skip_crashes = retries, skip_crashes
         known = "|".join(map(re.escape, names))
         self._placeholder = re.compile(rf"\{{(\{{\w+\}})\}}|(?<!\$)\{{({known}|[^\W\d]\w*)\}}")
@@ -91,7 +92,7 @@ class Program:
                 raise ProgramError("the run was stopped" if self._is_stopped else late)
             if status:
                 raise ProgramError(f"it ended with exit status {status}")
-            return read_result(output, self._outcomes)
+            return read_result(output, self._outcomes, self._objectives)
         except ProgramError:
             if shown := output.replace("\0", "").strip()[-_SHOWN_CHARACTERS:]:
                 _log.warning("At %s, the program's output ended:\n%s", parameters, shown)

@@ -38,16 +38,27 @@ def text_of(output: bytes) -> str:
     return text
 
 
-def read_result(output: str, outcome_names: Sequence[str]) -> dict[str, Any]:
-    """Outcomes are printed as `name=number`, and the value is the last number apart from those."""
-    printed, rest = _take_outcomes(_undecorated(output), outcome_names)
-    value = _last_number(rest)
-    if not math.isfinite(value):
+def read_result(
+    output: str, outcome_names: Sequence[str], objectives: Sequence[str] = ()
+) -> dict[str, Any]:
+    """Outcomes are printed as `name=number`, and the value is the last number apart from those.
+
+    Several objectives are all printed as outcomes, and so may one be.
+    """
+    needed = list(dict.fromkeys([*objectives, *outcome_names]))
+    printed, rest = _take_outcomes(_undecorated(output), needed)
+    result: dict[str, Any] = {}
+    if printed.keys().isdisjoint(objectives):
+        if not math.isfinite(value := _last_number(rest)):
+            return {"value": None}
+        if len(objectives) < 2:
+            result, needed = {"value": value}, [name for name in needed if name not in objectives]
+    elif all(name in printed and _read_outcome(printed[name]) is None for name in objectives):
         return {"value": None}
-    if missing := [name for name in outcome_names if name not in printed]:
-        raise ProgramError(f"it didn't print {missing[0]}=<number>, which a constraint needs")
+    if missing := [name for name in needed if name not in printed]:
+        raise ProgramError(f"it didn't print {missing[0]}=<number>, which the session needs")
     outcomes = {name: _read_outcome(numeral) for name, numeral in printed.items()}
-    return {"value": value, "outcomes": outcomes or None}
+    return result | {"outcomes": outcomes or None}
 
 
 def last_number(output: str) -> float:

@@ -2,10 +2,12 @@
 
 from typing import Literal
 
-from diagopt.search.base import Detail, Noise, Origin, Proposal, Reading, Search
+from diagopt.search.base import Detail, Goal, Noise, Origin, Proposal, Reading, Search
 from diagopt.search.diagonal.algorithm import DiagonalSearch
+from diagopt.search.front.search import FrontSearch
 from diagopt.search.hybrid import HybridSearch
 from diagopt.search.lattice import Axis, LabelAxis, Lattice, LogAxis, Point
+from diagopt.search.sharing import SharingSearch
 from diagopt.search.sites import FAILED
 from diagopt.search.work import WorkLimitError
 
@@ -17,6 +19,8 @@ __all__ = [
     "Axis",
     "Detail",
     "DiagonalSearch",
+    "FrontSearch",
+    "Goal",
     "HybridSearch",
     "LabelAxis",
     "Lattice",
@@ -27,6 +31,7 @@ __all__ = [
     "Proposal",
     "Reading",
     "Search",
+    "SharingSearch",
     "Strategy",
     "WorkLimitError",
 ]

@@ -20,6 +20,10 @@ Noise = float | Literal["auto"]
 """A standard deviation, or zero for none."""
 
 
+def known(noise: Noise) -> float:
+    return 0.0 if noise == "auto" else noise
+
+
 class Proposal(NamedTuple):
     trial: int
     point: Point
@@ -47,6 +51,18 @@ class Detail(NamedTuple):
     """Where it was really measured, which may be outside the unit cube."""
     scatter: float = 0.0
     """The standard deviation among its readings."""
+    scores: tuple[float, ...] = ()
+    """One for each goal; NaN if it was not read. The rest of this detail is of the first."""
+
+
+class Goal(NamedTuple):
+    """One of several objectives, or one that is to match a value."""
+
+    match: float | None = None
+    worst: float | None = None
+    """As a loss."""
+    weight: float = 1.0
+    noise: Noise = 0.0
 
 
 class Declared(NamedTuple):
@@ -56,6 +72,7 @@ class Declared(NamedTuple):
     tolerance: float
     limit_noises: Sequence[Noise]
     """One for each excess that comes with a value, in its unit."""
+    goals: Sequence[Goal] = ()
 
     @property
     def has_noise(self) -> bool:
@@ -63,10 +80,7 @@ class Declared(NamedTuple):
 
     @property
     def known_noise(self) -> float:
-        return 0.0 if self.noise == "auto" else self.noise
-
-    def known_limit_noise(self, limit: int) -> float:
-        return 0.0 if (noise := self.limit_noises[limit]) == "auto" else noise
+        return known(self.noise)
 
 
 class Estimate(NamedTuple):

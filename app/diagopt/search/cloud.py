@@ -36,6 +36,10 @@ class Cloud:
         """NaN while a trial is out, and infinite if it failed."""
         self.readings: Array = np.empty(64)
         """The values as told, whatever constraints they violate."""
+        self.scores: Array = np.empty((64, len(declared.goals)))
+        """NaN unless they were read."""
+        self.arrivals: list[int] = []
+        """The told rows, in the order of their results. That order is not stored."""
         self._keeps_limits = np.empty(64, dtype=bool)
         self.merit = Merit.of([], len(declared.limit_noises))
         self.version = 0
@@ -80,8 +84,9 @@ class Cloud:
             self.positions = np.concatenate([self.positions, self.positions])
             self.values, self.readings = np.tile(self.values, 2), np.tile(self.readings, 2)
             self._keeps_limits = np.tile(self._keeps_limits, 2)
+            self.scores = np.concatenate([self.scores, self.scores])
         self.positions[self.size] = self.lattice.position(point)
-        self.values[self.size] = self.readings[self.size] = np.nan
+        self.values[self.size] = self.readings[self.size] = self.scores[self.size] = np.nan
         self._keeps_limits[self.size] = False
         self.origins.append(origin)
         self.out[self.size] = None
@@ -94,7 +99,7 @@ class Cloud:
     def describe(self, row: int, detail: Detail) -> None:
         if detail == self.details.get(row, Detail()):
             return
-        self.details[row] = detail
+        self.details[row], self.scores[row] = detail, detail.scores or np.nan
         self.weighted.discard(row)
         if detail.error is not None or detail.repeats > 1:
             self.weighted.add(row)
@@ -106,7 +111,9 @@ class Cloud:
 
     def update(self, site: Site) -> None:
         self.corrections += site.row not in self.out
-        self.out.pop(site.row, None)
+        if site.row in self.out:
+            del self.out[site.row]
+            self.arrivals.append(site.row)
         self.values[site.row], self.readings[site.row] = site.value, site.reading
         self._keeps_limits[site.row] = site.reading == FAILED or site.is_feasible
         self.version += 1
@@ -182,6 +189,12 @@ class Cloud:
     def is_new(self, position: Array) -> bool:
         point = self.snap(position)
         return point is not None and self.row_at(point) is None
+
+    def new_point(self, position: Array, least: float) -> Point | None:
+        """As `snap`, but quick, and only if every trial is at least so far away."""
+        point, region = self.lattice.nearest(position.tolist()), self.lattice.region
+        found = region.nearest(point, thorough=False) if region else point
+        return found if found is not None and self.is_apart(found, least) else None
 
     def is_apart(self, point: Point, least: float) -> bool:
         """Whether every trial is at least so far away."""

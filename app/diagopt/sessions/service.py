@@ -33,7 +33,7 @@ from diagopt.sessions.schemas.requests import (
 from diagopt.sessions.turns import Turns
 from diagopt.sessions.understanding import answers
 from diagopt.sessions.understanding.studies import Studies
-from diagopt.sessions.views import geometry, history, lists
+from diagopt.sessions.views import front, geometry, history, lists
 from diagopt.sessions.views.worklist import Worklist
 from diagopt.space import Space
 from diagopt.storage import Database, TrialRecord
@@ -100,13 +100,15 @@ class Sessions:
         with self._studies.of(session_id, request.key) as study:
             return answers.predictions(study, request.trials)
 
-    def insight(self, session_id: str) -> Insight:
+    def insight(self, session_id: str, objective: str | None = None) -> Insight:
         with self._studies.of(session_id) as study:
-            return answers.insight(study)
+            return answers.insight(study, objective)
 
-    def surface(self, session_id: str, across: int, up: int) -> Surface:
+    def surface(
+        self, session_id: str, across: int, up: int, objective: str | None = None
+    ) -> Surface:
         with self._studies.of(session_id) as study:
-            return answers.surface(study, across, up)
+            return answers.surface(study, across, up, objective)
 
     def ask(self, session_id: str, request: Ask) -> TurnReply:
         return self._turns.ask(session_id, request)
@@ -182,6 +184,11 @@ class Sessions:
             page = self.trials(session_id, after, 1000)
             yield from page.trials
             after = page.next_after
+
+    def front(self, session_id: str, after: int, limit: int) -> replies.Front:
+        with self._store.reading(session_id) as state:
+            reply = front.front(state, after, limit)
+        return reply()
 
     def diagram(self, session_id: str, across: int, up: int) -> replies.Diagram:
         with self._store.reading(session_id) as state:

@@ -7,7 +7,7 @@ from scipy.optimize import approx_fprime
 from scipy.stats import norm
 
 from diagopt.search import Axis, LabelAxis, Lattice
-from diagopt.search.model.forecast import _log_improvement
+from diagopt.search.model.improvement import _log_improvement
 from diagopt.search.model.kernel import Kernel
 from diagopt.search.model.process import Process, Sample, fit
 from diagopt.search.model.scaling import Scaling, is_penalty

@@ -1,6 +1,7 @@
 """What more trials can be expected to gain."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,26 +15,38 @@ TRIALS_AHEAD = 10
 _LEADERS, _SPREAD, _AROUND, _CONTENDERS, _WORLDS = 5, 1000, 1000, 250, 500
 
 
-def expected_gain(
-    predictor: Predictor,
-    lattice: Lattice,
-    best: Array,
-    chance: Callable[[Array], Array],
-    floor: float,
-) -> float:
+class Aim(NamedTuple):
+    match: float | None
+    floor: float
+    """No value is lower."""
+    chance: Callable[[Array], Array]
+    """Of each setting to keep the measured limits."""
+
+    def losses(self, values: Array) -> Array:
+        return values if self.match is None else np.abs(values - self.match)
+
+
+def expected_gain(predictor: Predictor, lattice: Lattice, best: Array, aim: Aim) -> float:
     """Over the true value at `best`, by the most promising batch of untried settings.
 
     Black boxes that fit the trials are drawn, and the batch is filled greedily to gain the most on
-    average. `chance` is that of keeping the measured limits, and no value is below `floor`.
+    average.
     """
+    unit = predictor.scaling.unit  # everything is divided by it, so that no sum overflows
+    if aim.match is not None:
+        aim = aim._replace(match=float(np.clip(aim.match / unit, -1e100, 1e100)))
     source, process, evidence = Candidates(lattice), predictor.process, predictor.evidence
     draw, leaders = source.draw(0), evidence.positions[predictor.leaders[:_LEADERS]]
     points = np.vstack([source.spread(_SPREAD, draw), source.around(leaders, _AROUND, draw)])
     points = without(points, evidence.positions)
     if not len(points):
         return 0.0
-    belief, chances = process.at(points), chance(points)
-    hopes = belief.means - 2 * np.sqrt(belief.variances) - np.log(np.maximum(chances, 1e-9))
+    belief, chances = process.at(points), aim.chance(points)
+    hopes = (
+        aim.losses(predictor.scaling.undone(belief.means) / unit)
+        - 2 * np.sqrt(belief.variances)
+        - np.log(np.maximum(chances, 1e-9))
+    )
     kept = np.argsort(hopes, kind="stable")[:_CONTENDERS]
     belief = process.at(np.vstack([best, points[kept]]))
     strengths, shapes = np.linalg.eigh(process.covariance(belief, belief))
@@ -41,9 +54,9 @@ def expected_gain(
     worlds = predictor.scaling.undone(
         belief.means + draw.normal(size=(_WORLDS, len(spread))) @ spread.T
     )
-    worlds = np.maximum(worlds, max(floor, _plateau(predictor)))
-    unit = predictor.scaling.unit  # so that no sum overflows
-    gains = np.maximum(worlds[:, :1] / unit - worlds[:, 1:] / unit, 0)
+    floor = max(aim.floor, _plateau(predictor)) if aim.match is None else aim.floor
+    losses = aim.losses(np.maximum(worlds, floor) / unit)
+    gains = np.maximum(losses[:, :1] - losses[:, 1:], 0)
     gains *= draw.random(gains.shape) < chances[kept]
     gained = np.zeros(_WORLDS)
     for _ in range(TRIALS_AHEAD):

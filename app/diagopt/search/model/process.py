@@ -47,12 +47,16 @@ class Belief(NamedTuple):
         return Belief(np.vstack(points), *map(np.hstack, rest))
 
 
+def usual_fit(kernel: Kernel) -> Fit:
+    return Fit(kernel.usual, _USUAL_NOISE)
+
+
 def fit(kernel: Kernel, sample: Sample) -> Fit:
     """The most probable scales and noise. It always starts alike, so it needs no history."""
     usual = np.append(kernel.usual, math.log(_USUAL_NOISE))
     doubt, size = np.append(kernel.doubt, _NOISE_DOUBT), len(sample.values)
     if size < 3 or not sample.values.any():
-        return Fit(kernel.usual, _USUAL_NOISE)
+        return usual_fit(kernel)
     pairs = kernel.among(sample.positions)
 
     def cost(surprises: Array) -> tuple[float, Array]:

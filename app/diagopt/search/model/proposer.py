@@ -5,17 +5,15 @@ earn credit, and some comes whenever the session has grown by a share, so the co
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from diagopt.search.cloud import Array, Cloud
-from diagopt.search.lattice import Point
 from diagopt.search.model import opening
 from diagopt.search.model.candidates import SAME_SETTING, Candidates
-from diagopt.search.model.forecast import MOST_OUT, Forecast
+from diagopt.search.model.forecast import MOST_OUT, Forecast, best_of
 from diagopt.search.model.surrogate import Surrogate
 from diagopt.search.proposer import Offer, Proposer
 
@@ -25,6 +23,8 @@ _POINT_PRICE = 0.1
 _OPENING_CANDIDATES = 100
 _REGION_EDGES = 0.6  # as in Scheffé's designs, a mixture opens with pure parts and simple blends
 _MOST_TRIES = 40  # candidates that turn out to be tried, or to have no allowed levels nearby
+
+Foresee = Callable[[Cloud, Surrogate, Candidates], Forecast | None]
 
 
 @dataclass
@@ -41,10 +41,13 @@ class _Purse:
 class Model(Proposer):
     name = "model"
 
-    def __init__(self, cloud: Cloud, surrogate: Surrogate) -> None:
-        self._cloud, self._surrogate = cloud, surrogate
+    def __init__(
+        self, cloud: Cloud, surrogate: Surrogate, foresee: Foresee, credit: float = _FULL_CREDIT
+    ) -> None:
+        self._cloud, self._surrogate, self._foresee = cloud, surrogate, foresee
+        self._full_credit = credit
         self._forecast: tuple[int, Forecast] | None = None
-        self._purse = _Purse()
+        self._purse = _Purse(credit)
 
     @cached_property
     def _candidates(self) -> Candidates:
@@ -62,7 +65,7 @@ class Model(Proposer):
             earned += _FOR_A_RECORD * (best is not None and cloud.origins[best] == "model")
         if cloud.size >= self._purse.wake_at:
             self._purse.wake_at, earned = math.ceil(cloud.size * _GROWTH), earned + _FOR_GROWTH
-        self._purse.credit = min(self._purse.credit + earned, _FULL_CREDIT)
+        self._purse.credit = min(self._purse.credit + earned, self._full_credit)
 
     def offer(self) -> Offer | None:
         cloud, forecast = self._cloud, self._look_ahead()
@@ -71,15 +74,15 @@ class Model(Proposer):
             edges = _REGION_EDGES if cloud.lattice.region else 0
             points = self._candidates.spread(_OPENING_CANDIDATES, draw, edges)
             points = opening.with_rare_labels(cloud, points, cloud.lattice.label_axes, draw)
-            favourites = _best(points, opening.novelty(cloud, points))
+            favourites = best_of(points, opening.novelty(cloud, points), _MOST_TRIES)
         else:
-            favourites = _best(forecast.points, forecast.worth())
+            favourites = best_of(forecast.points, forecast.worth(), _MOST_TRIES)
             if axes := opening.long_lists(cloud):
                 draw = self._candidates.draw(cloud.size)
                 points = opening.with_rare_labels(cloud, favourites, axes, draw)
-                favourites = _best(points, forecast.worth_of(points))
+                favourites = best_of(points, forecast.worth_of(points), _MOST_TRIES)
         for position in favourites:
-            if (point := self._new_point(position)) is not None:
+            if (point := cloud.new_point(position, SAME_SETTING / 2)) is not None:
                 return Offer(point, "model")
         self._purse.credit -= 1  # it has found nothing, and soon stops trying
         return None
@@ -103,24 +106,10 @@ class Model(Proposer):
         if cloud.sites.points_tried < opening.LENGTH + len(cloud.twins) or told < 3:
             return None
         if self._forecast is None or self._forecast[0] != cloud.version:
-            value = self._surrogate.regression("value")
-            if value is None or not (value.sample.values.any() or self._surrogate.hazards):
+            if (fresh := self._foresee(cloud, self._surrogate, self._candidates)) is None:
                 return None
-            self._forecast = (
-                cloud.version,
-                Forecast(cloud, self._surrogate, value, self._candidates),
-            )
+            self._forecast = cloud.version, fresh
         forecast = self._forecast[1]
         for row in list(cloud.out)[forecast.believed :]:
             forecast.believe(cloud.positions[row])
         return forecast
-
-    def _new_point(self, position: Array) -> Point | None:
-        cloud, lattice = self._cloud, self._cloud.lattice
-        point = lattice.nearest(position.tolist())
-        found = lattice.region.nearest(point, thorough=False) if lattice.region else point
-        return found if found is not None and cloud.is_apart(found, SAME_SETTING / 2) else None
-
-
-def _best(points: Array, worth: Array) -> Array:
-    return points[np.argsort(-worth, kind="stable")[:_MOST_TRIES]]

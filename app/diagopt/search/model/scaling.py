@@ -74,9 +74,12 @@ class Scaling:
         with np.errstate(over="ignore"):
             return np.asarray(np.minimum(errors / self.size / self.deviation, _LOUDEST) ** 2)
 
-    def zero(self) -> float:
-        """Where a limit lies, which may be far outside the numbers."""
-        return -self.mean / self.deviation if self.floor > 0 else float(self(np.zeros(1))[0])
+    def limit(self, at: float = 0.0) -> float:
+        """Where a limit or an aim lies, which may be far outside the numbers."""
+        plain = min(max(at / self.size, -1e100), 1e100)
+        if plain < self.floor:
+            return (plain - self.mean) / self.deviation
+        return float(self(np.array([plain * self.size]))[0])
 
 
 def is_penalty(values: Array) -> NDArray[np.bool_]:

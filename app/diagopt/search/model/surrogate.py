@@ -6,7 +6,7 @@ share. Both choices depend on the trials alone, so a restored search believes th
 
 import math
 import sys
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -14,9 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
+from diagopt.search.base import known
 from diagopt.search.cloud import Array, Cloud, Rows
 from diagopt.search.model.kernel import Kernel
-from diagopt.search.model.process import KNOWN_SHARE, Fit, Process, Sample, fit
+from diagopt.search.model.process import KNOWN_SHARE, Fit, Process, Sample, fit, usual_fit
 from diagopt.search.model.scaling import Scaling, is_penalty
 
 MOST_TRIALS = 160
@@ -24,7 +25,12 @@ _LOWEST, _NEAREST, _LATEST = 10, 50, 50  # of a longer session's; the rest are s
 _ALWAYS_FIT, _GROWTH = 12, 1.15
 _MOST_LIMITS = 6  # that steer the search: those that were broken most often
 
-Quantity = Literal["value", "failure"] | int
+
+class Score(NamedTuple):
+    goal: int
+
+
+Quantity = Literal["value", "failure"] | Score | int
 """A number is the index of a measured limit."""
 
 
@@ -36,8 +42,9 @@ class Regression(NamedTuple):
 
 
 class Surrogate:
-    def __init__(self, cloud: Cloud) -> None:
-        self._cloud = cloud
+    def __init__(self, cloud: Cloud, leaders: Callable[[int, int], Rows] | None = None) -> None:
+        """`leaders(end, count)` gives the rows before `end` that matter most, if not the lowest."""
+        self._cloud, self._leaders = cloud, leaders
         self._fits: dict[Quantity, tuple[Hashable, Fit, float]] = {}
         self._regressions: dict[Quantity, tuple[int, Regression | None]] = {}
         self._chosen: tuple[int, Rows] = (-1, np.empty(0, dtype=np.intp))
@@ -58,10 +65,9 @@ class Surrogate:
         """The inferred noise's variance, as a share of that of the values."""
         return self._fit("value")[0].noise
 
-    @property
-    def noise(self) -> float | None:
+    def noise(self, quantity: Quantity = "value") -> float | None:
         """The standard deviation of one reading, once any differ."""
-        fitted, unit = self._fit("value")
+        fitted, unit = self._fit(quantity)
         scatter = self._cloud.scatter(self.rows) if self._cloud.weighted else 0.0
         return min(math.hypot(math.sqrt(fitted.noise) * unit, scatter), sys.float_info.max) or None
 
@@ -89,7 +95,7 @@ class Surrogate:
         total = np.zeros(len(points))
         for found in filter(None, map(self.regression, hazards)):
             belief = found.process.at(points)
-            total += log_ndtr((found.scaling.zero() - belief.means) / np.sqrt(belief.variances))
+            total += log_ndtr((found.scaling.limit() - belief.means) / np.sqrt(belief.variances))
         return total
 
     def _fit(self, quantity: Quantity) -> tuple[Fit, float]:
@@ -100,7 +106,7 @@ class Surrogate:
             end += row < end
         key = end, count, cloud.corrections
         if quantity not in self._fits or self._fits[quantity][0] != key:
-            fitted, unit = fit(self._kernel, Sample(*np.empty((4, 0)))), 0.0
+            fitted, unit = usual_fit(self._kernel), 0.0
             if observed := self._observe(quantity, self._choose(end)):
                 _, sample, scaling = observed
                 fitted, unit = fit(self._kernel, sample), scaling.unit * bool(sample.values.any())
@@ -112,40 +118,47 @@ class Surrogate:
         told = np.flatnonzero(~np.isnan(cloud.readings[:end]))
         if len(told) <= MOST_TRIALS:
             return told
-        ranks = np.where(cloud.is_feasible(told), cloud.readings[told], np.inf)
-        lowest = told[_least(ranks, _LOWEST)]
-        apart = np.abs(cloud.positions[told] - cloud.positions[lowest[0]])
-        apart[:, cloud.lattice.label_axes] = apart[:, cloud.lattice.label_axes] > 0
-        nearest = told[_least(np.sum(apart**2, axis=1), _NEAREST)]
-        chosen = np.unique(np.concatenate([lowest, nearest, told[-_LATEST:]]))
+        leaders = self._leaders(end, _LOWEST + _NEAREST) if self._leaders else self._lowest(told)
+        chosen = np.union1d(leaders, told[-_LATEST:])
         rest = told[~np.isin(told, chosen)]
         spread = np.linspace(0, len(rest) - 1, MOST_TRIALS - len(chosen)).astype(int)
         return np.union1d(chosen, rest[spread])
 
+    def _lowest(self, told: Rows) -> Rows:
+        """With the best one's neighbours."""
+        cloud = self._cloud
+        ranks = np.where(cloud.is_feasible(told), cloud.readings[told], np.inf)
+        lowest = told[_least(ranks, _LOWEST)]
+        apart = np.abs(cloud.positions[told] - cloud.positions[lowest[0]])
+        apart[:, cloud.lattice.label_axes] = apart[:, cloud.lattice.label_axes] > 0
+        return np.append(lowest, told[_least(np.sum(apart**2, axis=1), _NEAREST)])
+
     def _observe(self, quantity: Quantity, rows: Rows) -> tuple[Rows, Sample, Scaling] | None:
-        cloud, declared, noise = self._cloud, self._cloud.declared, 0.0
+        cloud, declared, noise, scale = self._cloud, self._cloud.declared, 0.0, Scaling.of
         if quantity == "failure":
             numbers, positions = np.where(self._has_failed(rows), 0.5, -0.5), cloud.positions[rows]
         elif quantity == "value":
-            rows, noise = rows[self._has_value(rows)], declared.known_noise
+            rows, noise = rows[self._has_value(rows)], known(declared.noise)
             numbers, positions = cloud.readings[rows], cloud.actual_positions(rows)
         else:
-            numbers, noise = (
-                cloud.excesses_or_nan(rows)[:, quantity],
-                declared.known_limit_noise(quantity),
-            )
+            if isinstance(quantity, Score):
+                goal, numbers = declared.goals[quantity.goal], cloud.scores[rows, quantity.goal]
+                noise, scale = known(goal.noise), scale if goal.match is None else Scaling.linear
+            else:
+                numbers = cloud.excesses_or_nan(rows)[:, quantity]
+                noise = known(declared.limit_noises[quantity])
             rows, numbers = rows[np.isfinite(numbers)], numbers[np.isfinite(numbers)]
             positions = cloud.actual_positions(rows)
         if not len(rows):
             return None
         errors, shares = np.full(len(rows), noise), np.full(len(rows), KNOWN_SHARE if noise else 1)
-        if quantity == "value":
+        if quantity in ("value", Score(0)):
             told, repeats = cloud.precisions(rows)
             errors = np.where(
                 np.isnan(told), (noise or cloud.scatter(rows)) / np.sqrt(repeats), told
             )
             shares = np.where(np.isnan(told), shares, KNOWN_SHARE)
-        scaling = Scaling.of(numbers, float(errors.min()))
+        scaling = scale(numbers, float(errors.min()))
         return rows, Sample(positions, scaling(numbers), scaling.variances(errors), shares), scaling
 
     def _has_value(self, rows: Rows) -> NDArray[np.bool_]:

@@ -23,7 +23,7 @@ class Estimator:
         """Where its size wasn't declared. Descents then find it in the cloud."""
         if self._cloud.declared.noise != "auto":
             return None
-        noise = self._surrogate.noise
+        noise = self._surrogate.noise()
         self._cloud.noise = noise or sys.float_info.min
         return noise
 

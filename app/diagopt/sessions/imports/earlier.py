@@ -4,9 +4,10 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
-from diagopt.search import FAILED, HybridSearch, Point
+from diagopt.search import Point, SharingSearch
 from diagopt.sessions.imports.locating import Located
 from diagopt.sessions.loop import limits
+from diagopt.sessions.loop.results import is_completed
 from diagopt.sessions.loop.state import SessionState
 from diagopt.sessions.schemas.imports import EarlierTrial
 from diagopt.sessions.schemas.requests import finite
@@ -26,13 +27,16 @@ class Additions:
         """`explained` are the trials that other rows of the same file stand for."""
         self._state, self._sites, self._definition = state, state.search.sites, state.definition
         self._budget, self._count = state.max_trials - state.budget_used, state.trial_count
-        others = set(explained) if self._definition.noise else set()
+        others = set(explained) if self._definition.has_noise else set()
+        result, passed_over = self._definition.result, others | state.pending.keys()
         self._readings = Counter(
-            (site.point, site.reading) for site in self._sites.trials if site.trial not in others
+            (site.point, result(*state.told(site.trial)))
+            for site in self._sites.trials
+            if site.trial not in passed_over
         )
         self._readings.update(  # a file must not bring back what was corrected
-            (self._sites[trial].point, self._definition.for_search(value))
-            for trial, value in state.ledger.first_values.items()
+            (self._sites[trial].point, result(*told))
+            for trial, told in state.ledger.originals.items()
             if trial not in others
         )
         self._trials: dict[int, TrialRecord] = {}
@@ -52,14 +56,16 @@ class Additions:
             self._first_at.setdefault(point, trial.id)
         if not row.is_guess:
             trial = TrialRecord(**vars(trial) | _kept(located) | {"imported": True})
-            limits.judged(self._definition, trial, row.measured)
+            limits.judged(
+                self._definition, trial, row.measured, is_completed(self._definition, row)
+            )
         self._trials[trial.id] = trial
 
     def apply(self) -> None:
         search = self._state.search
         for trial in self._trials.values():
             if trial.id > self._state.trial_count:
-                assert isinstance(search, HybridSearch)
+                assert isinstance(search, SharingSearch)
                 search.add(tuple(trial.point))
         self._state.put(*self._trials.values())
 
@@ -69,14 +75,14 @@ class Additions:
         if not (first := (site and site.trial) or self._first_at.get(point)):
             return None
         known = self._trials.get(first) or self._state.pending.get(first)
-        reading = self._definition.for_search(row.measured)
+        reading = self._definition.result(row.measured, finite(row.outcomes))
         if row.is_guess or self._readings[point, reading]:
             # With noise, a setting may hold the same reading twice; each explains one row.
-            self._readings[point, reading] -= bool(self._definition.noise and not row.is_guess)
+            self._readings[point, reading] -= bool(self._definition.has_noise and not row.is_guess)
             raise LeftOutError(f"it is already in the session, at the setting of trial {first}")
         if known and known.status == "pending" and known.asked_at is None:
             return known
-        if not self._definition.noise or reading == FAILED:
+        if not self._definition.has_noise or not is_completed(self._definition, row):
             raise LeftOutError(
                 f"trial {first} already has a result for this setting. To replace it, correct the "
                 'trial. To keep both, create a session \'from\' this one with "noise": "auto", '

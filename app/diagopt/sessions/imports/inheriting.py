@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from diagopt.sessions.errors import InvalidError
 from diagopt.sessions.imports.earlier import RECORD_FIELDS
 from diagopt.sessions.imports.locating import NumberedRow
+from diagopt.sessions.loop.results import is_completed
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.imports import EarlierTrial
 from diagopt.space import Parameter
@@ -23,28 +24,40 @@ def inherited(
         elif parameter.scale().axis.steps:
             detail = f"'{name}' varies in only one of the two sessions; 'from' needs it in both."
             raise InvalidError("incompatible_sessions", detail)
-    was, now = old.objective, new.objective
-    is_another = bool(old.objectives and new.objectives) and was.name != now.name
-    if was.name == now.name and was.unit and now.unit not in (None, was.unit):
-        detail = f"'{was.name}' was measured in {was.unit}, not in {now.unit}."
+    told = [trial for trial in trials if trial.status != "pending"]
+    is_same_value = _is_same_value(old, new, told)
+    for trial in told:
+        kept = {name: getattr(trial, name) for name in RECORD_FIELDS}
+        unread = dict.fromkeys(old.outcome_names + new.objective_names[1:])
+        kept["outcomes"] = outcomes = unread | (trial.outcomes or {})
+        kept["actual"] = trial.actual and _relabelled(trial.actual, before, after)
+        kept["parameters"] = {name: at for name, at in old.named(trial.x).items() if name in after}
+        kept["value"] = trial.value if is_same_value else outcomes.get(new.objective.name)
+        if is_same_value:
+            kept |= {"readings": trial.readings, "error": trial.error if new.has_noise else None}
+        if trial.status == "failed":
+            kept |= {"value": None, "failed": True}
+        elif kept["value"] is None and new.objectives:
+            outcomes[new.objective.name] = None
+        row = EarlierTrial.model_construct(**kept)
+        if row.failed or is_completed(new, row):
+            yield trial.id, row
+
+
+def _is_same_value(old: Definition, new: Definition, told: list[TrialRecord]) -> bool:
+    """Else the new session's value is one of the old one's outcomes."""
+    units = {objective.name: objective.unit for objective in old.objectives or ()}
+    for objective in new.objectives or ():
+        if objective.unit and (was := units.get(objective.name)) not in (None, objective.unit):
+            detail = f"'{objective.name}' was measured in {was}, not in {objective.unit}."
+            raise InvalidError("incompatible_sessions", detail)
+    name, outcomes = new.objective.name, {name for t in told for name in t.outcomes or ()}
+    if name == old.objective.name or name in outcomes:
+        return name == old.objective.name
+    if old.objective.name != "value" and told and outcomes.isdisjoint(new.objective_names):
+        detail = f"The other session measured '{old.objective.name}', and never '{name}'."
         raise InvalidError("incompatible_sessions", detail)
-    for trial in trials:
-        if trial.status != "pending":
-            kept = {name: getattr(trial, name) for name in RECORD_FIELDS}
-            kept["outcomes"] = dict.fromkeys(old.outcome_names) | (trial.outcomes or {})
-            kept |= {"readings": trial.readings, "error": trial.error if new.noise else None}
-            kept["actual"] = trial.actual and _relabelled(trial.actual, before, after)
-            setting = {name: at for name, at in old.named(trial.x).items() if name in after}
-            kept |= {"parameters": setting, "value": trial.value}
-            if is_another and trial.value is not None:
-                kept |= {
-                    "value": kept["outcomes"].get(new.objective.name),
-                    "readings": None,
-                    "error": None,
-                }
-                if kept["value"] is None:
-                    continue
-            yield trial.id, EarlierTrial.model_construct(**kept)
+    return old.objective.name == "value"
 
 
 def _relabelled(

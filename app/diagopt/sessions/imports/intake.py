@@ -1,5 +1,6 @@
 """What becomes of each row. It is all planned first, so a dry run and a real one can't differ."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import starmap
@@ -20,7 +21,7 @@ from diagopt.storage import TrialRecord
 _NEEDS_HYBRID = (
     "the strategy 'diagonal' asks only its own vertices, so it can't take earlier data or guesses"
 )
-_TOLD_FIELDS = ("outcomes", "actual", "metadata", "error")
+_TOLD_FIELDS = ("outcomes", "actual", "metadata", "error", "failed")
 
 
 class Intake:
@@ -101,40 +102,39 @@ class Intake:
 
     def _compare(self, number: int, row: Located, trial: int) -> None:
         """A row for a told trial can only supply outcomes that were not read."""
-        (value, outcomes), content = self._state.told(trial), row.content
-        if content.is_guess:
-            raise LeftOutError(f"it is already in the session, as trial {trial}")
-        read, is_same = finite(content.outcomes) or {}, matching.is_same_reading
-        reached, known_actual = (
-            finite(content.actual) or {},
-            self._state.ledger.actuals.get(trial, {}),
-        )
-        pairs = [(content.measured, value), *((at, outcomes.get(n, at)) for n, at in read.items())]
-        pairs += [(at, known_actual.get(name)) for name, at in reached.items()]
-        if not all(starmap(is_same, pairs)):
-            told, sent = results.spell(value, outcomes), results.spell(content.measured, read)
-            told, sent = (
-                (f"{told} at {known_actual or 'its setting'}", f"{sent} at {reached}")
-                if reached
-                else (told, sent)
-            )
-            if trial in self._state.ledger.first_values and matching.has_value_of(
-                self._state, row, trial
-            ):
+        state, content, ledger = self._state, row.content, self._state.ledger
+        (value, outcomes), read = state.told(trial), finite(content.outcomes) or {}
+        if not content.is_guess and self._contradicts(content, trial):
+            told = _spelt(value, outcomes, ledger.actuals.get(trial))
+            if trial in ledger.originals and matching.has_value_of(state, row, trial):
                 raise LeftOutError(f"trial {trial} has since been corrected to {told}, which stays")
             self._cautions.note("result_differs", ["the result"], f"row {number} (trial {trial})")
             raise LeftOutError(
-                f"trial {trial} already has a result, {told}, but this row says {sent}. To replace "
-                "it, correct the trial"
+                f"trial {trial} already has a result, {told}, but this row says "
+                f"{_spelt(content.measured, read, finite(content.actual))}. To replace it, correct "
+                "the trial"
             )
-        known = outcomes.keys() | self._state.ledger.former_outcomes.get(trial, set())
-        if not (new := {name: at for name, at in read.items() if name not in known}):
+        known = outcomes.keys() | ledger.former_outcomes.get(trial, set())
+        new = {name: at for name, at in read.items() if name not in known}
+        if not new or trial in ledger.failed:
             raise LeftOutError(f"it is already in the session, as trial {trial}")
         self._supplied[trial] = new
 
+    def _contradicts(self, row: EarlierTrial, trial: int) -> bool:
+        state = self._state
+        (value, outcomes), actual = state.told(trial), state.ledger.actuals.get(trial, {})
+        pairs = [(at, outcomes.get(name, at)) for name, at in (finite(row.outcomes) or {}).items()]
+        pairs += [
+            (at, actual.get(name, math.nan)) for name, at in (finite(row.actual) or {}).items()
+        ]
+        if row.measured is not None and value is not None:
+            pairs.append((row.measured, value))
+        is_same_kind = results.is_completed(state.definition, row) != (trial in state.ledger.failed)
+        return not (is_same_kind and all(starmap(matching.is_same_reading, pairs)))
+
     def _warn(self, number: int, row: Located, action: Action) -> None:
         content, place, matches = row.content, f"row {number}", self._matches
-        if content.measured is not None:
+        if results.is_completed(self._state.definition, content):
             needed = dict.fromkeys(self._state.definition.outcome_names) | (content.outcomes or {})
             asked = self._state.x(matches.trials[number]) if action == "told" else None
             self._cautions.check(place, content, needed, content.actual, asked)
@@ -155,6 +155,13 @@ class Intake:
             content, definition = row.content, self._state.definition
             shown.id, shown.value = self._matches.trials.get(number), content.measured
             shown.parameters = definition.named(row.given)
-            shown.failed = (content.measured is None and not content.is_guess) or None
+            shown.failed = (
+                not (content.is_guess or results.is_completed(definition, content)) or None
+            )
             shown.outcomes, shown.actual = finite(content.outcomes), finite(content.actual)
         return shown
+
+
+def _spelt(value: float | None, outcomes: dict[str, float], actual: dict[str, float] | None) -> str:
+    others = {name: at for name, at in outcomes.items() if len(outcomes) > 1 or at != value}
+    return results.spell(value, others) + (f" at {actual}" if actual else "")

@@ -33,7 +33,7 @@ _KEPT: dict[str, TypeAdapter[Any]] = {
 
 class Layout:
     def __init__(self, header: list[str], definition: Definition, value_name: str | None) -> None:
-        self.header, self._has_noise = header, bool(definition.noise)
+        self.header, self._has_noise = header, definition.has_noise
         self._headings, self._taken = Headings(header), set[int]()
         self._units: dict[int, str] = {}
         self._choices = {p.name: p.choices for p in definition.parameters if p.choices}
@@ -44,8 +44,13 @@ class Layout:
         self._value = self._take_value(definition, value_name)
         for p in definition.parameters:
             self._take(self._actual, p.name, f"actual:{p.name}", unit=p.unit)
+        self._objectives, units = (
+            definition.objective_names,
+            {o.name: o.unit for o in definition.objectives or ()},
+        )
         for name in definition.outcome_names:
-            self._take(self._outcomes, name, f"outcome:{name}", name, f"user_attrs_{name}")
+            names = f"outcome:{name}", name, f"values_{name}", f"user_attrs_{name}"
+            self._take(self._outcomes, name, *names, unit=units.get(name))
         self._take_records()
         self._notes = [(i, name) for i, name in enumerate(header) if name and i not in self._taken]
         if self._value is None and value_name != "" and (value_name or self._lacks_values()):
@@ -99,11 +104,7 @@ class Layout:
                 del fields["status"]
         self._read_state(fields, cells)
         if self._outcomes:
-            has_value = fields.get("value") is not None and math.isfinite(fields["value"])
-            has_value |= "readings" in fields
-            outcomes = dict.fromkeys(self._outcomes) if has_value else {}  # an empty cell: not read
-            outcomes |= fields.get("outcomes", {}) | self._readings(reader, self._outcomes)
-            fields["outcomes"] = outcomes or None
+            self._read_outcomes(fields, reader)
         if self._actual:
             fields["actual"] = self._readings(reader, self._actual, self._choices) or None
         fields["parameters"] = {
@@ -167,6 +168,18 @@ class Layout:
                 cells[column] = self._above[column]
                 doubts.append(("ditto_read", f"'{name}'"))
             self._above[column] = cells[column]
+
+    def _read_outcomes(self, fields: dict[str, Any], reader: Quantities) -> None:
+        """In a row with a result, an empty cell was not read."""
+        outcomes = fields.get("outcomes", {}) | self._readings(reader, self._outcomes)
+        has_result = fields.get("value") is not None and math.isfinite(fields["value"])
+        if any(outcomes.get(name) is not None for name in self._objectives[1:]):
+            has_result, outcomes = True, dict.fromkeys(self._objectives[:1]) | outcomes
+            if fields.get("status") == "pending":
+                del fields["status"]
+        if has_result or "readings" in fields:
+            outcomes = dict.fromkeys(self._outcomes) | outcomes
+        fields["outcomes"] = outcomes or None
 
     def _read_state(self, fields: dict[str, Any], cells: list[Cell]) -> None:
         states = {folded(text_of(cells[column])) for column in self._states}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from diagopt.search import Point
 from diagopt.sessions.imports import rounding
 from diagopt.sessions.loop import limits
-from diagopt.sessions.loop.results import NEEDS_NOISE, with_objective
+from diagopt.sessions.loop.results import NEEDS_NOISE, is_completed, with_objective
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.imports import EarlierTrial
 from diagopt.sessions.schemas.settings import Settings
@@ -42,12 +42,15 @@ def locate(
     def read(row: EarlierTrial) -> tuple[EarlierTrial, list[float]] | str:
         try:
             given, row = settings.x(row), with_objective(definition, row)
-            if row.status != "completed":  # a session's own list leaves out what was not read
-                limits.require_outcomes(definition, row.measured, row.outcomes or ())
+            # A session's own list leaves out what was not read.
+            if row.status != "completed" and is_completed(definition, row):
+                limits.require_outcomes(definition, row.outcomes or ())
         except ValueError as error:
             return str(error)
         return (
-            NEEDS_NOISE if row.finite_error is not None and not definition.noise else (row, given)
+            NEEDS_NOISE
+            if row.finite_error is not None and not definition.has_noise
+            else (row, given)
         )
 
     def place(row: EarlierTrial, given: list[float], slack: list[float]) -> Located:

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from diagopt.search.cloud import FAR_OFF
 from diagopt.sessions.imports.locating import Located
 from diagopt.sessions.loop.state import SessionState
+from diagopt.sessions.schemas.requests import finite
 
 _NEAREST = 16  # trials that are compared with a row
 _ALIKE = 1e-6  # of a range. Of points so close, any one will do
@@ -36,9 +37,15 @@ def match(state: SessionState, rows: Mapping[int, Located]) -> Matches:
 
 def has_value_of(state: SessionState, row: Located, trial: int) -> bool:
     """Now, or before it was corrected."""
-    told = state.told(trial)[0]
-    values = told, state.ledger.first_values.get(trial, told)
-    return any(is_same_reading(row.content.measured, value) for value in values)
+    told, sent = state.told(trial), _result(state, row)
+    results = (
+        state.definition.result(*one) for one in (told, state.ledger.originals.get(trial, told))
+    )
+    return any(all(map(is_same_reading, sent, result)) for result in results)
+
+
+def _result(state: SessionState, row: Located) -> tuple[float | None, ...]:
+    return state.definition.result(row.content.measured, finite(row.content.outcomes))
 
 
 def is_same_reading(first: float | None, second: float | None) -> bool:
@@ -67,7 +74,7 @@ class _Matcher:
             elif trial in self._state.pending:
                 self.found.lookalikes[number] = trial
         for trial, numbers in rivals.items():
-            if len({self._rows[number].content.measured for number in numbers}) > 1:
+            if len({_result(self._state, self._rows[number]) for number in numbers}) > 1:
                 reason = (
                     f"rows {numbers[:10]} give trial {trial} different results; keep its id in one"
                 )

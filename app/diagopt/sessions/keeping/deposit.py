@@ -50,13 +50,18 @@ def deposit(database: Database, session_id: str, request: Tell) -> TurnReply:
 
 
 def _count_in(progress: StoredProgress, trial: TrialRecord, definition: Definition) -> None:
-    """As far as that can be done without the search, which alone can estimate a noisy best."""
+    """As far as that can be done without the search, which alone knows estimates and fronts."""
     counts, best, value = progress.counts, progress.best, trial.value
     counts.pending -= 1
-    counts.failed += value is None
-    counts.completed += value is not None
+    counts.failed += trial.status == "failed"
+    counts.completed += trial.status == "completed"
     has_noise = definition.noise or any(limit.noise for limit in definition.constraints)
-    if value is None or has_noise or (definition.limited_names and not trial.feasible):
+    if (
+        value is None
+        or has_noise
+        or definition.has_front
+        or (definition.limited_names and not trial.feasible)
+    ):
         return
     sign = definition.sign
     if best is None or (sign * value, trial.id) < (sign * best.value, best.id):

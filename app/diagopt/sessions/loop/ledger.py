@@ -13,8 +13,8 @@ class Ledger:
     pending: dict[int, TrialRecord] = field(default_factory=dict)
     failed: set[int] = field(default_factory=set)
     imported: set[int] = field(default_factory=set)
-    first_values: dict[int, float | None] = field(default_factory=dict)
-    """Of the trials that were corrected."""
+    originals: dict[int, tuple[float | None, dict[str, float]]] = field(default_factory=dict)
+    """The first value and outcomes of the trials that were corrected."""
     former_outcomes: dict[int, set[str]] = field(default_factory=dict)
     """The names that those trials have had. A file must not bring back one that was withdrawn."""
     own_x: dict[int, list[float]] = field(default_factory=dict)
@@ -36,7 +36,8 @@ class Ledger:
         else:
             self.failed.discard(trial.id)
         if trial.corrections:
-            self.first_values[trial.id] = trial.corrections[0]["old_value"]
+            first = trial.corrections[0]
+            self.originals[trial.id] = first["old_value"], first.get("old_outcomes") or {}
             olds = (change.get("old_outcomes") or {} for change in trial.corrections)
             self.former_outcomes[trial.id] = {name for old in olds for name in old}
         if trial.imported:

@@ -18,18 +18,19 @@ def noises(definition: Definition) -> list[Noise]:
     ]
 
 
-def require_outcomes(definition: Definition, value: float | None, named: Collection[str]) -> None:
-    missing = [name for name in definition.outcome_names if name not in named]
-    if missing and value is not None:
+def require_outcomes(definition: Definition, named: Collection[str]) -> None:
+    """Of a completed trial."""
+    needed = [*definition.objective_names, *definition.limited_names]
+    if missing := [name for name in dict.fromkeys(needed) if name not in named]:
         raise ValueError(
-            f"'outcomes' lacks {missing}, which the constraints need; send null for one that was "
-            "not read"
+            f"'outcomes' lacks {missing}, which objectives or constraints need; send null for one "
+            "that was not read"
         )
 
 
 def excess(definition: Definition, trial: TrialRecord) -> tuple[float, ...]:
     """How far each limit is exceeded: halved, so that it can't overflow, and NaN if not read."""
-    if trial.value is None or not definition.constraints:
+    if trial.status == "failed" or not definition.constraints:
         return ()
     read = trial.outcomes or {}
     return tuple(
@@ -40,9 +41,11 @@ def excess(definition: Definition, trial: TrialRecord) -> tuple[float, ...]:
     )
 
 
-def judged(definition: Definition, trial: TrialRecord, value: float | None) -> TrialRecord:
-    """Gives this result to a trial that nobody else holds yet. None is a failure."""
-    trial.value, trial.status = value, "failed" if value is None else "completed"
+def judged(
+    definition: Definition, trial: TrialRecord, value: float | None, is_completed: bool
+) -> TrialRecord:
+    """Gives this result to a trial that nobody else holds yet."""
+    trial.value, trial.status = value, "completed" if is_completed else "failed"
     amounts = excess(definition, trial)
     is_broken = any(amount > 0 for amount in amounts)
     is_known = is_broken or (bool(amounts) and not any(map(math.isnan, amounts)))

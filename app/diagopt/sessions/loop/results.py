@@ -48,7 +48,8 @@ def accept(
         result = require_agreement(book.definition, result.id, result)
         if not (result.failed or result.names_a_value):
             raise InvalidError("invalid_request", f"Trial {result.id}: {NO_VALUE}.")
-        require_outcomes(book.definition, result.id, result.measured, result.outcomes)
+        if has_result := is_completed(book.definition, result):
+            require_outcomes(book.definition, result.id, result.outcomes)
         actual = named_actual(book.definition, result.id, result)
         require_noise(book.definition, result.id, result.finite_error)
         cautions.check(
@@ -65,7 +66,9 @@ def accept(
             trial.worker, trial.lease_expires_at = worker or trial.worker, None
             trial.told_at, trial.metadata = now, result.metadata
             trial.error, trial.readings = result.finite_error, result.finite_readings
-            completed[result.id] = limits.judged(book.definition, trial, result.measured)
+            completed[result.id] = limits.judged(
+                book.definition, trial, result.measured, has_result
+            )
         else:
             _require_same(result, *book.told(result.id))
     return list(completed.values()), cautions.summary()
@@ -78,11 +81,21 @@ def with_objective(definition: Definition, result: Told) -> Told:
     name, outcomes = definition.objective.name, result.outcomes or {}
     if result.measured is None and name in outcomes:
         return result.model_copy(update={"value": outcomes[name]})
-    if result.measured is None:
-        return result
+    if result.measured is None:  # with another objective's outcome, it is a result all the same
+        is_result = definition.has_several and not outcomes.keys().isdisjoint(
+            definition.objective_names
+        )
+        return result.model_copy(update={"value": None}) if is_result else result
     if (other := (finite(outcomes) or {}).get(name, result.measured)) != result.measured:
         raise ValueError(f"the value is {result.measured!r}, but its outcome '{name}' is {other!r}")
     return result.model_copy(update={"outcomes": outcomes | {name: result.measured}})
+
+
+def is_completed(definition: Definition, result: Measured) -> bool:
+    """As opposed to failed. One objective that was read is enough."""
+    if result.measured is not None or result.failed or not definition.has_several:
+        return result.measured is not None
+    return not (finite(result.outcomes) or {}).keys().isdisjoint(definition.objective_names)
 
 
 def require_agreement(definition: Definition, trial_id: int, result: Told) -> Told:
@@ -101,17 +114,15 @@ def require_trial(trial_count: int, trial_id: int) -> None:
         )
 
 
-def require_outcomes(
-    definition: Definition, trial_id: int, value: float | None, named: Collection[str] | None
-) -> None:
+def require_outcomes(definition: Definition, trial_id: int, named: Collection[str] | None) -> None:
     try:
-        limits.require_outcomes(definition, value, named or ())
+        limits.require_outcomes(definition, named or ())
     except ValueError as error:
         raise InvalidError("missing_outcomes", f"Trial {trial_id}: {error}.") from error
 
 
 def require_noise(definition: Definition, trial_id: int, error: float | None) -> None:
-    if error is not None and not definition.noise:
+    if error is not None and not definition.has_noise:
         raise InvalidError("needs_noise", f"Trial {trial_id}: {NEEDS_NOISE}.")
 
 
@@ -158,4 +169,6 @@ def _require_same(result: Result, value: float | None, outcomes: dict[str, float
 
 
 def spell(value: float | None, outcomes: dict[str, float] | None) -> str:
-    return ("failed" if value is None else repr(value)) + (f" with {outcomes}" if outcomes else "")
+    if value is None:
+        return f"no value with {outcomes}" if outcomes else "failed"
+    return repr(value) + (f" with {outcomes}" if outcomes else "")

@@ -8,7 +8,7 @@ from diagopt.sessions.errors import ConflictError, InvalidError
 from diagopt.sessions.loop import limits, results, summary
 from diagopt.sessions.loop.state import SessionState
 from diagopt.sessions.schemas.replies import Caution, Setting, TurnReply
-from diagopt.sessions.schemas.requests import Correct, Result, finite
+from diagopt.sessions.schemas.requests import Correct, Measured, Result, finite
 from diagopt.storage import TrialRecord
 
 WORKLIST_SECONDS = 30 * 86_400
@@ -94,9 +94,11 @@ def correct(state: SessionState, trial: TrialRecord, request: Correct, now: floa
     value = trial.value if request.keeps_value else request.measured
     named = (trial.outcomes or {}) | (request.outcomes or {})
     if value is None and state.definition.objectives:
-        named.pop(state.definition.objective.name, None)
-    if trial.value is None:  # else any that are lacking were told as not read
-        results.require_outcomes(state.definition, trial.id, value, named)
+        named[state.definition.objective.name] = None
+    whole = Measured.model_construct(value=value, outcomes=named, failed=request.failed)
+    is_completed = results.is_completed(state.definition, whole)
+    if is_completed and trial.status == "failed":  # else any that are lacking were told as not read
+        results.require_outcomes(state.definition, trial.id, named)
     results.require_noise(state.definition, trial.id, request.finite_error)
     old = {
         name: getattr(trial, name) for name in ("value", "outcomes", "error", "readings", "actual")
@@ -108,10 +110,10 @@ def correct(state: SessionState, trial: TrialRecord, request: Correct, now: floa
         new["readings"] = request.finite_readings
     if request.error is not None or value is None:
         new["error"] = None if value is None else request.finite_error
-    if new != old:
+    if new != old or is_completed != (trial.status == "completed"):
         entry = {f"old_{name}": was for name, was in old.items()}
         entry |= {"new_value": value, "reason": request.reason, "corrected_at": now}
-        trial = limits.judged(state.definition, replace(trial, **new), value)
+        trial = limits.judged(state.definition, replace(trial, **new), value, is_completed)
         trial.corrections = [*(trial.corrections or []), entry]
         state.put(trial)
     return trial

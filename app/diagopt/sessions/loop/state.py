@@ -1,11 +1,23 @@
 """A session in memory: its trials, and the search that they feed."""
 
+import math
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from statistics import stdev
 from typing import Any
 
-from diagopt.search import FAILED, Detail, DiagonalSearch, HybridSearch, Lattice, Proposal, Reading
+from diagopt.search import (
+    FAILED,
+    Detail,
+    DiagonalSearch,
+    FrontSearch,
+    Goal,
+    HybridSearch,
+    Lattice,
+    Proposal,
+    Reading,
+    Search,
+)
 from diagopt.sessions.loop import limits
 from diagopt.sessions.loop.ledger import Ledger
 from diagopt.sessions.schemas.definition import Definition
@@ -55,6 +67,8 @@ class SessionState:
         outcomes = self.ledger.outcomes.get(trial_id, {})
         if reading is None or reading == FAILED:
             return None, outcomes
+        if self.definition.has_front:
+            return outcomes.get(self.definition.objective.name), outcomes
         return self.definition.sign * reading, outcomes
 
     def start_trial(self) -> TrialRecord | None:
@@ -77,7 +91,7 @@ class SessionState:
     def stop_reason(self) -> StopReason | None:
         target = self.definition.target
         best = None if target is None else self.search.best()
-        if best and best.value <= self.definition.for_search(target):
+        if target is not None and best and best.value <= self.definition.loss(target):
             return "target"
         if not self.pending and not self.has_new_trials:
             return "exhausted" if self.search.exhausted else "max_trials"
@@ -103,25 +117,46 @@ class SessionState:
         self.paused, self.stopped = control["paused"], control["stopped"]
 
     def _readings(self, trials: Iterable[TrialRecord]) -> Iterator[Reading]:
-        definition = self.definition
+        definition, has_front = self.definition, self.definition.has_front
         for trial in trials:
             if trial.status != "pending":
-                if trial.actual or trial.readings or trial.error is not None or trial.corrections:
+                has_more = trial.actual or trial.readings or trial.corrections
+                if has_front or has_more or trial.error is not None:
                     self.search.describe(trial.id, self._detail(trial))
-                value = definition.for_search(trial.value)
-                yield Reading(trial.id, value, limits.excess(definition, trial))
+                yield Reading(trial.id, self._reading(trial), limits.excess(definition, trial))
+
+    def _reading(self, trial: TrialRecord) -> float:
+        if trial.status == "failed":
+            return FAILED
+        if trial.value is None or self.definition.has_several:
+            return 0.0  # the search goes by its scores
+        return self.definition.loss(trial.value)
 
     def _detail(self, trial: TrialRecord) -> Detail:
         position = self.space.position(tuple(trial.point), trial.actual) if trial.actual else None
         readings = trial.readings or [0.0]
         halves = [at / 2 for at in readings]  # so that their spread can't overflow
         scatter = min(2 * stdev(halves), sys.float_info.max) if readings[1:] else 0.0
-        return Detail(trial.error, len(readings), position, scatter)
+        goals = self.definition.objectives if self.definition.has_front else None
+        read = trial.outcomes if trial.status == "completed" else None
+        scores = tuple(o.sign * (read or {}).get(o.name, math.nan) for o in goals or ())
+        return Detail(trial.error, len(readings), position, scatter, scores if read else ())
 
 
-def _new_search(definition: Definition, lattice: Lattice) -> DiagonalSearch | HybridSearch:
+def _new_search(definition: Definition, lattice: Lattice) -> Search:
     if definition.strategy == "diagonal":
         return DiagonalSearch(lattice, definition.epsilon)
+    if definition.has_front:
+        goals = [
+            Goal(
+                o.match,
+                None if o.worst is None else o.loss(o.worst),
+                o.weight,
+                (definition.noise if o.noise is None else o.noise) or 0.0,
+            )
+            for o in definition.objectives or ()
+        ]
+        return FrontSearch(lattice, definition.epsilon, goals, limits.noises(definition))
     return HybridSearch(
         lattice,
         definition.epsilon,

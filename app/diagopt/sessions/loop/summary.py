@@ -1,22 +1,51 @@
 """A session's best and its progress, which are stored with each commit for those who only look."""
 
+import math
+
+from diagopt.search import FrontSearch
+from diagopt.search.front.standing import Standing
 from diagopt.sessions.loop.state import SessionState
 from diagopt.sessions.schemas import replies
 
 
 def best(state: SessionState) -> replies.BestReply | None:
+    if isinstance(state.search, FrontSearch):
+        _, compromise = state.search.front()
+        return on_front(state, compromise)[0] if compromise else None
     found = state.search.best()
     if found is None:
         return None
-    x, (value, outcomes) = state.x(found.trial), state.told(found.trial)
-    assert value is not None
-    shown = replies.BestReply(
-        id=found.trial, x=x, parameters=state.definition.named(x), value=value
-    )
-    shown.outcomes, shown.standard_error = outcomes or None, found.standard_error
-    shown.actual = state.ledger.actuals.get(found.trial)
+    shown = _as_told(state, found.trial)
     if found.standard_error is not None:
         shown.estimate = state.definition.sign * found.value
+        shown.standard_error = found.standard_error
+    return shown
+
+
+def on_front(state: SessionState, standing: Standing) -> list[replies.BestReply]:
+    trials = [_as_told(state, row + 1) for row in standing.rows.tolist()]
+    objectives = state.definition.objectives or []
+    if standing.errors is None:
+        return trials
+    for shown, *numbers in zip(
+        trials, standing.scores.tolist(), standing.errors.tolist(), strict=True
+    ):
+        estimates = {
+            objective.name: replies.Estimated(mean=objective.sign * score, standard_error=error)
+            for objective, score, error in zip(objectives, *numbers, strict=True)
+            if not math.isnan(error)
+        }
+        shown.estimates = estimates or None
+        if first := estimates.get(objectives[0].name):
+            shown.estimate, shown.standard_error = first.mean, first.standard_error
+    return trials
+
+
+def _as_told(state: SessionState, trial: int) -> replies.BestReply:
+    x, (value, outcomes) = state.x(trial), state.told(trial)
+    assert value is not None
+    shown = replies.BestReply(id=trial, x=x, parameters=state.definition.named(x), value=value)
+    shown.outcomes, shown.actual = outcomes or None, state.ledger.actuals.get(trial)
     return shown
 
 

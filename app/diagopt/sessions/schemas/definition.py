@@ -1,12 +1,14 @@
 """What a session is to find. It is fixed when the session is created."""
 
 import re
+from collections.abc import Mapping
 from typing import Annotated
 
 from pydantic import AfterValidator, ConfigDict, Field
 
 from diagopt.fields import (
     MAX_CONSTRAINTS,
+    MAX_OBJECTIVES,
     MAX_PARAMETERS,
     Deviation,
     Input,
@@ -15,7 +17,7 @@ from diagopt.fields import (
     Seconds,
     TrialBudget,
 )
-from diagopt.search import DEFAULT_EPSILON, DEFAULT_STRATEGY, FAILED, Strategy
+from diagopt.search import DEFAULT_EPSILON, DEFAULT_STRATEGY, Strategy
 from diagopt.sessions.schemas.objective import Direction, Objective
 from diagopt.space import Constraint, Parameter
 
@@ -41,8 +43,10 @@ class Options(Input):
     model_config = ConfigDict(serialize_by_alias=True)
 
     direction: Direction = "minimize"
-    objectives: Annotated[list[Objective], Field(min_length=1, max_length=1)] | None = None
-    """Gives the value a name and a unit."""
+    objectives: (
+        Annotated[list[Objective], Field(min_length=1, max_length=MAX_OBJECTIVES)] | None
+    ) = None
+    """One gives the value a name and a unit. With several, the search seeks their whole front."""
     max_trials: TrialBudget = 1000
     """A hard cap on the points handed out."""
     target: Number | None = None
@@ -70,8 +74,32 @@ class Definition(Options):
         """The search minimizes, so it sees each value times this."""
         return -1 if self.direction == "maximize" else 1
 
-    def for_search(self, value: float | None) -> float:
-        return FAILED if value is None else self.sign * value
+    def loss(self, value: float) -> float:
+        """Lower is better."""
+        return self.objectives[0].loss(value) if self.objectives else self.sign * value
+
+    @property
+    def has_several(self) -> bool:
+        return len(self.objectives or ()) > 1
+
+    @property
+    def has_front(self) -> bool:
+        """Several objectives, or one to match: the search then goes by outcomes."""
+        return self.has_several or self.objective.match is not None
+
+    @property
+    def has_noise(self) -> bool:
+        return bool(self.noise) or any(objective.noise for objective in self.objectives or ())
+
+    @property
+    def objective_names(self) -> list[str]:
+        return [objective.name for objective in self.objectives or ()]
+
+    def result(
+        self, value: float | None, outcomes: Mapping[str, float] | None
+    ) -> tuple[float | None, ...]:
+        """What two measurements of one setting must share to be the same."""
+        return value, *map((outcomes or {}).get, self.objective_names[1:])
 
     @property
     def objective(self) -> Objective:
@@ -86,8 +114,8 @@ class Definition(Options):
     @property
     def outcome_names(self) -> list[str]:
         """Those that must come with a value."""
-        own = self.objectives and self.objective.name
-        return [name for name in self.limited_names if name != own]
+        own = self.objective_names
+        return own[1:] + [name for name in self.limited_names if name not in own]
 
     def named(self, x: list[float]) -> dict[str, float | str]:
         pairs = zip(self.parameters, x, strict=True)

@@ -66,6 +66,7 @@ class EarlierTrial(Measured):
     def _check(self) -> Self:
         if self.measured is not None and (self.failed or self.status == "failed"):
             raise ValueError("it has a value, and is marked as failed too")
+        self.failed |= self.status == "failed"
         if self.value is not None and (readings := self.finite_readings):
             mean = statistics.mean(readings)
             decimals = len(

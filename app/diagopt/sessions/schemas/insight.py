@@ -1,12 +1,6 @@
 """What the model says of a session. Values are in the user's units and direction."""
 
-from diagopt.sessions.schemas.replies import Caution, Output
-
-
-class Estimated(Output):
-    mean: float
-    standard_error: float
-    """Of the true value, so without the noise of a measurement."""
+from diagopt.sessions.schemas.replies import Caution, Estimated, Output
 
 
 class Prediction(Estimated):
@@ -49,6 +43,8 @@ class Advice(Output):
 
 
 class Insight(Output):
+    objective: str
+    """The one that the rest is about."""
     importance: dict[str, float]
     """Each parameter's share in the changes of the predicted value. They sum to 1."""
     effects: dict[str, list[EffectPoint]]

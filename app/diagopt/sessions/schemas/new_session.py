@@ -7,6 +7,7 @@ from pydantic import Field
 
 from diagopt.fields import MAX_PARAMETERS, Number
 from diagopt.sessions.schemas.definition import Definition, Options, Parameters, SessionId
+from diagopt.sessions.schemas.objective import Objective
 from diagopt.space import parameters_from_bounds
 
 Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
@@ -26,9 +27,8 @@ class NewSession(Options):
         fields = self.model_dump(include=set(Options.model_fields), exclude_unset=True)
         if self.parameters and self.bounds:
             raise ValueError("give either 'parameters' or 'bounds', but not both")
-        fields |= self._said_by_objective()
         if source:
-            fields = source.model_dump(include=_INHERITED) | fields
+            fields = source.model_dump(include=self._inherited_from(source)) | fields
         if self.parameters or self.bounds:
             fields["parameters"] = self.parameters or parameters_from_bounds(self.bounds or [])
         if "parameters" not in fields:
@@ -37,23 +37,50 @@ class NewSession(Options):
         ((name, uses),) = Counter(p.name for p in definition.parameters).most_common(1)
         if uses > 1:
             raise ValueError(f"duplicate parameter name '{name}': each needs its own")
-        for objective in definition.objectives or []:
-            objective.direction = definition.direction
-            if any(objective.name == parameter.name for parameter in definition.parameters):
-                raise ValueError(f"'{objective.name}' names both a parameter and an objective")
+        if definition.objectives:
+            self._settle_objectives(definition, definition.objectives)
         if definition.strategy == "diagonal":
             _require_published(definition)
         return definition
 
-    def _said_by_objective(self) -> dict[str, object]:
-        if not (direction := self.objectives and self.objectives[0].direction):
-            return {}
-        if "direction" in self.model_fields_set and direction != self.direction:
-            raise ValueError(f"'direction' is {self.direction}, but the objective's is {direction}")
-        return {"direction": direction}
+    def _inherited_from(self, source: Definition) -> set[str]:
+        """What is said of one value doesn't pass to another."""
+        first, *others = self.objectives or [source.objective]
+        if self.objectives and (others or first.match is not None or source.has_front):
+            return {"parameters", "constraints", *(["noise"] if source.noise == "auto" else [])}
+        return {"parameters", "constraints", "objectives", "direction", "noise", "tolerance"}
 
+    def _settle_objectives(self, definition: Definition, objectives: list[Objective]) -> None:
+        """The session's `direction` and `noise` and its objectives' are made to agree."""
+        names = Counter([*definition.objective_names, *(p.name for p in definition.parameters)])
+        if (twice := names.most_common(1)[0])[1] > 1:
+            raise ValueError(f"'{twice[0]}' names an objective, and a parameter or another too")
+        first, *others = objectives
+        if self.objectives:
+            self._require_one_say(first, ["direction"] if others else ["direction", "noise"])
+        if not others:
+            definition.noise = (
+                first.noise if self.noise is None and first.noise is not None else definition.noise
+            )
+            first.noise = None
+            if first.match is None:
+                first.direction = (self.objectives and first.direction) or definition.direction
+        definition.direction = first.direction or "minimize"
+        for objective in objectives:
+            if objective.match is None and not objective.direction:
+                raise ValueError(
+                    f"the objective '{objective.name}' needs a 'direction' or a 'match'"
+                )
+        if others and definition.target is not None:
+            raise ValueError("'target' is for one objective; with several, give each its 'worst'")
+        if definition.tolerance and definition.has_front:
+            raise ValueError("'tolerance' is for one objective with a 'direction'; leave it out")
 
-_INHERITED = {"parameters", "direction", "objectives", "noise", "tolerance", "constraints"}
+    def _require_one_say(self, objective: Objective, fields: list[str]) -> None:
+        for name in self.model_fields_set.intersection(fields):
+            own, its = getattr(self, name), getattr(objective, name)
+            if None not in (own, its) and own != its:
+                raise ValueError(f"'{name}' is {own}, but the objective's is {its}")
 
 
 def _require_published(definition: Definition) -> None:
@@ -61,9 +88,12 @@ def _require_published(definition: Definition) -> None:
         "noise": definition.noise,
         "tolerance": definition.tolerance,
         "constraints": definition.constraints,
+        "match": definition.objective.match is not None,
         "from": definition.source,
         "choices": any(parameter.choices for parameter in definition.parameters),
     }
+    if definition.has_several:
+        raise ValueError("the strategy 'diagonal' can't have several 'objectives': use 'hybrid'")
     for feature in filter(features.get, features):
         raise ValueError(
             f"the strategy 'diagonal' is the published one, with no '{feature}': use 'hybrid'"

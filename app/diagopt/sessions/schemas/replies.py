@@ -28,6 +28,12 @@ class Setting(Output):
     parameters: dict[str, int | float | str]
 
 
+class Estimated(Output):
+    mean: float
+    standard_error: float
+    """Of the true value, so without the noise of a measurement."""
+
+
 class BestReply(Setting):
     __qualname__ = "Best"
     value: float
@@ -37,6 +43,8 @@ class BestReply(Setting):
     standard_error: float | None = None
     """Of the estimate."""
     outcomes: dict[str, float] | None = None
+    estimates: dict[str, Estimated] | None = None
+    """Of several objectives, or one to match: those that have `noise`."""
     actual: dict[str, float] | None = None
     """The settings at which it was really measured, if they were told."""
 
@@ -188,6 +196,20 @@ class TrialPage(Output):
     """If there are more: the `after` of the next page."""
 
 
+class Front(Output):
+    trials: list[BestReply]
+    """The feasible trials that no other beats, by id."""
+    total: int
+    next_after: int | None = None
+    """If there are more: the `after` of the next page."""
+    hypervolume: float
+    """Of all that the front beats, up to `reference`, in the product of the objectives' units."""
+    is_exact: bool = True
+    """False if the front is so large that the volume was sampled."""
+    reference: dict[str, float] | None = None
+    """Each objective's `worst`, or else a tenth of its range beyond its worst reading."""
+
+
 class NoteReply(Output):
     __qualname__ = "Note"
     id: int
@@ -251,7 +273,9 @@ class Sample(Output):
     id: int
     x: list[int | float]
     value: float | None
-    """Null for a failure."""
+    """Null for a failure, or if the first objective was not read."""
+    outcomes: dict[str, float] | None = None
+    status: TrialStatus
     feasible: bool | None
     origin: Origin
     is_record: bool

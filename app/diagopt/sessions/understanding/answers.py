@@ -3,21 +3,20 @@
 import numpy as np
 
 from diagopt.search.cloud import Array
-from diagopt.search.insight import influence, prospects
-from diagopt.search.insight.predictor import ENOUGH
+from diagopt.search.insight import influence
 from diagopt.sessions.errors import InvalidError
 from diagopt.sessions.schemas import insight as shown
-from diagopt.sessions.schemas.replies import Caution
+from diagopt.sessions.schemas.replies import Caution, Estimated
 from diagopt.sessions.schemas.requests import Wanted
 from diagopt.sessions.schemas.settings import Settings
+from diagopt.sessions.understanding.advice import advice, doubt
 from diagopt.sessions.understanding.study import Quantity, Study
 
 _ALONG, _ACROSS, _MOST_LABELS = 41, 31, 60
-_WORTHWHILE = 0.03  # a gain, as a share of the distance from a typical value to the best
 
 
 def predictions(study: Study, wanted: list[Wanted]) -> shown.Predictions:
-    value, settings, positions = study.value, Settings(study.definition), []
+    value, settings, positions = study.objective(), Settings(study.definition), []
     for index, trial in enumerate(wanted):
         try:
             study.space.require_inside(x := settings.x(trial))
@@ -34,8 +33,8 @@ def predictions(study: Study, wanted: list[Wanted]) -> shown.Predictions:
     return shown.Predictions(predictions=found, reliable=is_reliable, warnings=_warnings(value))
 
 
-def insight(study: Study) -> shown.Insight:
-    value, space, parameters = study.value, study.space, study.definition.parameters
+def insight(study: Study, objective: str | None) -> shown.Insight:
+    value, space, parameters = study.objective(objective), study.space, study.definition.parameters
     shares = influence.importance(value.predictor, space.lattice)
     means, errors = value.predictor.left_out
     left_out = [
@@ -47,28 +46,29 @@ def insight(study: Study) -> shown.Insight:
         )
     ]
     return shown.Insight(
+        objective=value.objective.name,
         importance={p.name: shares[space.axes_of([i])].sum() for i, p in enumerate(parameters)},
         effects={p.name: _effect(study, value, index) for index, p in enumerate(parameters)},
-        through=study.definition.named(study.best.x),
+        through=study.definition.named(study.best(value).x),
         fit=shown.ModelFit(
             explained=value.predictor.explained,
             reliable=value.predictor.is_reliable,
             trials=left_out,
         ),
-        advice=_advice(study, value),
+        advice=advice(study, value),
         warnings=_warnings(value),
     )
 
 
-def surface(study: Study, across: int, up: int) -> shown.Surface:
-    value, lattice = study.value, study.space.lattice
+def surface(study: Study, across: int, up: int, objective: str | None) -> shown.Surface:
+    value, lattice = study.objective(objective), study.space.lattice
     axes = [*study.space.axes_of([up]), *study.space.axes_of([across])]
     if len(set(axes)) < 2:
         detail = "'across' and 'up' must be the indices, from 0, of two parameters that vary."
         raise InvalidError("invalid_request", detail)
     rows, columns = (influence.ticks(lattice, axis, _ACROSS)[:_MOST_LABELS] for axis in axes)
     points, is_allowed = influence.section(
-        lattice, study.position(study.best), axes, [rows, columns]
+        lattice, study.position(study.best(value)), axes, [rows, columns]
     )
     means = np.where(is_allowed, value.at(points).means, None)  # type: ignore[call-overload]
     return shown.Surface(
@@ -79,9 +79,9 @@ def surface(study: Study, across: int, up: int) -> shown.Surface:
     )
 
 
-def _estimates(quantity: Quantity, points: Array) -> list[shown.Estimated]:
+def _estimates(quantity: Quantity, points: Array) -> list[Estimated]:
     pairs = zip(*(part.tolist() for part in quantity.at(points)), strict=True)
-    return [shown.Estimated(mean=mean, standard_error=error) for mean, error in pairs]
+    return [Estimated(mean=mean, standard_error=error) for mean, error in pairs]
 
 
 def _settings(study: Study, index: int, levels: list[int]) -> list[float | str]:
@@ -94,9 +94,9 @@ def _effect(study: Study, quantity: Quantity, index: int) -> list[shown.EffectPo
     lattice, axes = study.space.lattice, study.space.axes_of([index])
     levels = [0]  # of a constant
     for axis in axes:
-        levels = sorted({*influence.ticks(lattice, axis, _ALONG), study.best.point[axis]})
+        levels = sorted({*influence.ticks(lattice, axis, _ALONG), study.best(quantity).point[axis]})
     points, is_allowed = influence.section(
-        lattice, study.position(study.best), axes, [levels] * len(axes)
+        lattice, study.position(study.best(quantity)), axes, [levels] * len(axes)
     )
     along = zip(
         _settings(study, index, levels), _estimates(quantity, points), is_allowed, strict=True
@@ -108,42 +108,7 @@ def _effect(study: Study, quantity: Quantity, index: int) -> list[shown.EffectPo
     ]
 
 
-def _advice(study: Study, quantity: Quantity) -> shown.Advice:
-    predictor, objective = quantity.predictor, study.definition.objective
-    ahead, values = prospects.TRIALS_AHEAD, predictor.evidence.values
-    if study.record.progress.get("stop_reason") == "exhausted":
-        return shown.Advice(expected_gain=0, trials=ahead, text="Every setting has been tried.")
-    told, floor = quantity.sign * values, -np.inf
-    if objective.unit == "%" and told.min() >= 0 and told.max() <= 100:
-        floor = min(0, 100 * quantity.sign)
-    gain = prospects.expected_gain(
-        predictor, study.space.lattice, study.position(study.best), study.chance, floor
-    )
-    amount = f"{float(f'{gain:.2g}'):g} {objective.unit or ''}".strip()
-    name = objective.name if study.definition.objectives else "the value"
-    outlook = f"{ahead} more trials are expected to improve {name} "
-    outlook += f"by about {amount}" if gain > predictor.scaling.unit / 1000 else "hardly at all"
-    usual = 2 * _WORTHWHILE * float(np.median(values / 2) - values.min() / 2)
-    if not predictor.is_reliable:
-        text = f"{_doubt(quantity)} So there is no telling yet what going on would gain."
-    elif gain > max(study.definition.tolerance or 0, usual):
-        text = f"Going on is likely to pay: {outlook}."
-    else:
-        text = f"Little seems left to gain: {outlook}, unless there is a peak that none hints at."
-    return shown.Advice(expected_gain=gain, trials=ahead, text=text)
-
-
-def _doubt(quantity: Quantity) -> str:
-    predictor = quantity.predictor
-    if predictor.settings < ENOUGH:
-        return f"The model has {predictor.settings} distinct settings; a check needs {ENOUGH}."
-    return (
-        f"The model predicts only {predictor.explained:.0%} of the variation in trials that it "
-        "hasn't seen: the noise is large, the trials are few, or something else matters."
-    )
-
-
 def _warnings(quantity: Quantity) -> list[Caution] | None:
     if quantity.predictor.is_reliable:
         return None
-    return [Caution(code="model_unreliable", detail=_doubt(quantity))]
+    return [Caution(code="model_unreliable", detail=doubt(quantity))]

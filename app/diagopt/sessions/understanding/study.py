@@ -1,8 +1,8 @@
 """One revision of a session, with a predictor for each thing that it measures."""
 
 import math
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import ndtr
@@ -11,19 +11,37 @@ from diagopt.search import Noise
 from diagopt.search.cloud import Array
 from diagopt.search.insight.predictor import FEWEST, Evidence, Prediction, Predictor, predictor_for
 from diagopt.search.model.scaling import is_penalty
-from diagopt.sessions.errors import ConflictError
+from diagopt.sessions.errors import ConflictError, InvalidError
 from diagopt.sessions.lookup import definition_of
+from diagopt.sessions.schemas.objective import Objective
 from diagopt.sessions.understanding import sample
 from diagopt.space import Space
 from diagopt.storage import SessionRecord, TrialRecord
 
 
-class Quantity(NamedTuple):
-    predictor: Predictor
-    trials: list[TrialRecord]
-    """Those of the predictor's evidence."""
-    sign: int
-    """The predictor sees the quantity times this."""
+class Quantity:
+    def __init__(
+        self, objective: Objective, trials: list[TrialRecord], fit: Callable[[], Predictor]
+    ) -> None:
+        self.objective, self.trials, self._fit = objective, trials, fit
+        self.sign = objective.sign
+        """The predictor sees the quantity times this."""
+
+    @cached_property
+    def predictor(self) -> Predictor:
+        return self._fit()
+
+    @property
+    def losses(self) -> list[float]:
+        return [
+            self.objective.loss(self.sign * at) for at in self.predictor.evidence.values.tolist()
+        ]
+
+    @property
+    def record(self) -> TrialRecord:
+        """The best in this quantity alone, of the feasible trials if there are any."""
+        pairs = zip(self.trials, self.losses, strict=True)
+        return min(pairs, key=lambda pair: (pair[0].feasible is False, pair[1]))[0]
 
     def at(self, points: Array) -> Prediction:
         means, errors = self.predictor.at(points)
@@ -36,12 +54,12 @@ class Study:
         self.definition = definition = definition_of(record)
         self.space = Space(definition.parameters, definition.constraints, is_stored=True)
 
-    @cached_property
-    def value(self) -> Quantity:
-        definition = self.definition
-        values = [trial.value for trial in self._trials]
-        errors = [_error(trial, definition.noise) for trial in self._trials]
-        if not (found := self._quantity(values, errors, definition.sign, has_penalties=True)):
+    def objective(self, name: str | None = None) -> Quantity:
+        """The first by default."""
+        known = self.definition.objective_names or [self.definition.objective.name]
+        if name is not None and name not in known:
+            raise InvalidError("invalid_request", f"'objective' must be one of {known}.")
+        if not (found := self._objectives.get(name or known[0])):
             raise ConflictError(
                 "no_values_yet",
                 f"A model needs at least {FEWEST} measured values, and a parameter that varies.",
@@ -51,21 +69,31 @@ class Study:
     @cached_property
     def outcomes(self) -> dict[str, Quantity]:
         """Those that are named, and were read often enough."""
-        definition = self.definition
-        found = {definition.objective.name: self.value} if definition.objectives else {}
-        for name in definition.outcome_names:
-            noise = next((c.noise for c in definition.constraints if c.outcome == name), None)
-            values = [(trial.outcomes or {}).get(name) for trial in self._trials]
-            if quantity := self._quantity(values, [_known(noise)] * len(values), 1):
-                found[name] = quantity
+        found = dict(self._objectives) if self.definition.objectives else {}
+        for limit in self.definition.constraints:
+            if limit.outcome and limit.outcome not in found:
+                values = [(trial.outcomes or {}).get(limit.outcome) for trial in self._trials]
+                errors = [_known(limit.noise)] * len(values)
+                if quantity := self._quantity(values, errors, Objective(name=limit.outcome)):
+                    found[limit.outcome] = quantity
         return found
 
+    def best(self, quantity: Quantity) -> TrialRecord:
+        """The session's; while it has none, the one that is best in this quantity."""
+        shown = self.record.progress.get("best") or {}
+        return next((t for t in self._trials if t.id == shown.get("id")), quantity.record)
+
     @cached_property
-    def best(self) -> TrialRecord:
-        """The session's; while none keeps the limits, the one with the best value."""
-        shown, value = self.record.progress.get("best") or {}, self.value
-        lowest = value.trials[int(value.predictor.evidence.values.argmin())]
-        return next((trial for trial in self._trials if trial.id == shown.get("id")), lowest)
+    def _objectives(self) -> dict[str, Quantity]:
+        definition, trials, found = self.definition, self._trials, {}
+        unnamed = Objective(name=definition.objective.name, direction=definition.direction)
+        for index, objective in enumerate(definition.objectives or [unnamed]):
+            noise = definition.noise if objective.noise is None else objective.noise
+            values = [(t.outcomes or {}).get(objective.name) if index else t.value for t in trials]
+            errors = [_known(noise) if index else _error(trial, noise) for trial in trials]
+            if quantity := self._quantity(values, errors, objective):
+                found[objective.name] = quantity
+        return found
 
     def position(self, trial: TrialRecord) -> Array:
         return np.array(self.space.position(tuple(trial.point), trial.actual or {}))
@@ -86,22 +114,18 @@ class Study:
         return np.array([self.position(trial) for trial in self._trials])
 
     def _quantity(
-        self,
-        values: list[float | None],
-        errors: list[float],
-        sign: int,
-        has_penalties: bool = False,
+        self, values: list[float | None], errors: list[float], objective: Objective
     ) -> Quantity | None:
-        numbers = sign * np.array(values, dtype=float)
+        numbers = objective.sign * np.array(values, dtype=float)
         rows = np.flatnonzero(~np.isnan(numbers))
         if len(rows) < FEWEST or not self.space.lattice.dimension:
             return None
-        if has_penalties:
+        if objective.direction and not self.definition.has_front:
             rows = rows[~is_penalty(numbers[rows])]
         rows = rows[sample.thinned(self._positions[rows], numbers[rows])]
         evidence = Evidence(self._positions[rows], numbers[rows], np.array(errors)[rows])
-        predictor = predictor_for(self.space.lattice, evidence)
-        return Quantity(predictor, [self._trials[row] for row in rows.tolist()], sign)
+        trials = [self._trials[row] for row in rows.tolist()]
+        return Quantity(objective, trials, partial(predictor_for, self.space.lattice, evidence))
 
 
 def _known(noise: Noise | None) -> float:

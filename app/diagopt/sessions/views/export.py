@@ -38,7 +38,7 @@ def _rows(
     session: SessionReply, trials: Iterable[TrialReply], notes: Iterable[NoteReply]
 ) -> Iterator[list[object]]:
     names, needed = [parameter.name for parameter in session.parameters], session.outcome_names
-    own_columns = needed + [objective.name for objective in session.objectives or []]
+    own_columns = needed + session.objective_names
     texts = defaultdict[int, list[str]](list)
     for note in notes:
         if note.trial:
@@ -47,7 +47,10 @@ def _rows(
     yield [
         *("id", "status", columns.objective_header(session.objective.name)),
         *map(columns.parameter_header, names),
-        *(f"outcome:{name}" for name in needed),
+        *(
+            columns.objective_header(n) if n in session.objective_names else f"outcome:{n}"
+            for n in needed
+        ),
         *(f"actual:{name}" for name in names),
         *columns.TRAILING,
         *(columns.value_header(name, names + own_columns) for name in last),

@@ -39,7 +39,7 @@ def _describe(state: SessionState, numbers: list[int]) -> list[Box]:
     def one(box: int) -> Box:
         (start, end), group = partition.diagonal(box), partition.group(box)
         a, b = state.space.setting(start.point), state.space.setting(end.point)
-        known = start.value is not None and end.value is not None
+        known = not state.definition.has_front and start.value is not None and end.value is not None
         value = box_value(start.rank[0], end.rank[0]) if known else None
         return Box(
             id=box,
@@ -61,6 +61,8 @@ def bound(state: SessionState, lipschitz: float) -> Bound:
     if definition.noise or definition.limited_names or state.space.lattice.label_axes:
         detail = "Theorem 2.1 doesn't hold with noise, measured constraints or choices."
         raise ConflictError("no_bound", detail)
+    if definition.has_front:
+        raise ConflictError("no_bound", "Theorem 2.1 is for one objective with a direction.")
     if best is None:
         raise ConflictError("no_values_yet", "A bound needs at least one measured value.")
     slope = steepest_slope(state.search.sites.trials, state.space.setting)

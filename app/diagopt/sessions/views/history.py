@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from diagopt.sessions.lookup import definition_of, find
 from diagopt.sessions.schemas.replies import History, Sample
-from diagopt.storage import Transaction
+from diagopt.storage import Transaction, TrialRecord
 
 
 def plot_size(parameters: int) -> int:
@@ -20,7 +20,7 @@ def history(transaction: Transaction, session_id: str) -> History:
         plot_size(len(definition.parameters)),
         transaction.told_values(record, bool(definition.limited_names)),
     )
-    ranked = [(definition.sign * value, trial) for trial, value in told if value is not None]
+    ranked = [(definition.loss(value), trial) for trial, value in told if value is not None]
     records = ranked[:1]
     for entry in ranked:
         if entry < records[-1]:
@@ -33,8 +33,17 @@ def history(transaction: Transaction, session_id: str) -> History:
         shown.update(_evenly(record_ids, most // 5), _evenly([t for t, _ in told], most * 7 // 10))
     is_record = set(record_ids).__contains__
     trials = transaction.trials_by_id(record, sorted(shown))
+
+    def named(trial: TrialRecord) -> dict[str, float] | None:
+        """The objectives' alone, so that the reply stays small."""
+        pairs = (trial.outcomes or {}).items()
+        return {name: at for name, at in pairs if name in definition.objective_names} or None
+
     return History(
-        trials=[Sample(**vars(trial), is_record=is_record(trial.id)) for trial in trials],
+        trials=[
+            Sample(**vars(trial) | {"outcomes": named(trial)}, is_record=is_record(trial.id))
+            for trial in trials
+        ],
         total=len(told),
     )
 

@@ -51,8 +51,10 @@ class Worklist(NamedTuple):
         names = [parameter.name for parameter in definition.parameters]
         settings = [(columns.parameter_header(p.name), p.unit) for p in definition.parameters]
         results = [(columns.objective_header(objective.name), objective.unit)]
+        units = {other.name: other.unit for other in definition.objectives or ()}
         results += [
-            (columns.outcome_header(name, names), None) for name in definition.outcome_names
+            (columns.outcome_header(name, names), units.get(name))
+            for name in definition.outcome_names
         ]
         titles = (f"{n} ({unit})" if unit and with_units else n for n, unit in settings + results)
         yield ["id", *titles]

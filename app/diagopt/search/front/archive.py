@@ -1,0 +1,71 @@
+"""The trials that no other beats, going by their readings."""
+
+import numpy as np
+
+from diagopt.search.cloud import Array, Cloud, Rows
+from diagopt.search.front.volume import beats, unbeaten
+
+_ONE_BY_ONE = 64  # more new trials than this are sifted together
+
+
+class Archive:
+    """It follows the cloud, at a cost for each trial that depends on the front's size alone."""
+
+    def __init__(self, cloud: Cloud) -> None:
+        self._cloud, goals = cloud, cloud.declared.goals
+        self._is_matched = np.array([goal.match is not None for goal in goals])
+        self._aims = np.array([goal.match or 0.0 for goal in goals])
+        self.worst = np.array([np.inf if goal.worst is None else goal.worst for goal in goals])
+        self._corrections = self._seen = 0
+        self._rows: Rows = np.empty(0, dtype=np.intp)
+        self._losses: Array = np.empty((0, len(goals)))
+
+    def losses(self, scores: Array) -> Array:
+        with np.errstate(over="ignore"):
+            distances = np.minimum(np.abs(scores - self._aims), np.finfo(float).max)
+        return np.where(self._is_matched, distances, scores)
+
+    def current(self) -> tuple[Rows, Array]:
+        """The rows in order, and their losses."""
+        cloud = self._cloud
+        if self._corrections != cloud.corrections:
+            self._corrections, self._seen = cloud.corrections, 0
+            self._rows, self._losses = self._rows[:0], self._losses[:0]
+        if self._seen < len(cloud.arrivals):
+            self._take(self.eligible(np.array(cloud.arrivals[self._seen :])))
+            self._seen = len(cloud.arrivals)
+        return self._rows, self._losses
+
+    def eligible(self, rows: Rows) -> Rows:
+        """Those that keep the limits, and have every objective."""
+        cloud = self._cloud
+        is_whole = ~np.isnan(cloud.scores[rows]).any(axis=1)
+        return rows[is_whole & cloud.is_feasible(rows)]
+
+    def spread(self, end: int, count: int) -> Rows:
+        """Some from all along the front that the rows before `end` have."""
+        if end == self._cloud.size:
+            rows, losses = self.current()
+        else:
+            rows = self.eligible(np.arange(end))
+            rows = rows[unbeaten(self.losses(self._cloud.scores[rows]))]
+            losses = self.losses(self._cloud.scores[rows])
+        if len(rows) <= count:
+            return rows
+        evenly = np.linspace(0, len(rows) - 1, count - losses.shape[1]).astype(int)
+        along = np.argsort(losses[:, 0], kind="stable")[evenly]
+        return np.union1d(rows[along], rows[losses.argmin(axis=0)])
+
+    def _take(self, new: Rows) -> None:
+        if len(new) > _ONE_BY_ONE:
+            rows = np.union1d(self._rows, new)
+            losses = self.losses(self._cloud.scores[rows])
+            kept = unbeaten(losses)
+            self._rows, self._losses = rows[kept], losses[kept]
+            return
+        for row, loss in zip(new, self.losses(self._cloud.scores[new]), strict=True):
+            if not beats(self._losses, loss).any():
+                stays = ~beats(loss, self._losses)
+                place = int(np.searchsorted(self._rows[stays], row))
+                self._rows = np.insert(self._rows[stays], place, row)
+                self._losses = np.insert(self._losses[stays], place, loss, axis=0)

@@ -1,0 +1,100 @@
+"""Which rows of losses no other beats, and the volume that they beat."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from diagopt.search.cloud import Array, Rows
+
+_MOST_WORK = 30_000_000  # numbers in boxes, summed over the points, for an exact volume
+_SAMPLES, _BLOCK = 2**15, 256
+
+
+class Gaps:
+    """What no point beats yet, as disjoint boxes."""
+
+    def __init__(self, low: Array, high: Array) -> None:
+        self.lows, self.highs = low[None], high[None]
+
+    def beat(self, point: Array) -> float:
+        """Take out all that the point beats, and return its volume."""
+        is_hit = (point < self.highs).all(axis=1)
+        lows, highs = self.lows[is_hit], self.highs[is_hit]
+        all_lows, all_highs = [self.lows[~is_hit]], [self.highs[~is_hit]]
+        for axis, at in enumerate(point):
+            is_left = lows[:, axis] < at
+            all_lows.append(lows[is_left])
+            all_highs.append(highs[is_left])
+            all_highs[-1][:, axis] = lows[is_left, axis] = at
+        self.lows, self.highs = np.vstack(all_lows), np.vstack(all_highs)
+        return float((highs - lows).prod(axis=1).sum())
+
+    def keep(self, rows: Rows) -> None:
+        self.lows, self.highs = self.lows[rows], self.highs[rows]
+
+
+def beats(a: Array, b: Array) -> NDArray[np.bool_]:
+    """No worse in any objective, and better in one. The last axis is the objectives'."""
+    return np.asarray((a <= b).all(axis=-1) & (a < b).any(axis=-1))
+
+
+def unbeaten(losses: Array) -> Rows:
+    """In order. Equal rows don't beat each other."""
+    distinct, inverse = np.unique(losses, axis=0, return_inverse=True)  # sorted, so none beats back
+    if losses.shape[1] <= 2:
+        before = np.minimum.accumulate(np.append(np.inf, distinct[:-1, -1]))
+        return np.flatnonzero((distinct[:, -1] < before)[inverse])
+    ranks = distinct.argsort(axis=0, kind="stable").argsort(axis=0).sum(axis=1)
+    left, is_kept = np.argsort(ranks, kind="stable"), np.zeros(len(distinct), dtype=bool)
+    columns = np.ascontiguousarray(distinct[left].T)
+    while len(left):  # the first is unbeaten, and rules out the most
+        is_kept[left[0]], is_open = True, (columns < columns[:, :1]).any(axis=0)
+        left, columns = left[is_open], columns[:, is_open]
+    return np.flatnonzero(is_kept[inverse])
+
+
+def hypervolume(losses: Array, reference: Array) -> tuple[float, bool]:
+    """The volume up to the reference that the rows beat, and whether that is exact.
+
+    A sweep along the last objective. Where that would take too long, the volume is sampled.
+    """
+    losses = losses[(losses < reference).all(axis=1)]
+    if not len(losses):
+        return 0.0, True
+    halves = reference / 2 - losses.min(axis=0) / 2
+    points = 1 - (reference / 2 - losses / 2) / halves  # in the unit cube, so nothing overflows
+    share = _swept(points)
+    with np.errstate(over="ignore"):
+        volume = (_sampled(points) if share is None else share) * np.prod(2 * halves)
+    return float(np.nan_to_num(volume)), share is not None
+
+
+def _swept(points: Array) -> float | None:
+    size = points.shape[1] - 1
+    if size <= 1:
+        points = points[np.argsort(points[:, -1])]
+        widths = -np.diff(
+            np.minimum.accumulate(points[:, 0] if size else 0 * points[:, 0]), prepend=1
+        )
+        return float(widths @ (1 - points[:, -1]))
+    gaps, volume, work = Gaps(np.zeros(size), np.ones(size)), 0.0, 0
+    for point in points[np.argsort(points[:, -1])]:
+        volume += gaps.beat(point[:-1]) * (1 - point[-1])
+        if (work := work + gaps.lows.size) > _MOST_WORK:
+            return None
+    return volume
+
+
+def _sampled(points: Array) -> float:
+    """Along each of many rays from the reference, the furthest reach gives a cone's volume.
+
+    Deng and Zhang, IEEE Trans. Evol. Comput. 23 (2019). Here rays aim at a cube's far faces.
+    """
+    size, draw = points.shape[1], np.random.default_rng(0)
+    count = min(_SAMPLES, max(10**8 // points.size, 2048))
+    rays = draw.uniform(1e-9, 1, (count, size))
+    rays /= rays.max(axis=1, keepdims=True)
+    reaches = np.zeros(count)
+    for block in np.array_split(1 - points, 1 + len(points) // _BLOCK):
+        along = np.minimum.reduce([block[:, [axis]] / rays[:, axis] for axis in range(size)])
+        reaches = np.maximum(reaches, along.max(axis=0))
+    return float(np.mean(reaches**size))

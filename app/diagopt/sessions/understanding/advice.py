@@ -1,0 +1,56 @@
+"""Whether to go on, in a sentence."""
+
+import numpy as np
+
+from diagopt.search.insight.predictor import ENOUGH
+from diagopt.search.insight.prospects import TRIALS_AHEAD, Aim, expected_gain
+from diagopt.sessions.schemas.insight import Advice
+from diagopt.sessions.understanding.study import Quantity, Study
+
+_WORTHWHILE = 0.03  # a gain, as a share of the distance from a typical value to the best
+
+
+def advice(study: Study, quantity: Quantity) -> Advice:
+    """Of several objectives, it speaks of one alone: of that end of the front."""
+    definition, predictor, objective = study.definition, quantity.predictor, quantity.objective
+    if study.record.progress.get("stop_reason") == "exhausted":
+        return Advice(expected_gain=0, trials=TRIALS_AHEAD, text="Every setting has been tried.")
+    best = quantity.record if definition.has_several else study.best(quantity)
+    aim = Aim(objective.match, _floor(quantity), study.chance)
+    gain = expected_gain(predictor, study.space.lattice, study.position(best), aim)
+
+    name = objective.name if definition.objectives else "the value"
+    name = f"the best {name}" if definition.has_several else name
+    verb = f"improve {name}" if objective.match is None else f"bring {name} closer"
+    amount = f"by about {float(f'{gain:.2g}'):g} {objective.unit or ''}".strip()
+    amount = amount if gain > predictor.scaling.unit / 1000 else "hardly at all"
+    outlook = f"{TRIALS_AHEAD} more trials are expected to {verb} {amount}"
+    halves = np.array(quantity.losses) / 2
+    if not predictor.is_reliable:
+        text = f"{doubt(quantity)} So there is no telling yet what going on would gain."
+    elif gain > max(
+        definition.tolerance or 0, 2 * _WORTHWHILE * float(np.median(halves) - halves.min())
+    ):
+        text = f"Going on is likely to pay: {outlook}."
+    elif definition.has_several:
+        text = f"Little seems left at this end of the front: {outlook}. The rest may still fill in."
+    else:
+        text = f"Little seems left to gain: {outlook}, unless there is a peak that none hints at."
+    return Advice(expected_gain=gain, trials=TRIALS_AHEAD, text=text)
+
+
+def doubt(quantity: Quantity) -> str:
+    predictor = quantity.predictor
+    if predictor.settings < ENOUGH:
+        return f"The model has {predictor.settings} distinct settings; a check needs {ENOUGH}."
+    return (
+        f"The model predicts only {predictor.explained:.0%} of the variation in trials that it "
+        "hasn't seen: the noise is large, the trials are few, or something else matters."
+    )
+
+
+def _floor(quantity: Quantity) -> float:
+    """A percentage that has stayed between 0 and 100 is taken to be bound to."""
+    told = quantity.sign * quantity.predictor.evidence.values
+    is_bound = quantity.objective.unit == "%" and told.min() >= 0 and told.max() <= 100
+    return min(0, 100 * quantity.sign) if is_bound else -np.inf

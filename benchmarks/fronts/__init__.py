@@ -1,0 +1,1 @@
+"""Problems with several objectives, and the solvers that are compared on them."""
