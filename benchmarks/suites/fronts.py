@@ -14,7 +14,7 @@ from benchmarks.problems.classic import CLASSIC
 from benchmarks.report import run_all, run_alone, table
 from benchmarks.sessions import ID, campaign, new_state, stored, trials
 
-SEEDS, SLOW_SEEDS = 20, 4
+SEEDS, SLOW_SEEDS = 20, 3
 MATCHED = ["Branin", "Six-hump camel", "Goldstein-Price", "Hartman 3", "Hartman 6"]
 
 

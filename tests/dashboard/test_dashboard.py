@@ -65,7 +65,7 @@ def test_the_whole_flow_by_hand(visit, database):
 def test_every_plot_is_drawn_and_text_stays_text(visit, server, create):
     parameters = [{"name": name, "low": 0, "high": 1, "unit": HOSTILE} for name in (HOSTILE, "b")]
     session = create(parameters=parameters, max_trials=100)
-    session.run(rounds=60)
+    session.run(lambda x: (x[0] - 0.3) ** 2 + x[1] ** 4, rounds=60)
     session.ask(worker=HOSTILE)
     page = visit(server, f"/#/sessions/{session.id}")
     expect(page.locator(".plot:visible")).to_have_count(10)

@@ -109,6 +109,7 @@ def test_the_tutorial_from_an_empty_folder_to_the_report(visit, tmp_path):
         assert [trial["value"] for trial in session.trials()] == yields
         expect(page.get_by_role("button", name="Carry on")).to_be_visible()
         advice = session.get("insight")["advice"]["text"]
+        assert max(yields) < 100 or "likely to pay" not in advice
         expect(region(page, "What the trials say")).to_contain_text(advice)
         picture(region(page, "What the trials say"), "insight")
 

@@ -4,6 +4,9 @@ import io
 
 import openpyxl
 import pytest
+from openpyxl.cell.rich_text import CellRichText, TextBlock
+from openpyxl.cell.text import InlineFont
+from openpyxl.styles import Font
 
 from tests.harness import assert_problem, codes, ok
 from tests.sessions.test_earlier_data import send, stored
@@ -35,6 +38,9 @@ def session(create):
         ("temp,load,value\n(degC),%,mW\n" + BODY, ["units"]),
         ("temp,load,value\n20,45,1.5\nLoad,value,temp\n10,2.5,20\n10,5,80\n", ["another header"]),
         (NAMED, []),
+        (NAMED + "Average of 1-3,41,22,3\n", ["summary"]),
+        ("°C,%,\ntemp. \uff08°C\uff09,Load%,value\n" + BODY, []),
+        ('temp,% load,"value (mW, NMR)"\n20,45,1; 2\n20,10,2.5 ± 1\n80,10,5\n', []),
         (NAMED + "Mean,40,21.7,3\nSD,34.6,20.2,1.8\nMax,80,45,5\n", ["summary"] * 3),
         (NAMED + "max,80,45,5\n", ["summary"]),
         ("temp,load,value,\n" + BODY + "40,21.67,3,average\n", ["summary"]),
@@ -53,6 +59,8 @@ def test_it_reads_like_the_clean_file(session, content, reasons):
         ('temp,load,value\n20,45,1.234\n20,10,"2,5"\n', "'1.234' on line 2 is ambiguous"),
         ("temp\tload\tvalue\n20\t45\t1,234\n20\t10\t2.5\n", "'1,234' on line 2 is ambiguous"),
         ("temp,load,value\nK,%,\n" + BODY, "is in K"),
+        ("K,%,\n" + CLEAN, "is in K"),
+        (CLEAN + "value,load,T\n1,2,3\n", "looks like a header"),
         (CLEAN + "temp (°F),load,value\n68,1,1\n", "on line 5"),
         ('temp,load,value,note\n20,45,1.5,"hot\n20,10,2.5,"cold\n', "line 2 is never closed"),
     ],
@@ -72,6 +80,35 @@ def test_a_percentage_is_read_in_its_columns_unit(session):
     assert codes(ok(send(session, file.getvalue()))) == ["percent_as_fraction"]
     assert stored(session) == [[20, 45, 0.5], [20, 7, 1]]
     assert "(%)" in ok(send(session, "temp,load,value\n1,1,45%\n"))["skipped"][0]["reason"]
+
+
+def test_what_a_workbook_shows_is_not_lost(session):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    footnoted = CellRichText("8", TextBlock(InlineFont(vertAlign="superscript"), "1"))
+    rows = [[1, 1, footnoted], [2, 1, 1], [3, 1, 1], [4, 1, 1, "K"], [5, 1, 1, "degC", 6]]
+    for row in [["temp", "load", "value", "temp unit", "temp (actual)"], *rows]:
+        book.active.append(row)
+    book.active["A3"].number_format, book.active["C4"].font = '0" K"', Font(strike=True)
+    book.copy_worksheet(book.active).sheet_state = "hidden"
+    book.save(file)
+    reasons = [skip["reason"] for skip in ok(send(session, file.getvalue()))["skipped"]]
+    for reason, cause in zip(reasons, ["8¹", "in K", "struck", "in K"], strict=True):
+        assert cause in reason
+    assert [(t["x"], t["actual"]) for t in session.trials()] == [([5, 1], {"temp": 6})]
+
+
+def test_a_chemists_table(create):
+    session = create(
+        parameters=[{"name": "conc", "low": 0, "high": 1, "unit": "M"}],
+        objectives=[{"name": "yield", "unit": "%"}],
+        constraints=[{"outcome": "impurity", "max": 1}],
+    )
+    table = 'conc. / mol L-1,"Yield (%, NMR)",impurity\n0.1,40,<0.1\n0.2,990,0\n0.3,trace,\n'
+    reply = ok(send(session, table))
+    assert codes(reply) == ["outcome_not_read", "odd_percentage"]
+    assert "or 'failed'" in reply["skipped"][0]["reason"]
+    assert session.trials()[0]["metadata"] == {"impurity": "<0.1"}
+    assert "column 'impurity'" in ok(send(session, "conc,yield\n1,1\n"))["skipped"][0]["reason"]
 
 
 def test_an_export_of_optuna(session):

@@ -30,10 +30,11 @@ def sheet_routes(sessions: Sessions) -> APIRouter:
         hold: Hold = True,
         units: Units = False,
         decimal: Decimal = "point",
+        rounded: Annotated[bool, Query(description="To the digits that a person can set.")] = False,
     ) -> Response:
         """The points that are out, to fill in and send to `trials`."""
         worklist = sessions.worklist(session_id, worker, hold and _may_hold(request))
-        content = worklist.as_csv(decimal == "comma", units)
+        content = worklist.as_csv(decimal == "comma", units, rounded)
         return Response(content, 200, attachment(f"{session_id}-worklist.csv"), "text/csv")
 
     @router.get("/{session_id}/worklist.xlsx", response_class=Response, responses=_as(XLSX))

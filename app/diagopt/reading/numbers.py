@@ -44,6 +44,12 @@ class Percentage(float):
         return float(Decimal(repr(self)).scaleb(2))
 
 
+class WithUnit(float):
+    """A number that a spreadsheet shows with a unit."""
+
+    unit: str
+
+
 def readings(text: str) -> dict[DecimalMark, float]:
     """What the text means under each decimal mark that fits it."""
     if plain := _PLAIN.fullmatch(text):

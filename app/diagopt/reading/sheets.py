@@ -28,6 +28,7 @@ class Sheet(NamedTuple):
     delimiter: str | None
     rows: Rows
     """With the line numbers that the user sees. Read on demand."""
+    is_hidden: bool = False
 
 
 def unwrap_upload(data: bytes, content_type: str) -> bytes:
@@ -44,6 +45,8 @@ def unwrap_upload(data: bytes, content_type: str) -> bytes:
 def is_workbook(data: bytes) -> bool:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise MisfitError("this is an old .xls or an encrypted workbook; save it as .xlsx or CSV")
+    if b"application/vnd.oasis.opendocument" in data[:100] and data.startswith(b"PK"):
+        raise MisfitError("this is an OpenDocument file; save it as .xlsx or CSV")
     return data.startswith(b"PK\x03\x04")
 
 
@@ -53,7 +56,10 @@ def sheets(data: bytes, encoding: str | None) -> list[Sheet]:
         from diagopt.reading.workbook import Workbook  # takes a while, and is seldom needed
 
         book = Workbook(data)
-        return [Sheet(name, None, _limited(book.rows(name))) for name in book.sheets]
+        return [
+            Sheet(name, None, _limited(book.rows(name)), name in book.hidden)
+            for name in book.sheets
+        ]
     text = decode(data, encoding)
     hint = re.match(r'"?sep=(.)"?\s', text)  # Excel's own first line
     marks = hint[1] if hint else ",;\t| "

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
 from diagopt.reading.errors import MisfitError
@@ -18,6 +18,8 @@ class Table(NamedTuple):
     rows: list[tuple[int, list[Cell]]]
     """Without the empty ones."""
     delimiter: str | None
+    above: list[str]
+    """The row before the header."""
 
 
 def text_of(cell: Cell) -> str:
@@ -37,14 +39,16 @@ def find_table(
     """`missing` says which of the needed columns a row lacks to be the header."""
     tables: dict[str | None, Table] = {}
     nearest: tuple[list[str], list[str]] = missing([]), []
-    for sheet in sheets:
+    for sheet in sorted(sheets, key=lambda sheet: sheet.is_hidden):
         if sheet.name in tables or (sheet.name and sheet_name not in (None, sheet.name)):
             continue
-        for header in _possible_headers(sheet.rows):
+        if tables and sheet.is_hidden:  # those come last
+            break
+        for above, header in pairwise(chain([[]], _possible_headers(sheet.rows))):
             lacking = missing(header)
             if any(header) and not lacking:
                 rows = [row for row in sheet.rows if any(map(text_of, row[1]))]
-                tables[sheet.name] = Table(header, rows, sheet.delimiter)
+                tables[sheet.name] = Table(header, rows, sheet.delimiter, above)
                 break
             nearest = min(nearest, (lacking, header), key=lambda pair: (len(pair[0]), not pair[1]))
     if len(tables) > 1:

@@ -13,7 +13,6 @@ from typing import Any
 from xml.etree.ElementTree import Element, iterparse
 
 from openpyxl.reader.excel import ExcelReader
-from openpyxl.styles.numbers import BUILTIN_FORMATS
 from openpyxl.styles.stylesheet import Stylesheet
 from openpyxl.utils import column_index_from_string
 from openpyxl.utils.datetime import from_excel, from_ISO8601
@@ -22,13 +21,14 @@ from openpyxl.xml.constants import ARC_STYLE, SHARED_STRINGS, SHEET_MAIN_NS
 
 from diagopt.fields import MAX_UNPACKED_BYTES
 from diagopt.reading.errors import MisfitError, TooLargeError
-from diagopt.reading.numbers import Percentage
+from diagopt.reading.looks import Looks
+from diagopt.reading.numbers import RAISED
 
 UNCALCULATED = "a formula that was never calculated"
 _MOST_COLUMNS, _MOST_CELLS = 1000, 10_000_000
-_LITERAL = re.compile(r'"[^"]*"|[\\_*].')  # in a number format
 _ESCAPE = re.compile(r"_x((?![Dd][89A-Fa-f])[0-9A-Fa-f]{4})_")
-_FIRST_OWN_FORMAT = 164
+_SUPERSCRIPT = f"*/{{{SHEET_MAIN_NS}}}vertAlign[@val='superscript']"
+_RAISED = str.maketrans("0123456789+-", RAISED)
 _ROW, _VALUE, _FORMULA, _INLINE, _SHARED, _TEXT, _RUN = (
     f"{{{SHEET_MAIN_NS}}}{name}" for name in ("row", "v", "f", "is", "si", "t", "r")
 )
@@ -52,7 +52,8 @@ class Workbook:
                 self._styles = Stylesheet.from_tree(
                     guarded_xml.fromstring(self._archive.read(ARC_STYLE))
                 )
-            self._percent_styles = _percent_styles(self._styles)
+            self._looks = Looks(self._styles)
+            self.hidden = {s.name for s in reader.parser.sheets if s.state != "visible"}
             self.sheets: dict[str, str] = {
                 sheet.name: link.target
                 for sheet, link in reader.parser.find_sheets()
@@ -106,7 +107,7 @@ class Workbook:
     def _number_or_date(self, stored: str, style: int) -> object:
         number = int(stored) if stored.lstrip("-").isdigit() else float(stored)
         if style not in self._styles.date_formats:
-            return Percentage(stored) if style in self._percent_styles else number
+            return self._looks.as_shown(number, style)
         try:
             return from_excel(number, self._epoch, style in self._styles.timedelta_formats)
         except (OverflowError, ValueError):
@@ -132,17 +133,11 @@ class Workbook:
 
 def _text(string: Element) -> str:
     """Its plain part and its formatted runs, without any phonetic guide."""
-    text = "".join([piece.findtext(_TEXT, "") for piece in (string, *string.findall(_RUN))])
+    text = string.findtext(_TEXT, "")
+    for run in string.findall(_RUN):
+        is_raised = run.find(_SUPERSCRIPT) is not None  # or a footnote's 1 would be one more digit
+        text += run.findtext(_TEXT, "").translate(_RAISED if is_raised else {})
     return _ESCAPE.sub(lambda escape: chr(int(escape[1], 16)), text)
-
-
-def _percent_styles(styles: Any) -> set[int]:
-    formats = BUILTIN_FORMATS | dict(enumerate(styles.number_formats, _FIRST_OWN_FORMAT))
-    return {
-        index
-        for index, style in enumerate(styles.cell_styles)
-        if "%" in _LITERAL.sub("", formats.get(style.numFmtId) or "")
-    }
 
 
 @contextmanager

@@ -15,14 +15,14 @@ export function batch(view) {
   const size = h("input", { value: 8, required: true, inputMode: "numeric" });
   const scope = select([["mine", "This bench"], ["all", "Everyone"]], { onchange: update });
   const withActual = h("input", { type: "checkbox", onchange: () => grid.classList.toggle("with-actual", withActual.checked) });
-  const header = ["Trial", ...session.parameters.map(format.label), format.valueLabel(session), ...format.outcomeNames(session), ...(session.noise ? ["Standard error"] : []), "Failed"];
+  const header = ["Trial", ...session.parameters.map(format.label), format.valueLabel(session), ...format.outcomeLabels(session), ...(format.hasNoise(session) ? ["Standard error"] : []), "Failed"];
   const grid = table(header, []);
   const save = h("button.primary", {}, "Save results");
   const rows = new Map(); // by trial id. A row is never redrawn, since someone may be typing in it
 
   const askFor = action(error, async () => {
     const turn = await view.post("ask", { count: size.value, worker, lease_seconds: MONTH });
-    fill(news, turn.trials.length < +size.value && h("p.faint", {}, `The session has ${format.counted(turn.trials.length, "point")} to give just now.`), warningLines(turn));
+    fill(news, turn.trials.length < +size.value && h("p.faint", {}, turn.stop_reason === "max_trials" ? "The budget is spent. For more, choose Carry on." : `The session has ${format.counted(turn.trials.length, "point")} to give just now.`), warningLines(turn));
     await view.refresh();
     grid.querySelector("input.result")?.focus();
   });
@@ -33,6 +33,7 @@ export function batch(view) {
     if (!filled.length) throw new Refusal({ detail: "No row is filled in yet." });
     const turn = await view.post("tell", { results: filled.map((row) => row.read()) }).catch((cause) => {
       if (cause instanceof Refusal) cause.message = `Nothing was saved. ${cause.message.replace(/results\[(\d+)\]\.?/g, (_, index) => `Trial ${filled[index].id}, `)}`;
+      rows.get(+/Trial (\d+)/.exec(cause.message)?.[1])?.element.querySelector(".result").focus();
       throw cause;
     });
     filled.forEach(drop);
@@ -47,7 +48,7 @@ export function batch(view) {
   });
 
   const worklist = (kind) => button(`Worklist (${kind === "csv" ? "CSV" : kind})`, action(error, () => {
-    const query = { units: true, ...(scope.value === "mine" && { worker }), ...(kind === "csv" && { decimal: format.DECIMAL }) };
+    const query = { units: true, ...(scope.value === "mine" && { worker }), ...(kind === "csv" && { decimal: format.DECIMAL, rounded: true }) };
     return view.download(`worklist.${kind}?${new URLSearchParams(query)}`, `${session.id}-worklist.${kind}`);
   }));
 
@@ -77,7 +78,7 @@ export function batch(view) {
     form.hidden = !rows.size;
   }
 
-  const form = h("form.stack.batch", { onsubmit: tell, onpaste: pasteDown }, grid,
+  const form = h("form.stack.batch", { onsubmit: tell, onpaste: (event) => pasteDown(event, error) }, grid,
     h("div.row", {}, save, worklist("xlsx"), worklist("csv"), button("Put the empty rows back", putBack), h("label.check", {}, withActual, "Some settings came out differently")));
   enterMovesOn(form, () => [...grid.querySelectorAll("input.result:enabled"), save]);
   const element = card("Measure a batch",
@@ -120,7 +121,7 @@ function batchRow(session, trial) {
     element,
     isEmpty: () => !failed.checked && inputs.isEmpty(),
     hasActual: () => inputs.actual.some(([, input]) => input.value),
-    read: () => ({ id: trial.id, ...(failed.checked ? { failed: true } : inputs.read()) }),
+    read: () => ({ id: trial.id, ...(failed.checked ? { failed: true } : inputs.read(` for trial ${trial.id}`)) }),
     forget() {
       localStorage.removeItem(draft);
       element.remove();
@@ -129,15 +130,17 @@ function batchRow(session, trial) {
 }
 
 // Cells copied from a spreadsheet fill downwards and to the right.
-function pasteDown(event) {
+function pasteDown(event, error) {
   const lines = event.clipboardData.getData("text").replace(/\r?\n$/, "").split(/\r?\n/).map((line) => line.split("\t"));
   if (!event.target.matches(".result") || lines.flat().length < 2) return;
   event.preventDefault();
-  let row = event.target.closest("tr");
-  const start = [...row.querySelectorAll(".result")].indexOf(event.target);
-  for (const texts of lines) {
-    [...row.querySelectorAll(".result")].slice(start, start + texts.length).forEach((input, index) => (input.value = texts[index]));
-    row.dispatchEvent(new Event("input"));
-    if (!(row = row.nextElementSibling)) break;
-  }
+  const first = event.target.closest("tr");
+  const start = [...first.querySelectorAll(".result")].indexOf(event.target);
+  const room = [...first.parentElement.children].slice(first.sectionRowIndex).map((row) => [...row.querySelectorAll(".result")].slice(start));
+  const fits = lines.every((texts, index) => texts.length <= (room[index]?.length ?? 0));
+  error.textContent = fits ? "" : `Nothing was pasted: from here, the table has room for ${room.length} by ${room[0].length} cells. Copy only the results.`;
+  if (fits) lines.forEach((texts, index) => texts.forEach((text, column) => {
+    room[index][column].value = text;
+    room[index][column].dispatchEvent(new Event("input", { bubbles: true }));
+  }));
 }

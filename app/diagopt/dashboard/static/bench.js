@@ -28,14 +28,14 @@ export function bench(view) {
 
   function drawForm() {
     const inputs = resultInputs(view.session);
-    inputs.value.required = true;
+    inputs.value.required = !format.hasSeveral(view.session);
     const tell = (result) => action(error, () => take("tell", { id: trial.id, next: 1, ...result() }));
     const giveBack = action(error, async () => {
       const isMine = view.pending.trials.some((out) => out.id === trial.id && out.worker === worker);
       await (isMine ? take(`trials/${trial.id}/release`) : take("tell", { results: [] }));
     });
-    const form = h("form.stack", { onsubmit: tell(inputs.read) },
-      h("div.row.fields", {}, field("Measured value", inputs.value), inputs.otherFields(), h("button.primary", {}, "Save")),
+    const form = h("form.stack", { onsubmit: tell(() => inputs.read()) },
+      h("div.row.fields", {}, field(format.hasSeveral(view.session) ? format.valueLabel(view.session) : "Measured value", inputs.value), inputs.otherFields(), h("button.primary", {}, "Save")),
       inputs.actualFields(),
       h("div.row", {}, button("Can't be measured", tell(() => ({ failed: true }))), button("Put back", giveBack)));
     enterMovesOn(form, () => [inputs.value, ...inputs.outcomes.map(([, input]) => input)]);

@@ -15,7 +15,7 @@ export const axis = (title, options) =>
   ({ title: { text: plain(title) }, gridcolor: colour("line"), zeroline: false, automargin: true, exponentformat: "e", ...options });
 
 // `draw` takes a function that gives the traces and the layout, since colours change with the theme.
-export function chart(description, signal, { isEager = false } = {}) {
+export function chart(description, signal, { isEager = false, onClick } = {}) {
   const element = h("div.plot", { role: "img", ariaLabel: description });
   let [build, isStale, isVisible] = [null, false, isEager];
 
@@ -41,7 +41,9 @@ export function chart(description, signal, { isEager = false } = {}) {
     await new Promise((resolve) => setTimeout(resolve)); // let input in between charts
     if (!isStale || signal.aborted) return;
     isStale = false;
+    const isFirst = !element.layout;
     await paintNow();
+    if (isFirst && onClick) element.on("plotly_click", ({ points }) => onClick(points[0].customdata));
   }
 
   function draw(newBuild = build) {

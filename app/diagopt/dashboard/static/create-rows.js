@@ -59,6 +59,26 @@ export function parameterRow() {
   return row;
 }
 
+export const GOALS = [["minimize", "Minimize"], ["maximize", "Maximize"], ["match", "Match a value"]];
+
+// A further objective. The first has its name, unit and goal at the top of the form.
+export function objectiveRow() {
+  const match = input("match", { required: true });
+  const goal = select(GOALS, { onchange: () => showIf(goal.value === "match", match) });
+  const row = h("fieldset.row.fields", { ariaLabel: "Objective" },
+    field("Also measured", input("name", { required: true })), field("Its unit", input("unit")), field("Its aim", goal), field("Its value to match", match),
+    tradeOffFields(), button("Remove", () => row.remove(), { className: "quiet" }));
+  showIf(false, match);
+  row.read = () => ({ ...entries(row), direction: match.disabled ? goal.value : undefined });
+  return row;
+}
+
+export const tradeOffFields = () => [
+  field("Of no interest beyond", input("worst", { placeholder: "no limit" })),
+  field("Weight in the compromise", input("weight", { placeholder: "1" })),
+  field("Its scatter (std. dev.)", input("noise", { placeholder: "none, or auto" })),
+];
+
 // `names` gives the parameters' names as they are typed just now.
 export function limitRow(names) {
   const weights = h("div.row.fields");

@@ -35,6 +35,12 @@ export const button = (text, onclick, properties = {}) => h("button", { type: "b
 export const select = (options, properties = {}) =>
   h("select", properties, options.map(([value, text]) => h("option", { value }, text)));
 
+// Which of several objectives a card shows. With one, the field is hidden.
+export function objectiveChoice(label, { objectives = [] }, onchange) {
+  const choice = select(objectives.map(({ name }, index) => [index, name]), { onchange });
+  return { index: () => +choice.value, element: h("div.row.fields.compact", { hidden: objectives.length < 2 }, field(label, choice)) };
+}
+
 export const table = (header, rows) =>
   h("div.scroll", { tabIndex: 0 }, h("table", {},
     h("thead", {}, h("tr", {}, header.map((text) => h("th", { scope: "col" }, text)))),

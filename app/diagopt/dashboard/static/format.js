@@ -24,11 +24,43 @@ export const varies = ({ low, high, values, choices }) => (values ?? choices ?? 
 export const DECIMAL = (1.5).toLocaleString().includes(",") ? "comma" : "point"; // as this user's Excel expects
 
 // Those that are typed beside the value.
-export const outcomeNames = ({ constraints, objectives }) =>
-  [...new Set(constraints.flatMap((limit) => limit.outcome ?? []))].filter((name) => name !== objectives?.[0].name);
+export const outcomeNames = ({ constraints, objectives = [] }) =>
+  [...new Set([...objectives.map(({ name }) => name), ...constraints.flatMap((limit) => limit.outcome ?? [])])].slice(objectives.length ? 1 : 0);
 
-export const goal = (session) =>
-  [session.direction, session.objectives && objective(session).name, session.target !== undefined && `to ${session.target}`].filter(Boolean).join(" ");
+export const outcomeLabel = ({ objectives }, name) => label(objectives?.find((one) => one.name === name) ?? { name });
+export const outcomeLabels = (session) => outcomeNames(session).map((name) => outcomeLabel(session, name));
+export const hasSeveral = ({ objectives }) => objectives?.length > 1;
+export const hasNoise = ({ noise, objectives }) => Boolean(noise || objectives?.[0].noise);
+export const loss = ({ direction, match }, at) => (match === undefined ? (direction === "maximize" ? -at : at) : Math.abs(at - match));
+export const aim = (one) => `${label(one)}, ${one.match === undefined ? `${one.direction === "maximize" ? "high" : "low"} is good` : `to match ${one.match}`}`;
+
+// Of one objective: its estimate if there is one, or else its reading.
+export function outcome({ outcomes, estimates }, { name }) {
+  const { mean, standard_error } = estimates?.[name] ?? {};
+  return standard_error ? `${toError(mean, standard_error)} ± ${+standard_error.toPrecision(2)}` : short(outcomes?.[name]) ?? "not read";
+}
+
+export const bestValue = ({ estimate, standard_error, value }) => (standard_error ? toError(estimate, standard_error) : short(value));
+
+export function goal({ direction, objectives = [{ direction, name: "" }], target }) {
+  const goals = objectives.map(({ name, direction, match, worst }) =>
+    (match === undefined ? `${direction} ${name}`.trim() : `${name} to match ${match}`) + (worst === undefined ? "" : `, no worse than ${worst}`));
+  return goals.join("; ") + (target === undefined ? "" : ` to ${target}`);
+}
+
+// The session and its trials as if this were the only objective.
+export function seenAs(session, trials, index) {
+  if (!session.objectives || !index) return [session, trials];
+  const one = session.objectives[index];
+  let record = Infinity;
+  const seen = trials.map((trial) => {
+    const value = trial.status === "completed" ? trial.outcomes?.[one.name] ?? null : null;
+    const is_record = value !== null && (trial.feasible ?? !hasLimits(session)) && loss(one, value) < record;
+    if (is_record) record = loss(one, value);
+    return { ...trial, value, is_record };
+  });
+  return [{ ...session, objectives: [one], direction: one.direction }, seen];
+}
 
 export const actual = ({ parameters }, reached) =>
   listed(parameters.filter(({ name }) => Object.hasOwn(reached, name)).map(({ name, choices }) => [name, choices?.[reached[name]] ?? reached[name]]));
@@ -66,3 +98,9 @@ export const setting = (session, trial, size = "plain") =>
     h("dt", {}, parameter.name),
     h("dd", {}, dialled(parameter, trial), parameter.unit && ` ${parameter.unit}`),
   ]));
+
+// With what it really was, if that was told.
+export function asReached(parameter, trial) {
+  const at = trial.actual?.[parameter.name];
+  return [dialled(parameter, trial), at !== undefined && h("span.faint", {}, ` (really ${parameter.choices?.[at] ?? short(at)})`)];
+}

@@ -2,9 +2,9 @@
 
 import { get, keepUpdated } from "./api.js";
 import { chart } from "./chart.js";
-import { card, field, figure, fill, h, select } from "./dom.js";
+import { card, field, figure, fill, h, objectiveChoice, select } from "./dom.js";
 import * as format from "./format.js";
-import { effectOf, fitOf, importanceOf, mayHaveInsight, ranked, surfaceOf, verdictOn } from "./model-plots.js";
+import { effectOf, fitOf, importanceOf, insightInto, ranked, surfaceOf, verdictOn } from "./model-plots.js";
 
 const MOST_EFFECTS = 12;
 const TOO_EARLY = "After a few results, this shows what matters and whether to go on.";
@@ -23,6 +23,9 @@ export function insight(view) {
     effects: figure("Each parameter's effect through the best setting (ringed), ± two standard errors", effectGrid),
     surface: figure("Two parameters together, with the others at their best", surface.element, h("div.row.fields", {}, field("Surface across", across), field("Surface up", up))),
   };
+  const objective = objectiveChoice("Insight into", view.session, () => (drawn = null));
+  const seen = () => format.seenAs(view.session, [], objective.index())[0];
+  const about = () => new URLSearchParams({ objective: format.objective(seen()).name });
   let [shown, drawn, hasChosen] = [null, null, false];
 
   function choose({ target }) {
@@ -34,12 +37,12 @@ export function insight(view) {
 
   async function drawSurface() {
     const pair = [+across.value, +up.value];
-    const reply = await get(`${view.path}/surface?across=${pair[0]}&up=${pair[1]}`);
-    await surface.draw(() => surfaceOf(reply, pair.map((index) => parameters[index]), shown.through, view.session.direction === "maximize"));
+    const reply = await get(`${view.path}/surface?across=${pair[0]}&up=${pair[1]}&${about()}`);
+    await surface.draw(() => surfaceOf(reply, pair.map((index) => parameters[index]), shown.through, seen().direction === "maximize"));
   }
 
   async function draw() {
-    const [{ session }, reply] = [view, shown];
+    const [session, reply] = [seen(), shown];
     const isReliable = Boolean(reply?.fit.reliable);
     advice.textContent = reply?.advice.text ?? TOO_EARLY;
     verdict.textContent = reply ? verdictOn(reply) : "";
@@ -62,10 +65,11 @@ export function insight(view) {
   keepUpdated(async () => {
     const { revision } = view.pending;
     if (revision === drawn) return;
-    shown = mayHaveInsight(view.session) ? await get(`${view.path}/insight`) : null;
+    const index = objective.index();
+    shown = await insightInto(view.path, view.session, about());
     await draw();
-    drawn = revision;
+    if (index === objective.index()) drawn = revision;
   }, view.signal);
 
-  return card("What the trials say", advice, verdict, h("div.grid", {}, parts.importance, parts.fit), parts.effects, parts.surface);
+  return card("What the trials say", objective.element, advice, verdict, h("div.grid", {}, parts.importance, parts.fit), parts.effects, parts.surface);
 }

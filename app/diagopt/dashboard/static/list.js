@@ -12,7 +12,7 @@ const columns = [
   { title: "Goal", key: format.goal },
   { title: "Progress", cell: format.progress },
   { title: "Trials", key: format.told, cell: (session) => `${format.told(session)} of ${session.max_trials}` },
-  { title: "Best value", key: ({ best }) => best?.value, cell: ({ best }) => (best ? format.short(best.value) : "none yet") },
+  { title: "Best value", key: ({ best }) => best?.estimate ?? best?.value, cell: ({ best }) => (best ? format.bestValue(best) : "none yet") },
   { title: "Created", key: (session) => session.created_at, cell: (session) => format.time(session.created_at) },
 ];
 

@@ -1,5 +1,6 @@
 // What the model has learnt, as traces and layouts. The session's page and the report share them.
 
+import { get } from "./api.js";
 import { parameterAxis, place, valueScale } from "./axes.js";
 import { axis, colour, plain } from "./chart.js";
 import * as format from "./format.js";
@@ -30,18 +31,19 @@ export function importanceOf(session, insight) {
 }
 
 // All effects share one scale, so that a flat one looks flat.
-export function effectOf(parameter, { effects, through }, label) {
+export function effectOf(parameter, { effects, through, fit }, label) {
   const along = effects[parameter.name];
   const ends = Object.values(effects).flat().flatMap(({ mean, standard_error }) => [mean - 2 * standard_error, mean + 2 * standard_error]);
   const trace = (list, errors, style) =>
     ({ x: list.map((at) => place(parameter, at.setting)), y: list.map((at) => at.mean + errors * at.standard_error), hoverinfo: errors ? "skip" : "x+y", ...style });
+  const isShare = label.endsWith("(%)") && fit.trials.every(({ value }) => value >= 0 && value <= 100);
   const edge = { mode: "lines", line: { width: 0 } };
   const curve = parameter.choices
     ? [trace(along, 0, { mode: "markers", marker: { color: colour("accent"), size: 7 }, error_y: bars(along) })]
     : [trace(along, -2, edge), trace(along, 2, { ...edge, fill: "tonexty", fillcolor: colour("band") }), trace(along, 0, { mode: "lines", line: { color: colour("accent") } })];
   const best = along.filter((at) => at.setting === through[parameter.name]);
   const traces = [...curve, trace(best, 0, { mode: "markers", cliponaxis: false, marker: { symbol: "circle-open", size: 14, color: colour("warm"), line: { width: 2 } } })];
-  const [settings, values] = [parameterAxis(parameter), axis(label, { range: padded(ends) })];
+  const [settings, values] = [parameterAxis(parameter), axis(label, { range: padded(isShare ? ends.map((at) => Math.min(Math.max(at, 0), 100)) : ends) })];
   const layout = { showlegend: false, margin: { t: 10, r: 10, b: 40, l: 50 } };
   if (!parameter.choices) return [traces, { ...layout, xaxis: settings, yaxis: values }];
   // Labels read best from the side.
@@ -78,4 +80,8 @@ export const verdictOn = ({ fit }) => (fit.reliable
   ? `The model predicts ${Math.round(100 * fit.explained)}% of the variation in trials that it hasn't seen.`
   : "Until the model predicts better, it draws no curves: they would mislead.");
 
-export const mayHaveInsight = (session) => session.counts.completed >= 3 && session.parameters.some(format.varies);
+// Null while there are too few values.
+export async function insightInto(path, session, query = "") {
+  if (session.counts.completed < 3 || !session.parameters.some(format.varies)) return null;
+  return get(`${path}/insight?${query}`).catch((cause) => (cause.code === "no_values_yet" ? null : Promise.reject(cause)));
+}

@@ -3,10 +3,12 @@
 import { get, keepUpdated } from "./api.js";
 import { parameterAxis, valueScale } from "./axes.js";
 import { axis, chart, colour } from "./chart.js";
-import { card, field, h, select } from "./dom.js";
+import { card, field, h, objectiveChoice, select } from "./dom.js";
 import * as format from "./format.js";
 
-const ORIGINS = { vertex: "accent", descent: "good", model: "violet", user: "warm", replicate: "faint" };
+const ORIGINS = {
+  vertex: ["exploring", "accent"], descent: ["refining", "good"], model: ["model's pick", "violet"], user: ["your own", "warm"], replicate: ["repeat", "faint"],
+};
 
 export const points = (trials, x, y, style) => ({
   mode: "markers",
@@ -26,12 +28,12 @@ function byOrigin(session, trials, x) {
 
   function trace(name, belongs, tint, symbol) {
     const shown = measuredOf(trials).filter(belongs);
-    const marker = { size: 7, opacity: 0.7, color: colour(tint), symbol: shown.map((trial) => scale.symbol(trial.value, symbol)) };
+    const marker = { size: shown.map((trial) => (scale.at(trial.value) === trial.value ? 7 : 16)), line: { width: symbol ? 1 : 0 }, opacity: 0.7, color: colour(tint), symbol: shown.map((trial) => scale.symbol(trial.value, symbol)) };
     return points(shown, x, (trial) => scale.at(trial.value), { name, marker, cliponaxis: false });
   }
 
   return [
-    ...Object.entries(ORIGINS).map(([name, tint]) => trace(name, (trial) => trial.origin === name && isFeasible(trial), tint)),
+    ...Object.entries(ORIGINS).map(([origin, [name, tint]]) => trace(name, (trial) => trial.origin === origin && isFeasible(trial), tint)),
     trace("beyond a limit", (trial) => trial.feasible === false, "bad", "circle-open"),
     trace("outcome not read", (trial) => hasLimits && trial.feasible == null, "ink", "diamond-open"),
   ];
@@ -65,17 +67,19 @@ export function plots(view) {
   const choices = parameters.map(({ name }, index) => [index, name]);
   const [across, up] = [0, 1].map(() => select(choices, { onchange: () => drawSearch().catch(() => {}) }));
   up.selectedIndex = Math.min(1, parameters.length - 1);
-  let [trials, drawn] = [[], null];
+  const objective = objectiveChoice("Plots of", view.session, () => (drawn = null));
+  const cuts = card("Which boxes are worth a cut", hull.element, phase);
+  let [session, trials, drawn] = [view.session, [], null];
 
   async function drawValues() {
     const history = await get(`${view.path}/history`);
-    trials = history.trials;
-    note.textContent = remarksOn(history);
-    await course.draw(() => courseOf(view.session, trials));
+    [session, trials] = format.seenAs(view.session, history.trials, objective.index());
+    note.textContent = remarksOn({ ...history, trials });
+    await course.draw(() => courseOf(session, trials));
     for (const [index, slice] of slices.entries()) {
       await slice.draw(() => [
-        byOrigin(view.session, trials, (trial) => trial.x[index]),
-        { xaxis: parameterAxis(parameters[index]), yaxis: axis(format.valueLabel(view.session)), showlegend: false },
+        byOrigin(session, trials, (trial) => trial.x[index]),
+        { xaxis: parameterAxis(parameters[index]), yaxis: axis(format.valueLabel(session)), showlegend: false },
       ]);
     }
   }
@@ -83,7 +87,7 @@ export function plots(view) {
   async function drawSearch() {
     const [i, j] = [+across.value, +up.value];
     const diagram = await get(`${view.path}/diagram?across=${i}&up=${j}`);
-    const { search, direction, best } = view.session;
+    const { search, direction, best } = session;
     const isMaximizing = direction === "maximize";
     const [x, y] = [(trial) => trial.x[i], (trial) => trial.x[j]];
     const [measured, scale] = [measuredOf(trials), scaleOf(trials)];
@@ -95,14 +99,14 @@ export function plots(view) {
         y: diagram.plane.flatMap(({ low, high }) => [low[j], low[j], high[j], high[j], low[j], null]),
       },
       points(measured, x, y, { name: "measured", marker: { size: 7, ...shades } }),
-      points(trials.filter((trial) => trial.value === null), x, y, { name: "failed", marker: { symbol: "x", color: colour("bad") } }),
+      points(trials.filter((trial) => trial.status === "failed"), x, y, { name: "failed", marker: { symbol: "x", color: colour("bad") } }),
       points(best ? [best] : [], x, y, { name: "best", marker: { symbol: "circle-open", size: 16, color: colour("bad"), line: { width: 2 } } }),
     ], { xaxis: parameterAxis(parameters[i]), yaxis: parameterAxis(parameters[j]), uirevision: `${i} ${j}` }]);
 
     const dots = diagram.dots.filter((box) => box.value !== null).sort((a, b) => a.size - b.size);
     const trace = (boxes, style) => ({ x: boxes.map((box) => box.size), y: boxes.map((box) => box.value), hoverinfo: "x+y", ...style });
-    phase.textContent = `The ${search.phase} phase, at iteration ${search.iteration}, with ${search.boxes} boxes.` +
-      (dots.length ? "" : " None has both of its ends measured yet.");
+    phase.textContent = `The ${search.phase} phase, at iteration ${search.iteration}, with ${search.boxes} boxes.`;
+    cuts.hidden = !dots.length;
     await hull.draw(() => [[
       trace(dots, { name: "boxes", mode: "markers", marker: { color: colour("faint"), size: 5, opacity: 0.5 } }),
       trace(dots.filter((box) => box.non_dominated), { name: "hull", mode: "lines+markers", marker: { color: colour("warm"), size: 8 } }),
@@ -112,18 +116,19 @@ export function plots(view) {
   keepUpdated(async () => {
     const { revision } = view.pending;
     if (revision === drawn) return;
+    const index = objective.index();
     await drawValues();
     await drawSearch();
-    drawn = revision;
+    if (index === objective.index()) drawn = revision;
   }, view.signal);
 
   return {
-    course: card("Best so far", course.element, note),
+    course: card("Best so far", objective.element, course.element, note),
     details: [
       card("Value against each parameter", h("div.grid.narrow", {}, slices.map((slice) => slice.element))),
-      h("div.grid", {},
+      h("div.grid.screen", {},
         card("Points, and the boxes around the best", plane.element, h("div.row.fields", {}, field("Across", across), field("Up", up))),
-        card("Which boxes are worth a cut", hull.element, phase)),
+        cuts),
     ],
   };
 }

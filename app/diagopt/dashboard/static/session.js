@@ -5,6 +5,7 @@ import { batch } from "./batch.js";
 import { bench } from "./bench.js";
 import { action, ask, button, card, errorLine, field, h, redraw, table } from "./dom.js";
 import * as format from "./format.js";
+import { front } from "./front.js";
 import { insight } from "./insight.js";
 import { allNotes, notes } from "./notes.js";
 import { plots } from "./plots.js";
@@ -121,6 +122,7 @@ export async function sessionPage(id, signal) {
     notice, heading, error,
     h("div.grid.narrow", {}, card("Best setting", best), card("Progress", progress), parts.bench.element),
     parts.batch.element,
+    format.hasSeveral(opened) && front(view),
     drawn.course,
     insight(view),
     parts.trials.element,

@@ -9,10 +9,13 @@ export function drawBest(session) {
   const others = optima.filter((optimum) => optimum.id !== best.id).slice(0, 3);
   const { name, unit } = format.objective(session);
   const outcomes = Object.entries(best.outcomes ?? {}).filter(([other]) => !session.objectives || other !== name);
-  const shown = best.standard_error ? format.toError(best.estimate, best.standard_error) : format.short(best.value);
+  if (format.hasSeveral(session)) {
+    const shown = session.objectives.map((one) => [h("dt", {}, one.name), h("dd", {}, `${format.outcome(best, one)} ${one.unit ?? ""}`.trim())]);
+    return [h("dl.large", {}, shown), h("p.faint", {}, `The compromise, trial ${best.id}`), format.setting(session, best)];
+  }
   return [
     h("div", {},
-      h("p.figure", { title: best.value }, `${shown} ${unit ?? ""}`.trim()),
+      h("p.figure", { title: best.value }, `${format.bestValue(best)} ${unit ?? ""}`.trim()),
       h("p.faint", {}, session.objectives ? `${name}, in trial ${best.id}` : `Trial ${best.id}`, best.standard_error !== undefined &&
         `, estimated to ± ${+best.standard_error.toPrecision(2)}; told ${format.short(best.value)}`)),
     format.setting(session, best),

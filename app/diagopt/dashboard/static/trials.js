@@ -15,26 +15,26 @@ export function trialTable(view) {
   const remarks = (trial) => [...notesOn(trial), ...Object.entries(trial.metadata ?? {}).map(([name, at]) => `${name}: ${typeof at === "string" ? at : JSON.stringify(at)}`)].join("; ");
   const columns = [
     { title: "Trial", key: (trial) => trial.id },
+    {
+      title: "",
+      cell: (trial) => trial.status !== "pending" &&
+        button("Correct", () => correct(view, trial), { id: `correct-${trial.id}`, className: "quiet writes", ariaLabel: `Correct trial ${trial.id}` }),
+    },
     { title: view.session.objectives ? format.valueLabel(view.session) : "Value", key: (trial) => trial.value, cell: valueCell },
     ...format.outcomeNames(view.session).map((name) => ({
-      title: name,
+      title: format.outcomeLabel(view.session, name),
       key: (trial) => trial.outcomes?.[name],
       cell: (trial) => format.short(trial.outcomes?.[name]) ?? (trial.status === "completed" && h("span.warning", {}, "not read")),
     })),
     ...view.session.parameters.map((parameter) => ({
       title: format.label(parameter),
       key: (trial) => trial.parameters[parameter.name],
-      cell: (trial) => [format.dialled(parameter, trial), actualOf(parameter, trial)],
+      cell: (trial) => format.asReached(parameter, trial),
     })),
     { title: "Origin", key: (trial) => (trial.imported ? "imported" : trial.origin) },
     { title: "Worker", key: (trial) => trial.worker },
     { title: "Told", key: (trial) => trial.told_at, cell: (trial) => format.time(trial.told_at) },
     { title: "Notes", key: (trial) => remarks(trial) || null, cell: (trial) => h("span.clipped", { title: remarks(trial) }, remarks(trial)) },
-    {
-      title: "",
-      cell: (trial) => trial.status !== "pending" &&
-        button("Correct", () => correct(view, trial), { id: `correct-${trial.id}`, className: "quiet writes", ariaLabel: `Correct trial ${trial.id}` }),
-    },
   ];
   const sifting = sifter("Search trials", columns, () => turnTo(0)(), (trial) => trial.status);
   let [skipped, seen, latest, whole] = [0, 0, 0, null]; // `skipped` rows lie before the page
@@ -85,23 +85,19 @@ export function trialTable(view) {
 }
 
 const valueCell = (trial) => [
-  trial.status === "completed" ? h("span", { title: trial.value }, format.short(trial.value)) : badge(trial.status),
+  trial.status === "completed" ? h("span", { title: trial.value }, format.short(trial.value) ?? "not read") : badge(trial.status),
   trial.error !== null && h("span.faint", {}, ` ± ${format.short(trial.error)}`),
   trial.readings && h("span.faint", { title: trial.readings.join("; ") }, ` (mean of ${trial.readings.length})`),
   trial.feasible === false && h("span.error", {}, " beyond a limit"),
-  trial.corrections.length > 0 && h("span.faint", {}, ` (was ${format.short(trial.corrections.at(-1).old_value) ?? "failed"})`),
+  trial.corrections.length > 0 && h("span.faint", {}, trial.corrections.at(-1).old_value === trial.value ? " (corrected)" : ` (was ${format.short(trial.corrections.at(-1).old_value) ?? "none"})`),
 ];
-
-function actualOf({ name, choices }, { actual }) {
-  return actual?.[name] !== undefined && h("span.faint", {}, ` (really ${choices?.[actual[name]] ?? format.short(actual[name])})`);
-}
 
 function correct(view, trial) {
   const [inputs, reason] = [resultInputs(view.session, trial), h("input")];
-  Object.assign(inputs.value, { required: true, autofocus: true });
+  Object.assign(inputs.value, { required: !format.hasSeveral(view.session), autofocus: true });
   const onchange = () => inputs.all.forEach((input) => (input.disabled = !!result.value));
   const result = select([["", "Measured"], ["failed", "Can't be measured"]], { onchange });
-  const fields = [field("Result", result), field("Right value", inputs.value), ...inputs.otherFields(), inputs.actualFields(), field("Reason", reason)];
+  const fields = [field("Result", result), field(format.hasSeveral(view.session) ? format.valueLabel(view.session) : "Right value", inputs.value), ...inputs.otherFields(), inputs.actualFields(), field("Reason", reason)];
   ask(`Correct trial ${trial.id}`, fields, "Save correction", async () => {
     await view.post(`trials/${trial.id}/correct`, { ...(result.value ? { failed: true } : inputs.read()), reason: reason.value || null });
     await view.refresh();

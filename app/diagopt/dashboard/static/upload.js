@@ -55,16 +55,18 @@ function preview(view, plan, send) {
   const { parameters } = view.session;
   const result = (row) => (row.failed ? "failed" : format.short(row.value));
   const outcomes = format.outcomeNames(view.session);
+  const remarks = [...new Set(plan.rows.flatMap((row) => Object.keys(row.metadata ?? {})))];
   const byRow = new Map(plan.rows.map((row) => [row.row, row]));
   const skipped = plan.skipped.map((skip) => byRow.get(skip.row) ?? { ...skip, action: "skipped" });
   const rows = [...skipped, ...plan.rows.filter((row) => row.action !== "skipped")];
   const content = [
     h("p.advice", {}, `${tally(plan)} Nothing is stored yet.`),
     ...warningLines(plan),
-    table(["Row", "What becomes of it", format.valueLabel(view.session), ...outcomes, ...parameters.map(format.label)],
+    remarks.length > 0 && h("p.faint", {}, `Kept only as remarks: ${remarks.slice(0, 20).join(", ")}.`),
+    table(["Row", "What becomes of it", format.valueLabel(view.session), ...format.outcomeLabels(view.session), ...parameters.map(format.label)],
       rows.slice(0, MOST_ROWS).map((row) => [
         row.row, FATES[row.action](row), result(row), ...outcomes.map((name) => format.short(row.outcomes?.[name])),
-        ...parameters.map(({ name }) => format.short(row.parameters?.[name])),
+        ...parameters.map((parameter) => row.parameters && format.asReached(parameter, row)),
       ])),
     rows.length > MOST_ROWS && h("p.faint", {}, `These are the first ${MOST_ROWS} rows, beginning with any that are left out.`),
   ];

@@ -18,9 +18,9 @@ from diagopt.search.model.forecast import Forecast, best_of
 from diagopt.search.model.surrogate import Regression, Score, Surrogate
 
 _MOST_BOXES = 250
-_FAR_BELOW = -30.0  # on the model's scale
-_PLAUSIBLE = 1.0  # how far beyond its record an objective counts, when boxes must be dropped
-_FAR_SIDE, _MARGIN = 1.0, 0.1
+_PLAUSIBLE = 1.5  # on the model's scale: how far beyond its record an objective may still count
+_FAR_SIDE, _MARGIN = 0.6, 0.1  # the volume ends so far from the front's ends toward the worst trial
+_BOLDNESS = 1.6  # on the doubt, since a front needs more of the space to be seen than one optimum
 _LEADERS = 5
 
 
@@ -68,8 +68,10 @@ class VolumeGain(Forecast):
                 high[column] = np.clip(
                     worst, losses[:, column].min() + 1e-3, high[column] + _PLAUSIBLE
                 )
-        self._floor = losses.min(axis=0) - _PLAUSIBLE
-        self._gaps = Gaps(np.array([_FAR_BELOW if aim is None else 0 for aim in self._aims]), high)
+        self._boldness = _BOLDNESS if len(cloud.declared.goals) > 1 else 1.0
+        self._gaps = Gaps(
+            np.where([aim is None for aim in self._aims], losses.min(axis=0) - _PLAUSIBLE, 0), high
+        )
         for point in losses[front][np.argsort(losses[front, 0], kind="stable")]:
             self._beat(point)
 
@@ -86,7 +88,7 @@ class VolumeGain(Forecast):
         gaps = self._gaps
         gaps.beat(point)
         if len(gaps.lows) > _MOST_BOXES:
-            sizes = np.maximum(gaps.highs - np.maximum(gaps.lows, self._floor), 0).prod(axis=1)
+            sizes = (gaps.highs - gaps.lows).prod(axis=1)
             gaps.keep(np.argsort(-sizes, kind="stable")[:_MOST_BOXES])
 
     def _count_on(self, means: list[float]) -> None:
@@ -95,6 +97,7 @@ class VolumeGain(Forecast):
     def _log_gain(self, outlooks: list[Outlook]) -> Array:
         gains = np.ones((len(self._gaps.lows), len(outlooks[0].means)))
         for axis, (outlook, aim) in enumerate(zip(outlooks, self._aims, strict=True)):
+            outlook = outlook._replace(doubts=self._boldness * outlook.doubts)
             sides = np.stack([self._gaps.lows[:, axis], self._gaps.highs[:, axis]])
             edges, places = np.unique(sides, return_inverse=True)
             below, (low, high) = (

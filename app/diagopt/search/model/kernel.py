@@ -24,6 +24,7 @@ from diagopt.search.lattice import LabelAxis, Lattice
 # The medians of log-normal priors, for values of variance one. Lengths are times sqrt(N).
 _NUMBER_LENGTH, _LABEL_LENGTH = 0.3, 0.7
 _SURFACE, _SLOPE, _BEND, _EFFECT = 0.6, 0.15, 0.05, 0.15
+_PRICE = 0.4  # for `_EFFECT` among several objectives: a cost or a mass is mostly a sum over labels
 _LENGTH_DOUBT, _VARIANCE_DOUBT = 1.6, 1.0  # the standard deviations of their scales
 # Descriptors are often beside the point, so they count for little until the values bear them out.
 _DESCRIBED_LENGTH, _DESCRIBED_TREND, _DESCRIBED_DOUBT = 1.5, 0.01, 2.5
@@ -31,7 +32,7 @@ _MOST_DESCRIPTORS = 8  # of more, so many principal components are used
 
 
 class Kernel:
-    def __init__(self, lattice: Lattice) -> None:
+    def __init__(self, lattice: Lattice, has_trade_offs: bool = False) -> None:
         self._numbers, self._labels = lattice.number_axes, lattice.label_axes
         self._steps = np.array([lattice.axes[index].steps for index in self._labels])
         labelled = [axis for axis in lattice.axes if isinstance(axis, LabelAxis)]
@@ -43,7 +44,7 @@ class Kernel:
         lengths += [(_LABEL_LENGTH, _LENGTH_DOUBT)] * len(labelled)
         variances = [(variance, _VARIANCE_DOUBT) for variance in (_SURFACE, _SLOPE, _BEND)]
         variances += [(_DESCRIBED_TREND, _DESCRIBED_DOUBT)] * len(self._described)
-        variances += [(_EFFECT, _VARIANCE_DOUBT)] * len(labelled)
+        variances += [(_PRICE if has_trade_offs else _EFFECT, _VARIANCE_DOUBT)] * len(labelled)
         weights = [(length**-2 / lattice.dimension, doubt) for length, doubt in lengths]
         medians, self.doubt = np.array(weights + variances).T
         self.usual, self._length_count = np.log(medians), len(lengths)

@@ -51,7 +51,7 @@ class Surrogate:
 
     @cached_property
     def _kernel(self) -> Kernel:
-        return Kernel(self._cloud.lattice)
+        return Kernel(self._cloud.lattice, len(self._cloud.declared.goals) > 1)
 
     @property
     def rows(self) -> Rows:

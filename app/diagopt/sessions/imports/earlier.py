@@ -83,10 +83,11 @@ class Additions:
         if known and known.status == "pending" and known.asked_at is None:
             return known
         if not self._definition.has_noise or not is_completed(self._definition, row):
+            holder = "a row above" if first in self._trials else f"trial {first}"
             raise LeftOutError(
-                f"trial {first} already has a result for this setting. To replace it, correct the "
-                'trial. To keep both, create a session \'from\' this one with "noise": "auto", '
-                "and send the rows there"
+                f"{holder} already has a result for this setting. To replace it, correct it. To "
+                'keep both, create a session \'from\' this one with "noise": "auto", and send '
+                "the rows there"
             )
         return None
 

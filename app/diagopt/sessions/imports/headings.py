@@ -26,7 +26,8 @@ class Headings:
                 self._exact[text].append(column)
                 self._loose[folded(name)].append(column)
                 for bare in {bare for one in (name, text) for bare, _ in names_and_units(one)}:
-                    self._without_unit[folded(bare)].append(column)
+                    for key in {folded(bare), folded(bare).removesuffix(".")}:  # as in conc. (M)
+                        self._without_unit[key].append(column)
 
     def find(self, name: str, unit: str | None = None, taken: Container[int] = ()) -> list[int]:
         loose = folded(name)
@@ -41,10 +42,13 @@ class Headings:
         return [
             column
             for heading, found in (self._loose.items() if unit else ())
-            if heading.startswith(f"{loose} ")  # as in temp_degC
+            if heading.startswith(loose) or heading.endswith(loose)
             for column in found
-            if column not in taken and is_same_unit(self._after(column, loose), unit or "")
+            if column not in taken and is_same_unit(self._beside(column, loose), unit or "")
         ]
+
+    def exactly(self, name: str) -> list[int]:
+        return self._loose[folded(name)]
 
     def of_parameter(self, parameter: Parameter, taken: Container[int] = ()) -> list[int]:
         own = self.find(columns.parameter_header(parameter.name), parameter.unit, taken)
@@ -59,6 +63,7 @@ class Headings:
         named = [unit for bare, unit in parts if folded(bare).endswith(folded(name))]
         return next(iter(named + [unit for _, unit in parts]), None)
 
-    def _after(self, column: int, name: str) -> str:
-        words = self._header[column].replace("_", " ").split()
-        return " ".join(words[len(name.split()) :])
+    def _beside(self, column: int, name: str) -> str:
+        """As in `temp_degC`, `yield%` and `% yield`."""
+        heading = " ".join(self._header[column].replace("_", " ").split())
+        return heading[len(name) :] if folded(heading).startswith(name) else heading[: -len(name)]

@@ -21,6 +21,7 @@ from diagopt.storage import TrialRecord
 _NEEDS_HYBRID = (
     "the strategy 'diagonal' asks only its own vertices, so it can't take earlier data or guesses"
 )
+_MOST_FROM_HALF = 60  # noise takes a percentage a little beyond 0 and 100
 _TOLD_FIELDS = ("outcomes", "actual", "metadata", "error", "failed")
 
 
@@ -138,6 +139,10 @@ class Intake:
             needed = dict.fromkeys(self._state.definition.outcome_names) | (content.outcomes or {})
             asked = self._state.x(matches.trials[number]) if action == "told" else None
             self._cautions.check(place, content, needed, content.actual, asked)
+        for objective in self._state.definition.objectives or ():
+            at = (content.outcomes or {}).get(objective.name) or 0
+            if objective.unit == "%" and abs(at - 50) > _MOST_FROM_HALF:
+                self._cautions.note("odd_percentage", [f"{at:g} % for '{objective.name}'"], place)
         for code, cell in content.doubts if isinstance(content, SheetRow) else ():
             self._cautions.note(code, [cell], place)
         if action == "told" and number in matches.coarse:
@@ -159,6 +164,10 @@ class Intake:
                 not (content.is_guess or results.is_completed(definition, content)) or None
             )
             shown.outcomes, shown.actual = finite(content.outcomes), finite(content.actual)
+            shown.metadata = content.metadata
+            if row.off_level and shown.id is None and not isinstance(row.place, str):
+                shown.parameters = definition.named(row.place[1])
+                shown.actual = None if content.is_guess else row.off_level | (shown.actual or {})
         return shown
 
 

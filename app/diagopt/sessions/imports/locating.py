@@ -44,7 +44,7 @@ def locate(
             given, row = settings.x(row), with_objective(definition, row)
             # A session's own list leaves out what was not read.
             if row.status != "completed" and is_completed(definition, row):
-                limits.require_outcomes(definition, row.outcomes or ())
+                _require_outcomes(definition, row)
         except ValueError as error:
             return str(error)
         return (
@@ -71,3 +71,10 @@ def locate(
     readable = [row for _, row in found if not isinstance(row, str)]
     slacks = iter(rounding.slack(definition.parameters, readable).tolist())
     return [(n, row if isinstance(row, str) else place(*row, next(slacks))) for n, row in found]
+
+
+def _require_outcomes(definition: Definition, row: EarlierTrial) -> None:
+    missing = [name for name in definition.outcome_names if name not in (row.outcomes or ())]
+    if missing and isinstance(row, rounding.SheetRow):
+        raise ValueError(f"the file lacks a column '{missing[0]}'; add one, even if it stays empty")
+    limits.require_outcomes(definition, row.outcomes or ())

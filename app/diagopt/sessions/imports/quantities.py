@@ -1,41 +1,54 @@
 """One row's numbers, in their columns' units."""
 
 from diagopt.reading.errors import MisfitError
-from diagopt.reading.numbers import DecimalMark, Percentage
+from diagopt.reading.numbers import DecimalMark, Percentage, WithUnit
 from diagopt.reading.sheets import Cell
 from diagopt.reading.table import number_in, text_of
 from diagopt.reading.units import is_same_unit, split_number
+from diagopt.sessions.imports.layout import Layout
 
 
 class Quantities:
     """It also notes how they were written, and what was in doubt."""
 
-    def __init__(
-        self, header: list[str], units: dict[int, str], cells: list[Cell], mark: DecimalMark | None
-    ) -> None:
-        self._header, self._units, self.cells, self._mark = header, units, cells, mark
+    def __init__(self, layout: Layout, cells: list[Cell], mark: DecimalMark | None) -> None:
+        self._layout, self.cells, self._mark = layout, cells, mark
         self.numerals: dict[int, str] = {}
         self.doubts: list[tuple[str, str]] = []
 
-    def number(self, column: int, in_unit_of: int | None = None) -> float:
-        cell, name = self.cells[column], self._header[column]
-        unit = self._units.get(column if in_unit_of is None else in_unit_of, "")
-        is_percent = "%" in unit or (bool(unit) and is_same_unit(unit, "%"))
-        if isinstance(cell, Percentage) and is_percent:
-            return cell.as_shown
+    def number(self, column: int, part: str | None = None) -> float:
+        """Of the cell, or of a part of its text."""
+        try:
+            return self._read(column, self.cells[column] if part is None else part)
+        except MisfitError as error:
+            raise MisfitError(f"{self._layout.header[column]}: {error}") from error
+
+    def _read(self, column: int, cell: Cell) -> float:
+        unit = self._layout.units.get(column, "")
+        if unit and (other := self._unit_beside(column, cell)) and not is_same_unit(other, unit):
+            raise MisfitError(f"it is in {other[:60]}, and not in {unit}")
         if isinstance(cell, Percentage):
-            self.doubts.append(("percent_as_fraction", f"'{name}'"))
+            if _is_percent(unit):
+                return cell.as_shown
+            self.doubts.append(("percent_as_fraction", f"'{self._layout.header[column]}'"))
         elif isinstance(cell, str):
             numeral, given = split_number(text_of(cell))
-            if given == "%" and not is_percent:
+            if given == "%" and not _is_percent(unit):
                 raise MisfitError(
-                    f"{name}: '{cell[:60]}' may be meant as a fraction. Leave the sign out, or put "
-                    "(%) after the column's name"
+                    f"'{cell[:60]}' may be meant as a fraction. Leave the sign out, or put (%) "
+                    "after the column's name"
                 )
             if given == "%" or (given and is_same_unit(given, unit)):
                 cell = numeral
             self.numerals[column] = cell
-        try:
-            return number_in(cell, self._mark)
-        except MisfitError as error:
-            raise MisfitError(f"{name}: {error}") from error
+        return number_in(cell, self._mark)
+
+    def _unit_beside(self, column: int, cell: Cell) -> str:
+        if isinstance(cell, WithUnit):
+            return cell.unit
+        other = self._layout.unit_columns.get(column)
+        return "" if other is None else text_of(self.cells[other])
+
+
+def _is_percent(unit: str) -> bool:
+    return "%" in unit or is_same_unit(unit, "%")

@@ -13,6 +13,7 @@ from diagopt.reading.units import split_number
 from diagopt.sessions.imports.headings import Headings
 from diagopt.sessions.imports.layout import Layout
 from diagopt.sessions.imports.locating import NumberedRow
+from diagopt.sessions.imports.rows import WITHIN_A_VALUE, RowReader
 from diagopt.sessions.imports.summaries import Summaries
 from diagopt.sessions.schemas.definition import Definition
 
@@ -57,6 +58,7 @@ def _sections(
     table: Table, lay_out: Callable[[list[str]], Layout], is_header: Callable[[list[str]], bool]
 ) -> list[_Section]:
     sections = [_Section(lay_out(table.header), [], [])]
+    sections[0].layout.take_units(list(table.above), is_above=True)
     for line, cells in table.rows:
         layout, passed_over, rows = sections[-1]
         try:
@@ -65,10 +67,12 @@ def _sections(
             elif is_header(texts := [text_of(cell) for cell in cells]):
                 reason = "it is another header, and the rows below are read under it"
                 sections.append(_Section(lay_out(texts), [(line, reason)], []))
-            elif not rows and layout.take_units(cells):
-                passed_over.append((line, "it gives the units"))
             else:
-                rows.append((line, cells))
+                layout.require_no_other_order(texts)
+                if not rows and layout.take_units(cells):
+                    passed_over.append((line, "it gives the units"))
+                else:
+                    rows.append((line, cells))
         except MisfitError as error:
             raise MisfitError(f"on line {line}, {error}") from error
         if len(sections) > _MOST_HEADERS:
@@ -81,12 +85,13 @@ def _numerals(sections: list[_Section]) -> Iterator[tuple[int, str]]:
         for line, cells in rows:
             for column in layout.numeric:
                 if column < len(cells) and isinstance(cell := cells[column], str):
-                    yield line, split_number(cell.strip())[0]
+                    for part in WITHIN_A_VALUE.split(cell):
+                        yield line, split_number(part.strip())[0]
 
 
 def _rows(section: _Section, mark: DecimalMark | None, is_text: bool) -> Iterator[NumberedRow]:
     layout, summaries = section.layout, Summaries(section.layout, mark)
-    width = len(layout.header)
+    reader, width = RowReader(layout, mark), len(layout.header)
     yield from section.passed_over
     for line, cells in section.rows:
         if title := summaries.title(cells):
@@ -95,7 +100,7 @@ def _rows(section: _Section, mark: DecimalMark | None, is_text: bool) -> Iterato
             yield line, f"it has {len(cells)} cells, but the header has {width}"
         else:
             try:
-                yield line, layout.row(cells, mark)
+                yield line, reader.read(cells)
             except UnreadableError as error:
                 yield line, str(error)
             except ValidationError as error:

@@ -14,7 +14,7 @@ from diagopt.sessions.imports.layout import Layout
 
 _PLAIN = re.compile(
     r"(?:mean|average|avg|median|total|sum|variance|st(?:an)?d(?:ard)?[. ]*(?:dev|err)\w*|stdev\S*"
-    r"|mittelwert|summe|moyenne|promedio)\W*(?:\(.*\))?",
+    r"|mittelwert|summe|moyenne|promedio)\W*(?:\(.*\))?|(?:mean|average|avg|median)\b.*",
     re.IGNORECASE,
 )
 # These may be someone's name or initials, or a sample's.
@@ -38,7 +38,7 @@ class Summaries:
         words = [
             (column, word)
             for column, cell in enumerate(cells)
-            if isinstance(cell, str) and not cell[-1:].isdecimal() and 0 < len(cell) < 40
+            if isinstance(cell, str) and not cell[:1].isdecimal() and 0 < len(cell) < 40
             if _PLAIN.fullmatch(word := cell.strip()) or _DOUBTFUL.fullmatch(word)
             if word not in self._layout.labels.get(column, ())
         ]

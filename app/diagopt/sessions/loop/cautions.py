@@ -29,6 +29,7 @@ _DETAILS = {
         "that trial, give it the trial's id and settings."
     ),
     "few_digits": "Taken as rounded, though that leaves them far from what was asked: {}.",
+    "odd_percentage": "Taken as they are, though far outside 0 to 100: {}. Is it a typo?",
     "ditto_read": "A ditto mark was read as the cell above: {}.",
     "percent_as_fraction": (
         "A percentage was read as a fraction, so 45% as 0.45: {}. If 45 is meant, put (%) after "

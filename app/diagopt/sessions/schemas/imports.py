@@ -3,7 +3,7 @@
 import math
 import statistics
 from datetime import datetime
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -99,6 +99,7 @@ class RowAsRead(Output):
     failed: bool | None = None
     outcomes: dict[str, float] | None = None
     actual: dict[str, float] | None = None
+    metadata: dict[str, Any] | None = None
     reason: str | None = None
 
 

@@ -18,6 +18,7 @@ def advice(study: Study, quantity: Quantity) -> Advice:
     best = quantity.record if definition.has_several else study.best(quantity)
     aim = Aim(objective.match, _floor(quantity), study.chance)
     gain = expected_gain(predictor, study.space.lattice, study.position(best), aim)
+    gain = min(gain, float(predictor.evidence.values.min()) - aim.floor)
 
     name = objective.name if definition.objectives else "the value"
     name = f"the best {name}" if definition.has_several else name

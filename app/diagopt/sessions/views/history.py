@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Sequence
 
+from diagopt.fields import MAX_OBJECTIVES
 from diagopt.sessions.lookup import definition_of, find
 from diagopt.sessions.schemas.replies import History, Sample
 from diagopt.storage import Transaction, TrialRecord
@@ -34,10 +35,12 @@ def history(transaction: Transaction, session_id: str) -> History:
     is_record = set(record_ids).__contains__
     trials = transaction.trials_by_id(record, sorted(shown))
 
+    shown_names = [*definition.objective_names, *definition.limited_names][:MAX_OBJECTIVES]
+
     def named(trial: TrialRecord) -> dict[str, float] | None:
-        """The objectives' alone, so that the reply stays small."""
+        """A few that are named, so that the reply stays small."""
         pairs = (trial.outcomes or {}).items()
-        return {name: at for name, at in pairs if name in definition.objective_names} or None
+        return {name: at for name, at in pairs if name in shown_names} or None
 
     return History(
         trials=[

@@ -17,8 +17,14 @@ class Worklist(NamedTuple):
     definition: Definition
     trials: list[TrialRecord]
 
-    def as_csv(self, decimal_comma: bool, with_units: bool) -> str:
-        return "".join(csv_chunks(self._rows(with_units), decimal_comma))
+    def as_csv(self, decimal_comma: bool, with_units: bool, is_rounded: bool) -> str:
+        header, *rows = self._rows(with_units)
+        for column, parameter in enumerate(self.definition.parameters if is_rounded else (), 1):
+            for row in rows if parameter.decimals is not None else ():
+                at = float(row[column] or 0)
+                ends = parameter.low or 0, parameter.high or 0
+                row[column] = min(max(round(at, parameter.decimals), ends[0]), ends[1])
+        return "".join(csv_chunks([header, *rows], decimal_comma))
 
     def as_xlsx(self, with_units: bool) -> bytes:
         """Each cell holds every digit, and shows those that a person can set."""
