@@ -21,9 +21,10 @@ test-lowest:
 	$(LOWEST)/bin/python -m pip install --quiet -c $(LOWEST)/constraints.txt -e '.[test]'
 	$(LOWEST)/bin/pytest $(PARALLEL) -rs $(ARGS)
 
-# The search's property test over many sessions. ARGS may give other seeds: FIRST END.
+# The property tests over many sessions. ARGS may give other seeds: FIRST END.
 soak: .venv/.with-test
 	$(BIN)/python -m tests.search.random_sessions $(or $(ARGS),0 20000)
+	$(BIN)/python -m tests.sessions.random_rigs $(or $(ARGS),0 2000)
 
 lint: .venv/.with-lint .venv/.with-test .venv/.with-bench
 	$(BIN)/ruff check

@@ -8,6 +8,7 @@ SUITES = [
     "lab",
     "insight",
     "fronts",
+    "hardware",
     "paper",
     "bbob",
     "hybrid",

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -15,7 +16,7 @@ from diagopt.sessions.schemas.imports import EarlierTrial
 from diagopt.sessions.schemas.new_session import NewSession
 from diagopt.sessions.schemas.replies import TurnReply
 from diagopt.sessions.schemas.requests import Ask, Result, Tell
-from diagopt.storage import Database
+from diagopt.storage import Database, TrialRecord
 
 ID = "benchmark"
 
@@ -59,3 +60,20 @@ def campaign(
         if turn.warnings:
             raise RuntimeError(turn.warnings)
     return turn
+
+
+def batches(
+    state: SessionState,
+    measure: Callable[[list[float]], dict[str, Any]],
+    size: int = 1,
+    fixed: Callable[[], dict[str, Any]] = dict,
+) -> Iterator[list[TrialRecord]]:
+    """As `trials`, but by the rules of an ask, and a batch at a time."""
+    for now in count():
+        rules.hand_out(state, "rig", size, now, fixed=fixed())
+        if state.search.faults:
+            raise state.search.faults[0].error
+        if not (batch := state.held_by("rig")):
+            return
+        rules.tell(state, [Result(id=trial.id, **measure(trial.x)) for trial in batch], None, now)
+        yield batch

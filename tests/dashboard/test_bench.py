@@ -106,3 +106,33 @@ def test_notes_search_and_the_report_keep_text_as_text(visit, server, create):
     expect(page.locator(".report :is(a:not(.screen *), img, b)")).to_have_count(0)
     effect = page.get_by_role("img", name="The effect of")
     assert effect.evaluate("plot => plot.layout.xaxis.type") == "log"
+
+
+def test_what_the_hardware_allows(visit, server):
+    page, session = visit(server, "/#/new", allowed=["422"]), Remote(server.http, "rig")
+    page.get_by_label("Session name").fill("rig")
+    press(page, "Add parameter")
+    tilt, room = page.get_by_role("group", name="Parameter").all()
+    for row, name in [(tilt, "tilt"), (room, "room")]:
+        row.get_by_text("What the hardware allows").click()
+        for label, text in [("Name", name), ("Lowest", "0"), ("Highest", "10")]:
+            row.get_by_label(label).fill(text)
+    tilt.get_by_label("Largest move").fill("2")
+    tilt.get_by_label("Where it is now").fill("3,5")
+    room.get_by_label("It is set").select_option("context")
+    press(page, "Create session")
+    press(page, "Ask for a batch")
+    expect(page.get_by_text("Give the present ['room']")).to_be_visible()
+    page.get_by_label("Present room").fill("4")
+    press(page, "Ask for a batch")
+    expect(page.get_by_label("value of trial 8")).to_be_visible()
+    assert session.points()[0] == [3.5, 4]
+    assert {(trial["worker"], trial["x"][1]) for trial in session.trials()} == {("default", 4)}
+
+    grid = [[a, b] for a in range(0, 11, 2) for b in range(1, 11, 2)]
+    ok(session.post("trials", trials=[{"x": x, "value": (x[0] - x[1]) ** 2} for x in grid]))
+    page.get_by_label("Best for room").fill("7.5")
+    page.keyboard.press("Tab")
+    expect(region(page, "What the trials say").locator("dd")).to_have_text(
+        [re.compile(r"^7\.[3-6]"), "7.5"]
+    )

@@ -10,7 +10,7 @@ from benchmarks.problems.classic import CLASSIC, branin
 from benchmarks.problems.gkls import gkls
 from benchmarks.solvers import trials_until_near
 from diagopt.search import FAILED, Reading
-from diagopt.search.sharing import VERTEX_PERIOD
+from diagopt.search.diagonal.proposer import VERTEX_PERIOD
 from tests.harness import bumpy
 from tests.search.driving import drive, unit_search
 

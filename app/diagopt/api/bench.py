@@ -2,11 +2,14 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Query, Request, Response
+from fastapi import APIRouter, Body, Depends, Query, Request, Response
 
 from diagopt.api import examples
 from diagopt.api.routes import After, Decimal, Index, Limit, SessionId, attachment, new_router
+from diagopt.api.routing import explaining_unreadable
 from diagopt.api.uploads import XLSX
+from diagopt.reading.body import parse_json
+from diagopt.reading.errors import MisfitError
 from diagopt.sessions import Sessions
 from diagopt.sessions.schemas import insight, replies
 from diagopt.sessions.schemas.requests import NewNote, Predict
@@ -17,6 +20,27 @@ Units = Annotated[bool, Query(description="Put each unit after its name in the h
 Hold = Annotated[
     bool, Query(description="Keep the points from other workers, until told or for 30 days.")
 ]
+
+
+def _condition(
+    request: Request,
+    fixed: Annotated[
+        str | None,
+        Query(description='Settings to hold, as `{"humidity": 40}`. `?humidity=40` works too.'),
+    ] = None,
+) -> dict[str, str]:
+    with explaining_unreadable():
+        given = parse_json(fixed) if fixed else {}
+        if not isinstance(given, dict) or not all(
+            type(at) in (int, float, str) for at in given.values()
+        ):
+            raise MisfitError("fixed: it must be a JSON object of settings by name")
+    own = {"fixed", "objective", "across", "up"}
+    named = {name: at for name, at in request.query_params.items() if name not in own}
+    return named | {name: str(at) for name, at in given.items()}
+
+
+Fixed = Annotated[dict[str, float | str], Depends(_condition)]
 
 
 def sheet_routes(sessions: Sessions) -> APIRouter:
@@ -88,16 +112,22 @@ def model_routes(sessions: Sessions) -> APIRouter:
         return sessions.predict(session_id, body)
 
     @router.get("/{session_id}/insight", response_model_exclude_none=True)
-    def get_insight(session_id: SessionId, objective: Objective = None) -> insight.Insight:
+    def get_insight(
+        session_id: SessionId, fixed: Fixed, objective: Objective = None
+    ) -> insight.Insight:
         """What matters and how, whether the model can be trusted, and whether to go on."""
-        return sessions.insight(session_id, objective)
+        return sessions.insight(session_id, objective, fixed)
 
     @router.get("/{session_id}/surface")
     def get_surface(
-        session_id: SessionId, across: Index = 0, up: Index = 1, objective: Objective = None
+        session_id: SessionId,
+        fixed: Fixed,
+        across: Index = 0,
+        up: Index = 1,
+        objective: Objective = None,
     ) -> insight.Surface:
         """The predicted value over two parameters, through the best setting."""
-        return sessions.surface(session_id, across, up, objective)
+        return sessions.surface(session_id, across, up, objective, fixed)
 
     return router
 

@@ -43,6 +43,10 @@ CREATE = _examples(
             {"name": "pH", "match": 7.4},
         ],
     },
+    small_moves={
+        "parameters": [{"name": "field", "low": 0, "high": 2, "unit": "T", "max_move": 0.1}],
+        "start": {"field": 1.2},
+    },
     bounds_only={"bounds": [[-5, 10], [0, 15]]},
 )
 ASK = _examples(two_points={"count": 2, "worker": "rig-1"})

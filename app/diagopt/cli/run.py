@@ -14,7 +14,7 @@ import typer
 
 from diagopt.cli.shared import fail
 from diagopt.client import Client, ServiceError, Session, UnreachableError
-from diagopt.program import GRACE_SECONDS, Program, ProgramError
+from diagopt.program import GRACE_SECONDS, Program, ProgramError, conditions
 from diagopt.reading.body import parse
 from diagopt.reading.errors import UnreadableError
 
@@ -42,6 +42,13 @@ def run(
         str | None,
         typer.Option(envvar="DIAGOPT_SPOOL", help="The folder for unsent results, or 'off'."),
     ] = None,
+    fixed: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=SETTING", help="Hold a parameter there.")
+    ] = None,
+    observe: Annotated[
+        str | None,
+        typer.Option(metavar="COMMAND", help="Run before each ask; it prints name=setting lines."),
+    ] = None,
 ) -> None:
     """Run a program for each point, and tell the last number that it prints."""
     _on_interrupt(signal.default_int_handler)
@@ -56,8 +63,10 @@ def run(
                 command, names, sorted(outcomes), timeout, retries, skip_crashes, grace, objectives
             )
             _on_interrupt(partial(_wind_down, program))
+            held = conditions.given(fixed or [])
+            now = (lambda: held | conditions.observed(observe, names, timeout)) if observe else held
             try:
-                best = session.optimize(program, executor)
+                best = session.optimize(program, executor, fixed=now)
             finally:
                 program.stop()
     except (ServiceError, UnreachableError, ProgramError) as error:

@@ -37,7 +37,10 @@ class Client:
         return self._session(self._connection.request("POST", "/sessions", body), worker)
 
     def attach(self, id: str, *, worker: str | None = None) -> Session:
-        """`worker` is unique by default. With a fixed one, a rerun gets its points back at once."""
+        """`worker` is unique by default. With a fixed one, a rerun gets its points back at once.
+
+        With `max_move`, a worker is a machine, and its name is "default" unless one is given.
+        """
         shown = self._connection.request("GET", _path("sessions", id))
         return self._session(shown, worker)
 
@@ -81,6 +84,8 @@ class Client:
         self.close()
 
     def _session(self, shown: dict[str, Any], worker: str | None) -> Session:
+        if any(parameter.get("max_move") for parameter in shown["parameters"]):
+            worker = worker or "default"  # a rerun must be known as the same machine
         worker = worker or f"{socket.gethostname()}-{secrets.token_hex(3)}"
         return Session(self._connection, shown, worker, self._spool)
 

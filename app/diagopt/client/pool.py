@@ -22,7 +22,10 @@ class Pool:
         size: int | None,
         record: Callable[[Trial, Outcome], Measurement],
         send: Callable[[Measurement, float | None], None],
+        in_batches: bool = False,
     ) -> None:
+        """With `in_batches`, no call starts until all of the last batch have ended."""
+        self._in_batches = in_batches
         self._executor, self._record, self._send = executor, record, send
         # No executor publishes its size; those of the standard library keep it here.
         self._size: int = size or getattr(executor, "_max_workers", None) or os.cpu_count() or 1
@@ -40,6 +43,8 @@ class Pool:
                     self._start(f, turn.trials)
                     is_full = len(self._running) == self._size
                     self._send_ended(None if is_full else turn.retry_after)
+                    while self._in_batches and self._running:
+                        self._send_ended(None)
             except Exception as error:
                 errors.append(error)
             while self._running:

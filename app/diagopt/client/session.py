@@ -1,11 +1,14 @@
 """One session, as one worker sees it."""
 
+import json
 import os
 import threading
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
@@ -16,7 +19,10 @@ from diagopt.client.connection import PARTING_SECONDS, Connection, ServiceError,
 from diagopt.client.outbox import Outbox
 from diagopt.client.pool import Objective, Outcome, Pool
 from diagopt.client.replies import Best, Trial, Turn, as_best, best_in, turn_in
+from diagopt.client.reports import plain
 from diagopt.client.spool import Measurement, Spool
+
+Fixed = Mapping[str, Any] | Callable[[], Mapping[str, Any]] | None
 
 _UNSAID: Any = object()  # None says that a setting can't be measured
 
@@ -37,8 +43,15 @@ class Session:
 
     def __iter__(self) -> Iterator[Trial]:
         """The trials to measure, until the session is finished. Tell or release each."""
+        return self.trials()
+
+    def trials(self, fixed: Fixed = None) -> Iterator[Trial]:
+        """As iterating the session, with `fixed` settings or a function that reads them anew.
+
+        If settings that never change leave nothing untried, it ends there.
+        """
         with self.holding():
-            while (turn := self.ask()).status != "finished":
+            while (turn := self._ask_on(fixed, 1)).status != "finished":
                 if not turn.trials:
                     time.sleep(turn.retry_after)
                 for trial in turn.trials:
@@ -46,9 +59,16 @@ class Session:
                     if trial.id in self._held:
                         raise RuntimeError(f"Trial {trial.id} was neither told nor released.")
 
-    def ask(self, count: int = 1, *, lease_seconds: float | None = None) -> Turn:
-        """`lease_seconds` keeps the points for longer than the session's lease."""
-        options = {"lease_seconds": lease_seconds} if lease_seconds else {}
+    def ask(
+        self,
+        count: int = 1,
+        *,
+        fixed: Mapping[str, Any] | None = None,
+        lease_seconds: float | None = None,
+    ) -> Turn:
+        """New points have the `fixed` settings. `lease_seconds` may outlast the session's."""
+        given = {"fixed": dict(fixed or {}), "lease_seconds": lease_seconds}
+        options = {name: option for name, option in given.items() if option}
         while True:
             turn = turn_in(self._post("ask", None, count=count, worker=self.worker, **options))
             new = {trial.id for trial in turn.trials} - self._held.keys()
@@ -84,13 +104,14 @@ class Session:
         *,
         workers: int | None = None,
         progress: bool = True,
+        fixed: Fixed = None,
     ) -> Best | None:
         """Tell `f(trial.parameters)` for each trial, until the session is finished.
 
         `f` returns the value, a dict of outcomes that names the objectives, or a dict of `tell`'s
         arguments. With an `executor`, `workers` calls run at once: by default as many as it has. If
         `f` raises or a result is refused, the calls under way are finished and told, and then the
-        exception reaches the caller.
+        exception reaches the caller. `fixed` is as for `trials`.
         """
         shown = self.info()
         told = shown["counts"]["completed"] + shown["counts"]["failed"] - shown["imported"]
@@ -107,11 +128,15 @@ class Session:
 
         with bar:
             if executor is None:
-                for trial in self:
+                for trial in self.trials(fixed):
                     send(self._record(trial, f(trial.parameters)))
             else:
                 with self.holding():
-                    Pool(executor, workers, self._record, send).keep_full(f, self.ask)
+                    in_batches = any(
+                        parameter.get("per_batch") for parameter in shown["parameters"]
+                    )
+                    pool = Pool(executor, workers, self._record, send, in_batches)
+                    pool.keep_full(f, partial(self._ask_on, fixed))
         return self.best()
 
     def release(self, trial: Trial | int) -> None:
@@ -173,9 +198,15 @@ class Session:
         trials = [{"parameters": dict(setting)} for setting in settings]
         return list(self._post("predict", trials=trials)["predictions"])
 
-    def insight(self, objective: str | None = None) -> dict[str, Any]:
-        """The `importance` and `effects` of the parameters, the model's `fit`, and `advice`."""
-        return dict(self._get("insight", **({"objective": objective} if objective else {})))
+    def insight(
+        self, objective: str | None = None, *, fixed: Mapping[str, Any] | None = None
+    ) -> dict[str, Any]:
+        """The `importance` and `effects` of the parameters, the model's `fit`, and `advice`.
+
+        With `fixed` settings, such as a context, its `best` is the best setting under them.
+        """
+        query = {"objective": objective, "fixed": fixed and json.dumps(plain(fixed))}
+        return dict(self._get("insight", **{name: part for name, part in query.items() if part}))
 
     def pause(self) -> None:
         self._connection.request("POST", f"{self._path}/pause", {})
@@ -218,6 +249,12 @@ class Session:
                 for number in list(held):
                     with suppress(ServiceError):
                         self._post(f"trials/{number}/release", PARTING_SECONDS, worker=self.worker)
+
+    def _ask_on(self, fixed: Fixed, count: int) -> Turn:
+        turn = self.ask(count, fixed=fixed() if callable(fixed) else fixed)
+        is_spent = any(warning["code"] == "no_untried_setting" for warning in turn.warnings)
+        is_over = is_spent and not (turn.trials or callable(fixed))
+        return replace(turn, status="finished") if is_over else turn
 
     def _renew_until(self, done: threading.Event) -> None:
         period = min(self._lease_seconds / 4, 600)

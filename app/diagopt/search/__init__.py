@@ -9,6 +9,7 @@ from diagopt.search.hybrid import HybridSearch
 from diagopt.search.lattice import Axis, LabelAxis, Lattice, LogAxis, Point
 from diagopt.search.sharing import SharingSearch
 from diagopt.search.sites import FAILED
+from diagopt.search.window import Conditions, Window
 from diagopt.search.work import WorkLimitError
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "FAILED",
     "STRATEGIES",
     "Axis",
+    "Conditions",
     "Detail",
     "DiagonalSearch",
     "FrontSearch",
@@ -33,6 +35,7 @@ __all__ = [
     "Search",
     "SharingSearch",
     "Strategy",
+    "Window",
     "WorkLimitError",
 ]
 

@@ -15,7 +15,7 @@ from diagopt.search.diagonal.phases import Groups, PhaseName
 from diagopt.search.lattice import Lattice, Point
 from diagopt.search.sites import Site, Sites
 
-Origin = Literal["vertex", "descent", "model", "user", "replicate"]
+Origin = Literal["vertex", "descent", "model", "user", "replicate", "step"]
 Noise = float | Literal["auto"]
 """A standard deviation, or zero for none."""
 

@@ -106,8 +106,10 @@ class Cloud:
         self.corrections += row not in self.out
         self.version += 1
         self.missed.discard(row)
-        if detail.position and np.abs(detail.position - self.positions[row]).max() > FAR_OFF:
-            self.missed.add(row)
+        if detail.position:
+            offsets = np.delete(detail.position - self.positions[row], self.lattice.context_axes)
+            if np.abs(offsets).max(initial=0) > FAR_OFF:
+                self.missed.add(row)
 
     def update(self, site: Site) -> None:
         self.corrections += site.row not in self.out

@@ -19,7 +19,8 @@ from diagopt.search.noise.rematches import Rematches
 from diagopt.search.noise.twins import FINE_STEPS, Twins
 from diagopt.search.noise.verdict import Verdict
 from diagopt.search.proposer import Proposer
-from diagopt.search.sharing import VERTEX_PERIOD, SharingSearch, Turn
+from diagopt.search.sharing import SharingSearch, Turn
+from diagopt.search.steering.pilot import Pilot
 
 _FIRST_LOOK, _PER_PARAMETER = 60, 25  # own trials that are the model's alone, under noise
 _MODEL_PERIOD = 3  # after those, one in so many is
@@ -43,7 +44,9 @@ class HybridSearch(SharingSearch):
         cloud = self._cloud
         surrogate, self._descents = Surrogate(cloud), Descents(cloud)
         self._model, self._twins = Model(cloud, surrogate, Improvement.of), Twins(cloud)
-        self._proposers = self._twins, self._descents, self._vertices, self._model, Rematches(cloud)
+        self._pilot = Pilot(cloud, surrogate, Improvement.of, self._vertices)
+        leading = self._twins, self._descents, self._vertices, self._model
+        self._proposers = *leading, Rematches(cloud), self._pilot
         self._verdict = Verdict(cloud, self._twins, surrogate)
         self._estimator = Estimator(cloud, surrogate, self._descents, self._verdict)
         is_fine = all(axis.steps >= FINE_STEPS for axis in lattice.axes)
@@ -79,8 +82,7 @@ class HybridSearch(SharingSearch):
         cloud, vertices = self._cloud, self._vertices
         order = self._attempt("sharing", self._order) or [self._descents]
         # Among descents a twin stands for no point of its own, and so shifts none of theirs.
-        counted = cloud.own_trials - (0 if cloud.model_trials else len(cloud.twins))
-        if len(cloud.vertex_rows) < (counted + 1) // VERTEX_PERIOD:
+        if self._is_vertex_due(uncounted=0 if cloud.model_trials else len(cloud.twins)):
             if order[0] is not self._descents and self._model in order[:2]:
                 yield self._model.name, partial(vertices.offer_best, self._model.judge)
             yield vertices.name, vertices.offer

@@ -88,9 +88,13 @@ class LabelAxis(Axis):
 
 
 class Lattice:
-    def __init__(self, axes: Sequence[Axis], region: Region | None = None) -> None:
+    def __init__(
+        self, axes: Sequence[Axis], region: Region | None = None, context_axes: Sequence[int] = ()
+    ) -> None:
         self.axes = tuple(axes)
         self.region = region
+        self.context_axes = list(context_axes)
+        """Those that are observed, not chosen."""
         self.label_axes = [index for index, axis in enumerate(axes) if isinstance(axis, LabelAxis)]
         self.number_axes = [index for index in range(len(axes)) if index not in self.label_axes]
         self.dimension = len(axes)

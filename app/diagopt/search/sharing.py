@@ -11,12 +11,12 @@ from typing import Any, TypeVar
 
 from diagopt.search.base import Declared, Detail, Estimate, Fault, Origin, Proposal, Search
 from diagopt.search.cloud import Cloud
-from diagopt.search.diagonal.proposer import Vertices
+from diagopt.search.diagonal.proposer import VERTEX_PERIOD, Vertices
 from diagopt.search.lattice import Lattice, Point
 from diagopt.search.proposer import Offer, Proposer
 from diagopt.search.sites import Site
-
-VERTEX_PERIOD = 10
+from diagopt.search.steering.pilot import Pilot
+from diagopt.search.window import Conditions
 
 Answer = TypeVar("Answer")
 Turn = tuple[str, Callable[[], Offer | None]]
@@ -24,6 +24,8 @@ Turn = tuple[str, Callable[[], Offer | None]]
 
 class SharingSearch(Search):
     _proposers: Sequence[Proposer]
+    _pilot: Pilot
+    """One of the proposers. It chooses whenever there are conditions."""
 
     def __init__(self, lattice: Lattice, epsilon: float, declared: Declared) -> None:
         super().__init__(lattice, epsilon)
@@ -57,15 +59,27 @@ class SharingSearch(Search):
     def propose(self) -> Proposal | None:
         if self.exhausted:
             return None
-        self._estimate, earlier_faults = [], len(self.faults)
-        for proposer in self._proposers:
-            self._attempt(proposer.name, proposer.prepare)
+        earlier_faults = len(self.faults)
+        self._prepare()
         last_words = ((proposer.name, proposer.insist) for proposer in self._proposers)
         if offer := self._first(self._turns()) or self._first(last_words):
             return self._take_up(offer)
         may_replicate = self._declared.has_noise and self.sites.pending
         self._has_run_out = not (may_replicate or self.faults[earlier_faults:])
         return None
+
+    def propose_within(self, conditions: Conditions) -> Proposal | None:
+        """None if nothing untried can be reached, which needn't end the search."""
+        self._prepare()
+        turns = ((self._pilot.name, turn) for turn in self._pilot.turns(conditions))
+        if (offer := self._first(turns)) is None:
+            return None
+        self._pilot.held_trials += bool(conditions.section.held_axes) and offer.origin != "user"
+        return self._take_up(offer)
+
+    def run_out(self) -> None:
+        """Nothing untried can be reached, under any conditions that are to come."""
+        self._has_run_out = True
 
     def control(self) -> dict[str, Any]:
         control = {"has_run_out": self._has_run_out}
@@ -77,6 +91,15 @@ class SharingSearch(Search):
         self._has_run_out, self._estimate = control.get("has_run_out", False), []
         for proposer in self._proposers:
             proposer.restore(control)
+
+    def _prepare(self) -> None:
+        self._estimate = []
+        for proposer in self._proposers:
+            self._attempt(proposer.name, proposer.prepare)
+
+    def _is_vertex_due(self, uncounted: int = 0) -> bool:
+        counted = self._cloud.own_trials - self._pilot.held_trials - uncounted
+        return len(self._cloud.vertex_rows) < (counted + 1) // VERTEX_PERIOD
 
     def _first(self, turns: Iterable[Turn]) -> Offer | None:
         return next(filter(None, (self._attempt(*turn) for turn in turns)), None)

@@ -15,7 +15,7 @@ from diagopt.sessions.lookup import definition_of, find
 from diagopt.sessions.loop import results, rules
 from diagopt.sessions.loop.state import SessionState
 from diagopt.sessions.schemas import replies
-from diagopt.sessions.schemas.definition import Definition
+from diagopt.sessions.schemas.definition import Definition, SomeSettings
 from diagopt.sessions.schemas.imports import Imported
 from diagopt.sessions.schemas.insight import Insight, Predictions, Surface
 from diagopt.sessions.schemas.new_session import NewSession
@@ -100,15 +100,22 @@ class Sessions:
         with self._studies.of(session_id, request.key) as study:
             return answers.predictions(study, request.trials)
 
-    def insight(self, session_id: str, objective: str | None = None) -> Insight:
+    def insight(
+        self, session_id: str, objective: str | None = None, fixed: SomeSettings | None = None
+    ) -> Insight:
         with self._studies.of(session_id) as study:
-            return answers.insight(study, objective)
+            return answers.insight(study, objective, fixed or {})
 
     def surface(
-        self, session_id: str, across: int, up: int, objective: str | None = None
+        self,
+        session_id: str,
+        across: int,
+        up: int,
+        objective: str | None = None,
+        fixed: SomeSettings | None = None,
     ) -> Surface:
         with self._studies.of(session_id) as study:
-            return answers.surface(study, across, up, objective)
+            return answers.surface(study, across, up, objective, fixed or {})
 
     def ask(self, session_id: str, request: Ask) -> TurnReply:
         return self._turns.ask(session_id, request)

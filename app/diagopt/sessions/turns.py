@@ -10,7 +10,7 @@ from diagopt.sessions.keeping.deposit import deposit
 from diagopt.sessions.keeping.loaded import Loaded
 from diagopt.sessions.keeping.store import PATIENCE_SECONDS, Store
 from diagopt.sessions.keeping.watchdog import Watchdog
-from diagopt.sessions.loop import rules
+from diagopt.sessions.loop import rules, summary
 from diagopt.sessions.loop.state import SearchError
 from diagopt.sessions.schemas.replies import Caution, TurnReply
 from diagopt.sessions.schemas.requests import Ask, Tell
@@ -72,9 +72,20 @@ class Turns:
             if isinstance(request, Tell):
                 cautions = rules.tell(state, request.batch(), request.teller, now)
             lease = request.lease_seconds if isinstance(request, Ask) else None
-            rules.hand_out(state, request.worker, count, now, may_search, lease)
+            is_refused = False
+            try:
+                cautions += rules.hand_out(
+                    state, request.worker, count, now, may_search, lease, request.fixed
+                )
+            except RefusalError as error:
+                if isinstance(request, Ask):
+                    raise
+                is_refused = True  # a fault in `fixed` must not cost the results
+                cautions.append(Caution(code=error.code, detail=f"{error} All results are stored."))
             loaded.save(self._store.database)  # first, since a deposit may complete a held point
             cautions += _passed_over(loaded) if may_search else [_SEARCH_FAILED]
+            if is_refused:
+                return TurnReply.wait(loaded.record.uid, summary.best(state), cautions)
             return rules.turn(state, loaded.record.uid, request.worker, count, now, cautions)
 
         patience = PATIENCE_SECONDS if count else _TELLING_SECONDS

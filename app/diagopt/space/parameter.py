@@ -2,6 +2,7 @@
 
 import math
 import sys
+from itertools import pairwise
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -33,10 +34,31 @@ class Parameter(Input):
     """Labels with no order, such as solvents. `x` carries the index, from 0."""
     descriptors: Annotated[dict[Label, _PerChoice], Field(max_length=MAX_DESCRIPTORS)] | None = None
     """By name, a number for each of the `choices`. Labels with like numbers may act alike."""
+    max_move: Annotated[Number, Field(gt=0)] | None = None
+    """The most that it may change from one of a worker's points to the next, in its own unit."""
+    per_batch: bool = False
+    """It is chosen once for all the points of a batch."""
+    context: bool = False
+    """It is observed, not chosen. Each ask gives it in `fixed`."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self.scale()
+        scale = self.scale()
+        if self.context and (self.per_batch or self.max_move):
+            raise ValueError(
+                f"'{self.name}' is a 'context', so it has no 'per_batch' or 'max_move'"
+            )
+        if self.max_move and self.choices:
+            raise ValueError(f"'{self.name}' has 'choices', so no distance for 'max_move' to limit")
+        if self.max_move and scale.axis.steps:
+            levels = range(scale.axis.steps + 1 if self.values else 2)
+            step = min(
+                b - a for a, b in pairwise(scales.as_typed(scale.setting(n)) for n in levels)
+            )
+            if step > scales.as_typed(self.max_move):
+                raise ValueError(
+                    f"'max_move' of '{self.name}' is below its smallest step, {float(step):g}"
+                )
         return self
 
     @property

@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 
-from diagopt.search import LabelAxis, Lattice, Point, WorkLimitError
+from diagopt.search import Conditions, LabelAxis, Lattice, Point, Window, WorkLimitError
+from diagopt.space import moves
+from diagopt.space.confining import EmptyWindowError, confined
 from diagopt.space.constraints import Constraint
 from diagopt.space.parameter import Parameter
 from diagopt.space.polytope import Inequality, Polytope
@@ -44,8 +47,9 @@ class Space:
                 raise ValueError(_EMPTY)
         except WorkLimitError as error:
             raise ValueError(_UNDECIDED) from error
-        self._region = region
-        self.lattice = Lattice([scale.axis for _, scale in self._varying], region)
+        self._region, self._inequalities = region, rows
+        observed = self.axes_of([index for index, one in enumerate(parameters) if one.context])
+        self.lattice = Lattice([scale.axis for _, scale in self._varying], region, observed)
 
     def axes_of(self, indices: Collection[int]) -> list[int]:
         """The lattice axes of the parameters at these indices. A constant has none."""
@@ -111,6 +115,59 @@ class Space:
                 raise ValueError("it breaks a linear constraint")
             point = inside
         return point, [clean for _, clean in located]
+
+    def checked(self, held: Mapping[int, float]) -> dict[int, float]:
+        """Some settings, cleaned. Raises ValueError unless an allowed point has them."""
+        cleaned = {index: self._level(index, at)[1] for index, at in held.items()}
+        try:
+            self.conditions(cleaned, [])
+        except EmptyWindowError as error:
+            raise ValueError("it leaves no setting that keeps the linear constraints") from error
+        return cleaned
+
+    def conditions(
+        self, held: Mapping[int, float], places: Sequence[Sequence[float]]
+    ) -> Conditions:
+        """For a point with these settings that is one move from each of the places.
+
+        Raises EmptyWindowError if there is none.
+        """
+        sections, reaches = [], []
+        for parameter, low, high, *near in zip(
+            self._parameters, self._lowest, self._highest, *places, strict=True
+        ):
+            if low == high and not all(moves.is_within([parameter], [at], [low]) for at in near):
+                raise EmptyWindowError  # a constant, from which `actual` has strayed
+        for index, scale in self._varying:
+            parameter, section = self._parameters[index], (0, scale.axis.steps)
+            near = [place[index] for place in places] if parameter.max_move else []
+            reach = moves.reachable(parameter, scale, near) if near else section
+            if index in held:
+                is_near = all(moves.is_within([parameter], [at], [held[index]]) for at in near)
+                section = scale.level(held[index]), scale.level(held[index])
+                reach = section if is_near else None
+            elif near and reach:
+                section = moves.connected(parameter, scale, *reach)
+            if reach is None:
+                raise EmptyWindowError
+            sections.append(section)
+            reaches.append(reach)
+        exact = {axis: held[i] for axis, (i, _) in enumerate(self._varying) if i in held}
+        whole = self._window(sections, exact)
+        within = whole if reaches == sections else self._window(reaches, exact)
+        return Conditions(whole, within, self._point(places[0]) if places else None)
+
+    def _window(self, ends: list[tuple[int, int]], exact: Mapping[int, float]) -> Window:
+        low, high = tuple(end[0] for end in ends), tuple(end[1] for end in ends)
+        if (low, high) == (self.lattice.low_corner, self.lattice.high_corner):
+            return Window(low, high, self._region)
+        region = confined(
+            [scale for _, scale in self._varying], self._inequalities, low, high, exact
+        )
+        with suppress(WorkLimitError):  # then the search may still find a point
+            if region and region.is_empty():
+                raise EmptyWindowError
+        return Window(low, high, region)
 
     def _point(self, x: Sequence[float]) -> Point:
         return tuple(scale.level(x[index]) for index, scale in self._varying)

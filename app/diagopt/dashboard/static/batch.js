@@ -1,7 +1,6 @@
 // A batch as a table to fill in, here or as a worklist in a spreadsheet.
 
 import { Refusal } from "./api.js";
-import { workerName } from "./bench.js";
 import { action, button, card, errorLine, field, fill, h, select, table, warningLines } from "./dom.js";
 import { enterMovesOn, resultInputs } from "./entry.js";
 import * as format from "./format.js";
@@ -11,7 +10,8 @@ const MONTH = 30 * 86_400; // as long as a worklist keeps its points
 
 export function batch(view) {
   const { session } = view;
-  const [worker, error, news, hint] = [`${workerName()}-batch`, errorLine(), h("div.stack", { role: "status" }), h("p.faint")];
+  const worker = () => view.conditions.worker("-batch");
+  const [error, news, hint] = [errorLine(), h("div.stack", { role: "status" }), h("p.faint")];
   const size = h("input", { value: 8, required: true, inputMode: "numeric" });
   const scope = select([["mine", "This bench"], ["all", "Everyone"]], { onchange: update });
   const withActual = h("input", { type: "checkbox", onchange: () => grid.classList.toggle("with-actual", withActual.checked) });
@@ -21,7 +21,7 @@ export function batch(view) {
   const rows = new Map(); // by trial id. A row is never redrawn, since someone may be typing in it
 
   const askFor = action(error, async () => {
-    const turn = await view.post("ask", { count: size.value, worker, lease_seconds: MONTH });
+    const turn = await view.post("ask", { count: size.value, worker: worker(), fixed: view.conditions.fixed(), lease_seconds: MONTH });
     fill(news, turn.trials.length < +size.value && h("p.faint", {}, turn.stop_reason === "max_trials" ? "The budget is spent. For more, choose Carry on." : `The session has ${format.counted(turn.trials.length, "point")} to give just now.`), warningLines(turn));
     await view.refresh();
     grid.querySelector("input.result")?.focus();
@@ -48,7 +48,7 @@ export function batch(view) {
   });
 
   const worklist = (kind) => button(`Worklist (${kind === "csv" ? "CSV" : kind})`, action(error, () => {
-    const query = { units: true, ...(scope.value === "mine" && { worker }), ...(kind === "csv" && { decimal: format.DECIMAL, rounded: true }) };
+    const query = { units: true, ...(scope.value === "mine" && { worker: worker() }), ...(kind === "csv" && { decimal: format.DECIMAL, rounded: true }) };
     return view.download(`worklist.${kind}?${new URLSearchParams(query)}`, `${session.id}-worklist.${kind}`);
   }));
 
@@ -58,12 +58,15 @@ export function batch(view) {
   }
 
   function update() {
-    const out = view.pending.trials.filter((trial) => scope.value === "all" || trial.worker === worker);
+    const out = format.inOrder(view.pending.trials).filter((trial) => scope.value === "all" || trial.worker === worker());
     const ids = new Set(out.map((trial) => trial.id));
     for (const trial of out.filter(({ id }) => !rows.has(id))) {
       rows.set(trial.id, batchRow(view.session, trial));
-      grid.querySelector("tbody").append(rows.get(trial.id).element);
     }
+    const [body, wanted] = [grid.querySelector("tbody"), out.map(({ id }) => rows.get(id).element)];
+    wanted.forEach((row, index) => { // moving a row would take the keyboard from it
+      if (!row.parentElement || wanted[index - 1]?.sectionRowIndex > row.sectionRowIndex) body.append(row);
+    });
     for (const row of rows.values()) {
       row.element.classList.toggle("warning", !ids.has(row.id));
       if (!ids.has(row.id) && row.isEmpty()) drop(row);

@@ -4,21 +4,16 @@ import { action, button, card, errorLine, field, fill, h, redraw, warningLines }
 import { enterMovesOn, resultInputs } from "./entry.js";
 import * as format from "./format.js";
 
-// One name per browser, so that a reload shows the same point and two benches never share one.
-export function workerName() {
-  if (!localStorage.getItem("worker")) localStorage.setItem("worker", `bench-${Math.random().toString(36).slice(2, 6)}`);
-  return localStorage.getItem("worker");
-}
-
 export function bench(view) {
-  const [content, news, error, worker] = [h("div.stack"), h("div.stack", { role: "status" }), errorLine(), workerName()];
+  const [content, news, error] = [h("div.stack"), h("div.stack", { role: "status" }), errorLine()];
+  const { worker, fixed, hasContext } = view.conditions;
   let trial = null; // stays on show until this person is done with it, whatever happens meanwhile
   let mustWait = false;
   let hasBegun = false;
 
   async function take(route, body) {
     fill(news); // or "saved" would stand beside a refusal
-    const turn = await view.post(route, { ...body, worker });
+    const turn = await view.post(route, { ...body, worker: worker() });
     fill(news, body?.id && h("p.faint", {}, `Trial ${body.id} is saved.`), warningLines(turn));
     [trial, mustWait, hasBegun] = [turn.trials?.[0] ?? null, turn.status === "wait", true];
     update();
@@ -29,9 +24,9 @@ export function bench(view) {
   function drawForm() {
     const inputs = resultInputs(view.session);
     inputs.value.required = !format.hasSeveral(view.session);
-    const tell = (result) => action(error, () => take("tell", { id: trial.id, next: 1, ...result() }));
+    const tell = (result) => action(error, () => take("tell", { id: trial.id, next: hasContext ? 0 : 1, fixed: fixed(), ...result() }));
     const giveBack = action(error, async () => {
-      const isMine = view.pending.trials.some((out) => out.id === trial.id && out.worker === worker);
+      const isMine = view.pending.trials.some((out) => out.id === trial.id && out.worker === worker());
       await (isMine ? take(`trials/${trial.id}/release`) : take("tell", { results: [] }));
     });
     const form = h("form.stack", { onsubmit: tell(() => inputs.read()) },
@@ -46,12 +41,12 @@ export function bench(view) {
     if (status !== "running") return h("p.faint", {}, `The session is ${status}.`);
     return [
       h("p.faint", {}, mustWait ? "No point is ready yet. Try again shortly." : "Take a point, measure it, and type the value."),
-      h("div.row", {}, button("Next setting", action(error, () => take("ask")))),
+      h("div.row", {}, button("Next setting", action(error, () => take("ask", { fixed: fixed() })))),
     ];
   }
 
   function update() {
-    if (!hasBegun) trial ??= view.pending.trials.find((out) => out.worker === worker);
+    if (!hasBegun) trial ??= format.inOrder(view.pending.trials).find((out) => out.worker === worker());
     const { status } = view.session;
     redraw(content, trial ? trial.id : [status, mustWait], trial ? drawForm : () => drawIdle(status));
   }

@@ -29,10 +29,14 @@ export function parameterRow() {
   const [list, understood] = [h("textarea", { rows: 1, oninput: adapt }), h("p.faint.full", { role: "status" })];
   const descriptors = h("textarea", { rows: 1, placeholder: "Paste from a spreadsheet: a row of names, then each label with its numbers" });
   const kind = select(KINDS, { onchange: adapt });
+  const role = select([["", "For each trial"], ["per_batch", "Once for a batch"], ["context", "Not at all: it is observed"]]);
+  const start = h("input", { autocomplete: "off", placeholder: "anywhere" });
   const row = h("fieldset.row.fields", { ariaLabel: "Parameter" },
     field("Name", name), field("Kind", kind), field("Lowest", low), field("Highest", high), field("Step you can set", step),
     field("List", list, "wide"), field("Unit", input("unit")), button("Remove", () => row.remove(), { className: "quiet" }),
-    understood, field("Descriptors (optional)", descriptors, "full"));
+    understood, field("Descriptors (optional)", descriptors, "full"),
+    h("details.full", {}, h("summary", {}, "What the hardware allows"),
+      h("div.row.fields", {}, field("It is set", role), field("Largest move", input("max_move", { placeholder: "any" })), field("Where it is now", start))));
   const items = () => itemsOf(list.value, kind.value === "values");
 
   function adapt() {
@@ -46,8 +50,9 @@ export function parameterRow() {
   }
 
   row.named = () => name.value.trim();
+  row.start = () => (start.value.trim() ? [[row.named(), start.value.trim()]] : []);
   row.read = () => {
-    const parameter = entries(row);
+    const parameter = { ...entries(row), ...(role.value && { [role.value]: true }) };
     if (!Object.keys(parameter).length && !list.value.trim()) return null;
     if (!descriptors.disabled && descriptors.value.trim()) {
       return { ...parameter, ...describedChoices(parameter.name, descriptors.value, items().length ? items() : null) };

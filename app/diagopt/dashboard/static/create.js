@@ -48,7 +48,9 @@ export function createPage() {
       ...(match.disabled ? {} : { match: match.value }),
       ...(tradeOff.hidden ? {} : { ...entries(tradeOff), direction: match.disabled ? goal.value : undefined }),
     };
+    const start = [...parameters.list.children].flatMap((row) => row.start());
     const sent = {
+      start: start.length ? Object.fromEntries(start) : undefined,
       noise: repeats.value || undefined,
       ...entries(options),
       direction,

@@ -104,3 +104,10 @@ export function asReached(parameter, trial) {
   const at = trial.actual?.[parameter.name];
   return [dialled(parameter, trial), at !== undefined && h("span.faint", {}, ` (really ${parameter.choices?.[at] ?? short(at)})`)];
 }
+
+// Points that are out, as they are to be measured.
+export const inOrder = (trials) => trials.toSorted((a, b) => moment(a).localeCompare(moment(b)) || a.id - b.id);
+const moment = ({ asked_at }) => (asked_at ?? "9").replace(/(:\d\d)Z/, "$1.000000Z");
+
+export const hardware = ({ parameters }) => parameters.flatMap(({ name, unit, max_move, per_batch, context }) =>
+  [max_move && `${name} moves by ${max_move} ${unit ?? ""}`.trim(), per_batch && `one ${name} a batch`, context && `${name} is observed`].filter(Boolean));

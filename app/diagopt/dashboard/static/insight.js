@@ -2,7 +2,8 @@
 
 import { get, keepUpdated } from "./api.js";
 import { chart } from "./chart.js";
-import { card, field, figure, fill, h, objectiveChoice, select } from "./dom.js";
+import { settingInputs } from "./conditions.js";
+import { card, errorLine, field, figure, fill, h, objectiveChoice, select } from "./dom.js";
 import * as format from "./format.js";
 import { effectOf, fitOf, importanceOf, insightInto, ranked, surfaceOf, verdictOn } from "./model-plots.js";
 
@@ -25,7 +26,9 @@ export function insight(view) {
   };
   const objective = objectiveChoice("Insight into", view.session, () => (drawn = null));
   const seen = () => format.seenAs(view.session, [], objective.index())[0];
-  const about = () => new URLSearchParams({ objective: format.objective(seen()).name });
+  const about = () => new URLSearchParams({ objective: format.objective(seen()).name, fixed: JSON.stringify(condition.read()) });
+  const condition = settingInputs(parameters.filter((one) => one.context), "Best for", "as in the last trial", () => (drawn = null));
+  const [recommended, error] = [h("div.stack"), errorLine()];
   let [shown, drawn, hasChosen] = [null, null, false];
 
   function choose({ target }) {
@@ -38,7 +41,7 @@ export function insight(view) {
   async function drawSurface() {
     const pair = [+across.value, +up.value];
     const reply = await get(`${view.path}/surface?across=${pair[0]}&up=${pair[1]}&${about()}`);
-    await surface.draw(() => surfaceOf(reply, pair.map((index) => parameters[index]), shown.through, seen().direction === "maximize"));
+    await surface.draw(() => surfaceOf(reply, pair.map((index) => parameters[index]), shown.best.parameters, seen().direction === "maximize"));
   }
 
   async function draw() {
@@ -46,6 +49,9 @@ export function insight(view) {
     const isReliable = Boolean(reply?.fit.reliable);
     advice.textContent = reply?.advice.text ?? TOO_EARLY;
     verdict.textContent = reply ? verdictOn(reply) : "";
+    fill(recommended, isReliable && view.conditions.hasContext && [
+      h("p", {}, `Under this condition, expect ${format.toError(reply.best.mean, reply.best.standard_error)} at:`), format.setting(session, reply.best),
+    ]);
     parts.fit.hidden = !reply;
     parts.importance.hidden = parts.effects.hidden = !isReliable;
     parts.surface.hidden = !isReliable || choices.length < 2;
@@ -65,11 +71,15 @@ export function insight(view) {
   keepUpdated(async () => {
     const { revision } = view.pending;
     if (revision === drawn) return;
-    const index = objective.index();
-    shown = await insightInto(view.path, view.session, about());
+    const query = `${about()}`;
+    error.textContent = "";
+    shown = await insightInto(view.path, view.session, query).catch((cause) => {
+      if (cause.code !== "invalid_fixed") throw cause;
+      error.textContent = cause.message;
+    });
     await draw();
-    if (index === objective.index()) drawn = revision;
+    if (query === `${about()}`) drawn = revision;
   }, view.signal);
 
-  return card("What the trials say", objective.element, advice, verdict, h("div.grid", {}, parts.importance, parts.fit), parts.effects, parts.surface);
+  return card("What the trials say", objective.element, advice, verdict, condition.element, error, recommended, h("div.grid", {}, parts.importance, parts.fit), parts.effects, parts.surface);
 }

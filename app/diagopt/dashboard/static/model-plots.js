@@ -31,7 +31,7 @@ export function importanceOf(session, insight) {
 }
 
 // All effects share one scale, so that a flat one looks flat.
-export function effectOf(parameter, { effects, through, fit }, label) {
+export function effectOf(parameter, { effects, best: { parameters: through }, fit }, label) {
   const along = effects[parameter.name];
   const ends = Object.values(effects).flat().flatMap(({ mean, standard_error }) => [mean - 2 * standard_error, mean + 2 * standard_error]);
   const trace = (list, errors, style) =>

@@ -8,6 +8,7 @@ import * as format from "./format.js";
 
 const ORIGINS = {
   vertex: ["exploring", "accent"], descent: ["refining", "good"], model: ["model's pick", "violet"], user: ["your own", "warm"], replicate: ["repeat", "faint"],
+  step: ["on the way", "faint"],
 };
 
 export const points = (trials, x, y, style) => ({

@@ -3,6 +3,7 @@
 import { Refusal, download, get, keepUpdated, post, remove } from "./api.js";
 import { batch } from "./batch.js";
 import { bench } from "./bench.js";
+import { conditions } from "./conditions.js";
 import { action, ask, button, card, errorLine, field, h, redraw, table } from "./dom.js";
 import * as format from "./format.js";
 import { front } from "./front.js";
@@ -23,6 +24,7 @@ export async function sessionPage(id, signal) {
   const opened = await get(path);
   const { key } = opened; // the page stays with this session, even if its id passes to another
   const view = { path, signal, refresh, session: opened, pending: null, notes: [], post: postWithKey, postIfSame, download: downloadIfSame };
+  view.conditions = conditions(view);
   const [error, notice] = [errorLine(), h("p.error.notice", { role: "alert" })];
   const [heading, best, progress, holders] = [h("div.row"), h("div.stack"), h("div.stack"), h("div")];
   const parts = { bench: bench(view), batch: batch(view), notes: notes(view), trials: trialTable(view) };
@@ -121,6 +123,7 @@ export async function sessionPage(id, signal) {
   return [
     notice, heading, error,
     h("div.grid.narrow", {}, card("Best setting", best), card("Progress", progress), parts.bench.element),
+    view.conditions.element,
     parts.batch.element,
     format.hasSeveral(opened) && front(view),
     drawn.course,

@@ -35,6 +35,7 @@ export function facts(session) {
     Out: counts.pending,
     ...(session.imported && { Imported: session.imported }),
     ...(session.noise && { Noise: session.noise_estimate ? `about ${+session.noise_estimate.toPrecision(2)}` : session.noise }),
+    ...(format.hardware(session).length && { Hardware: format.hardware(session).join("; ") }),
     ...(session.tolerance && { Tolerance: session.tolerance }),
     ...(session.constraints.length && { Limits: session.constraints.map(format.constraint).join("; ") }),
   };

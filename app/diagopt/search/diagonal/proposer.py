@@ -19,6 +19,8 @@ from diagopt.search.proposer import Offer, Proposer
 from diagopt.search.sites import Site
 from diagopt.search.work import WorkLimitError
 
+VERTEX_PERIOD = 10
+
 # For one point. In many dimensions most cuts reuse old vertices, so each box adds an iteration.
 MOST_ITERATIONS = 20_000
 MOST_VERTICES = 10_000

@@ -44,11 +44,13 @@ class VolumeGain(Forecast):
             for goal, one in zip(goals, regressions, strict=True)
         ]
         rows = surrogate.rows[np.isfinite(cloud.readings[surrogate.rows])]
-        positions = cloud.actual_positions(rows)
+        positions = source.in_context(cloud.actual_positions(rows))
         losses = self._losses(
             np.column_stack([one.process.at(positions).means for one in regressions])
         )
         feasible = np.flatnonzero(cloud.is_feasible(rows))
+        if (in_section := source.holds(positions[feasible])).any():
+            feasible = feasible[in_section]
         front = feasible[unbeaten(losses[feasible])]
 
         nadir = losses[front].max(axis=0) if len(front) else losses.max(axis=0)

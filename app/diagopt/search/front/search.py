@@ -20,7 +20,8 @@ from diagopt.search.front.variations import Variations
 from diagopt.search.lattice import Lattice
 from diagopt.search.model.proposer import Model
 from diagopt.search.model.surrogate import Score, Surrogate
-from diagopt.search.sharing import VERTEX_PERIOD, SharingSearch, Turn
+from diagopt.search.sharing import SharingSearch, Turn
+from diagopt.search.steering.pilot import Pilot
 
 _CREDIT = 300.0
 _POLISH_AFTER = 30  # own trials; from then on, every other one refines a value to match
@@ -39,7 +40,8 @@ class FrontSearch(SharingSearch):
         self._surrogate = Surrogate(self._cloud, self._archive.spread)
         self._model = Model(self._cloud, self._surrogate, VolumeGain.of, _CREDIT)
         self._variations = Variations(self._cloud, self._archive)
-        self._proposers = self._vertices, self._model, self._variations
+        self._pilot = Pilot(self._cloud, self._surrogate, VolumeGain.of, self._vertices)
+        self._proposers = self._vertices, self._model, self._variations, self._pilot
         self._has_noise = any(goal.noise for goal in goals) or any(limit_noises)
         self._standing: tuple[int, Standing, Standing | None] | None = None
 
@@ -78,7 +80,7 @@ class FrontSearch(SharingSearch):
 
     def _turns(self) -> Iterator[Turn]:
         cloud, vertices, model = self._cloud, self._vertices, self._model
-        if len(cloud.vertex_rows) < (cloud.own_trials + 1) // VERTEX_PERIOD:
+        if self._is_vertex_due():
             if model.is_ready:
                 yield model.name, partial(vertices.offer_best, model.judge)
             yield vertices.name, vertices.offer

@@ -7,8 +7,9 @@ import numpy as np
 
 from diagopt.search.cloud import Array
 from diagopt.search.insight.predictor import Predictor
-from diagopt.search.lattice import Lattice
+from diagopt.search.lattice import Lattice, Point
 from diagopt.search.model.candidates import Candidates, without
+from diagopt.search.window import Window
 
 TRIALS_AHEAD = 10
 
@@ -26,7 +27,7 @@ class Aim(NamedTuple):
         return values if self.match is None else np.abs(values - self.match)
 
 
-def expected_gain(predictor: Predictor, lattice: Lattice, best: Array, aim: Aim) -> float:
+def expected_gain(predictor: Predictor, source: Candidates, best: Array, aim: Aim) -> float:
     """Over the true value at `best`, by the most promising batch of untried settings.
 
     Black boxes that fit the trials are drawn, and the batch is filled greedily to gain the most on
@@ -35,7 +36,7 @@ def expected_gain(predictor: Predictor, lattice: Lattice, best: Array, aim: Aim)
     unit = predictor.scaling.unit  # everything is divided by it, so that no sum overflows
     if aim.match is not None:
         aim = aim._replace(match=float(np.clip(aim.match / unit, -1e100, 1e100)))
-    source, process, evidence = Candidates(lattice), predictor.process, predictor.evidence
+    process, evidence = predictor.process, predictor.evidence
     draw, leaders = source.draw(0), evidence.positions[predictor.leaders[:_LEADERS]]
     points = np.vstack([source.spread(_SPREAD, draw), source.around(leaders, _AROUND, draw)])
     points = without(points, evidence.positions)
@@ -71,3 +72,19 @@ def _plateau(predictor: Predictor) -> float:
         return -np.inf
     first, last = predictor.evidence.values[predictor.leaders[: _LEADERS : _LEADERS - 1]].tolist()
     return float(first - 2 * (last - first))
+
+
+def predicted_best(
+    predictor: Predictor, lattice: Lattice, window: Window, aim: Aim
+) -> Point | None:
+    """Within a window. A setting that probably breaks a limit comes after all others."""
+    source, evidence = Candidates(lattice, window), predictor.evidence
+    draw = source.draw(0)
+    points = np.vstack([source.allowed(evidence.positions), source.spread(_SPREAD, draw)])
+    for scale in 1.0, 0.2, 0.03, 0.0:
+        losses = aim.losses(predictor.at(points).means)
+        points = points[np.lexsort([losses, -np.minimum(aim.chance(points), 0.5)])[: 4 * _LEADERS]]
+        if scale:
+            points = np.vstack([points, source.around(points[:_LEADERS], _CONTENDERS, draw, scale)])
+    found = (window.nearest(lattice.nearest(position)) for position in points.tolist())
+    return next(filter(None, found), None)

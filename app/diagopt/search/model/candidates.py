@@ -1,9 +1,11 @@
 """Settings for the model to choose among, as rows of positions in the unit cube."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from diagopt.search.cloud import Array
 from diagopt.search.lattice import Lattice
+from diagopt.search.window import Window
 
 SAME_SETTING = 2e-4  # of a range; to go closer to a trial is the descents' work
 
@@ -15,11 +17,15 @@ _MOVES = -1.7, -0.3  # the logs to base ten of the shortest and the longest usua
 class Candidates:
     """The draws are pseudo-random from the seed, so the same requests give the same points."""
 
-    def __init__(self, lattice: Lattice) -> None:
-        self._lattice = lattice
+    def __init__(self, lattice: Lattice, window: Window | None = None) -> None:
+        window = window or Window(lattice.low_corner, lattice.high_corner)
+        self._lattice, self.held_axes = lattice, window.held_axes
+        self._low, self._high = (np.array(lattice.position(at)) for at in (window.low, window.high))
         self._levels = {
-            index: np.array([axis.position(level) for level in range(axis.steps + 1)])
-            for index, axis in enumerate(lattice.axes)
+            index: np.array([axis.position(level) for level in range(low, high + 1)])
+            for index, (axis, low, high) in enumerate(
+                zip(lattice.axes, window.low, window.high, strict=True)
+            )
             if axis.steps <= _LISTED_LEVELS
         }
         self._gaps = np.array([1 / axis.steps for axis in lattice.axes])
@@ -47,24 +53,37 @@ class Candidates:
         )
         is_changed[np.arange(count), draw.integers(size, size=count)] = True
         moves = scale * draw.normal(size=(count, size)) * 10 ** draw.uniform(*_MOVES, (count, 1))
-        changed = points + np.sign(moves) * np.maximum(np.abs(moves), self._gaps)
+        changed = points + np.sign(moves) * np.maximum(
+            np.abs(moves) * (self._high - self._low), self._gaps
+        )
         changed[:, labels] = self._uniform(count, draw)[:, labels]
         return self.allowed(np.where(is_changed, changed, points))
 
     def allowed(self, points: Array) -> Array:
-        """Within the bounds, on levels, and about within the linear constraints."""
-        points = np.clip(points, 0, 1)
-        if self._lattice.region:
-            points = self._lattice.region.pull_in(points)
+        """Within the window, on levels, and about within the linear constraints."""
+        points = np.clip(points, self._low, self._high)
+        if region := self._lattice.region:
+            points = np.clip(region.pull_in(points, self.held_axes), self._low, self._high)
         for index, levels in self._levels.items():
             points[:, index] = levels[
                 np.searchsorted((levels[1:] + levels[:-1]) / 2, points[:, index])
             ]
         return points
 
+    def holds(self, points: Array) -> NDArray[np.bool_]:
+        """Whether each has the settings that are held."""
+        axes = self.held_axes
+        return np.asarray((np.abs(points[:, axes] - self._low[axes]) <= SAME_SETTING).all(axis=1))
+
+    def in_context(self, points: Array) -> Array:
+        """As if they had been under the present condition."""
+        moved, axes = points.copy(), self._lattice.context_axes
+        moved[:, axes] = self._low[axes]
+        return moved
+
     def _uniform(self, count: int, draw: np.random.Generator, edges: float = 0.0) -> Array:
         shares = draw.random((count, self._lattice.dimension))
-        points = shares * (1 + edges) - edges / 2
+        points: Array = self._low + (self._high - self._low) * (shares * (1 + edges) - edges / 2)
         for index, levels in self._levels.items():
             if index in self._lattice.label_axes or (len(levels) - 1) * edges < 1:
                 points[:, index] = levels[(shares[:, index] * len(levels)).astype(int)]

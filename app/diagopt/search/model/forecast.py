@@ -32,8 +32,7 @@ class Forecast(ABC):
         self._believers = [Believer(process, cloud.dimension) for process in processes]
         self.points = np.empty((0, cloud.dimension))
         """Its own candidates."""
-        self.believed = 0
-        """How many points that are out it allows for."""
+        self._believed = 0
         self._chances = np.empty(0)
 
         draw, tried = source.draw(cloud.told), cloud.positions[surrogate.rows]
@@ -51,11 +50,13 @@ class Forecast(ABC):
         chances = self._surrogate.log_chance(self._hazards, points)
         return self._log_gain([one.at(points) for one in self._believers]) + chances
 
-    def believe(self, position: Array) -> None:
-        means = [one.believe(position) for one in self._believers]
-        self.believed += 1
-        if self._surrogate.log_chance(self._hazards, position[None])[0] > math.log(0.5):
-            self._count_on(means)
+    def believe_all(self, cloud: Cloud) -> None:
+        """Allow for the points that have gone out since the last call."""
+        for position in cloud.positions[list(cloud.out)[self._believed :]]:
+            means = [one.believe(position) for one in self._believers]
+            self._believed += 1
+            if self._surrogate.log_chance(self._hazards, position[None])[0] > math.log(0.5):
+                self._count_on(means)
 
     @abstractmethod
     def _log_gain(self, outlooks: list[Outlook]) -> Array: ...

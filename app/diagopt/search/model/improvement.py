@@ -13,6 +13,8 @@ from diagopt.search.model.forecast import Forecast, best_of
 from diagopt.search.model.surrogate import Regression, Surrogate
 
 _LEADERS = 5
+_OPTIMISM = 1.0  # in standard errors
+_NOTICEABLE = 0.2  # on the model's scale: so much better a value is worth e times as much
 
 
 class Improvement(Forecast):
@@ -32,7 +34,13 @@ class Improvement(Forecast):
         noise = math.sqrt(np.median(sample.known + surrogate.noise_share * sample.shares))
         self._least_gain = max(tolerance, noise)  # smaller ones would hold it at one optimum
 
-        means, is_feasible = process.at(sample.positions).means, cloud.is_feasible(value.rows)
+        self._has_context, positions = (
+            bool(cloud.lattice.context_axes),
+            source.in_context(sample.positions),
+        )
+        means, is_feasible = process.at(positions).means, cloud.is_feasible(value.rows)
+        if (in_section := is_feasible & source.holds(positions)).any():
+            is_feasible = in_section  # a record at other held settings can't be had now
         self._has_record = bool(is_feasible.any())
         ranks = (
             np.where(is_feasible, means, np.inf) if self._has_record else cloud.values[value.rows]
@@ -42,7 +50,7 @@ class Improvement(Forecast):
             # Failed trials promise no gain, but make no cliff: the best often lies beside them.
             failed = cloud.positions[np.setdiff1d(surrogate.rows, value.rows)]
             process = process.supposing(failed, np.maximum(process.at(failed).means, self._record))
-        leaders = best_of(sample.positions, -ranks, _LEADERS)
+        leaders = best_of(positions, -ranks, _LEADERS)
         super().__init__(cloud, surrogate, source, [process], leaders)
 
     def _count_on(self, means: list[float]) -> None:
@@ -54,6 +62,8 @@ class Improvement(Forecast):
         ((means, doubts),) = outlooks
         if not self._has_record:
             return np.asarray(np.log(doubts))
+        if self._has_context:  # a condition may never come back, so each trial should be good
+            return np.asarray((_OPTIMISM * doubts - means) / _NOTICEABLE)
         gain = self._record - self._least_gain - means
         return np.asarray(np.log(doubts) + _log_improvement(gain / doubts))
 

@@ -12,6 +12,10 @@ LENGTH = 5
 _SHORT_LIST, _MOST_LISTING = 17, 60
 
 
+def is_over(cloud: Cloud) -> bool:
+    return cloud.sites.points_tried >= LENGTH + len(cloud.twins) and cloud.told >= 3
+
+
 def long_lists(cloud: Cloud) -> list[int]:
     """The axes whose labels still take turns. Left to itself, the model would settle for a few.
 

@@ -103,13 +103,12 @@ class Model(Proposer):
         cloud, told = self._cloud, self._cloud.told
         is_news, self._purse.paid_for = told != self._purse.paid_for, told
         self._purse.credit -= is_news * (1 + _POINT_PRICE * len(cloud.out)) + _POINT_PRICE
-        if cloud.sites.points_tried < opening.LENGTH + len(cloud.twins) or told < 3:
+        if not opening.is_over(cloud):
             return None
         if self._forecast is None or self._forecast[0] != cloud.version:
             if (fresh := self._foresee(cloud, self._surrogate, self._candidates)) is None:
                 return None
             self._forecast = cloud.version, fresh
         forecast = self._forecast[1]
-        for row in list(cloud.out)[forecast.believed :]:
-            forecast.believe(cloud.positions[row])
+        forecast.believe_all(cloud)
         return forecast

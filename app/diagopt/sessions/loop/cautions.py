@@ -64,7 +64,9 @@ class Cautions:
             far = [
                 f"'{p.name}' ({reached[p.name]:g}, not {asked:g})"
                 for p, asked in zip(self._parameters, x, strict=True)
-                if p.name in reached and p.share_between(asked, reached[p.name]) > FAR_OFF
+                if p.name in reached
+                and not p.context
+                and p.share_between(asked, reached[p.name]) > FAR_OFF
             ]
             self.note("actual_differs", far, place)
 

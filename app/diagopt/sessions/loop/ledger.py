@@ -21,6 +21,8 @@ class Ledger:
     """A user's digits are finer than the lattice."""
     outcomes: dict[int, dict[str, float]] = field(default_factory=dict)
     actuals: dict[int, dict[str, float]] = field(default_factory=dict)
+    tellers: dict[int, str | None] = field(default_factory=dict)
+    """Only in a session with `max_move`."""
     told_times: "array[float]" = field(default_factory=lambda: array("d"))
     """Zero where there is none."""
 
@@ -42,8 +44,6 @@ class Ledger:
             self.former_outcomes[trial.id] = {name for old in olds for name in old}
         if trial.imported:
             self.imported.add(trial.id)
-        if trial.origin == "user":
-            self.own_x[trial.id] = trial.x
         if trial.actual:
             self.actuals[trial.id] = trial.actual
         else:

@@ -1,12 +1,14 @@
 """The rules of the loop. Each checks everything first, so a refusal changes nothing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import chain, islice
 
 from diagopt.sessions.errors import ConflictError, InvalidError
 from diagopt.sessions.loop import limits, results, summary
 from diagopt.sessions.loop.state import SessionState
+from diagopt.sessions.loop.steering import Steering
+from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import Caution, Setting, TurnReply
 from diagopt.sessions.schemas.requests import Correct, Measured, Result, finite
 from diagopt.storage import TrialRecord
@@ -22,32 +24,44 @@ def hand_out(
     now: float,
     may_search: bool = True,
     lease_seconds: float | None = None,
-) -> None:
+    fixed: Mapping[str, float | str] | None = None,
+) -> list[Caution]:
     """Renew what the worker holds, and top it up: with others' abandoned points, then new ones."""
     if state.stop_reason():
-        return
+        return []
+    steering = None
+    if fixed or state.is_steered or (state.start and not state.course.has_started):
+        steering = Steering(state, worker, fixed or {}, now, count)
     expiry = now + max(state.definition.lease_seconds, lease_seconds or 0)
-    held = [_leased(trial, expiry) for trial in _held(state, worker)]
-    if not state.paused and len(held) < count:
-        abandoned = [trial for trial in _unclaimed(state, now) if trial.worker != worker]
-        abandoned.sort(key=lambda trial: trial.id)
+    held = [_leased(trial, expiry) for trial in state.held_by(worker)]
+    if not (steering or state.paused) and len(held) < count:
+        abandoned = [trial for trial in state.unclaimed(now) if trial.worker != worker]
         offers = chain(abandoned, iter(state.start_trial, None) if may_search else [])
         for trial in islice(offers, count - len(held)):
             held.append(replace(trial, worker=worker, asked_at=now, lease_expires_at=expiry))
     state.put(*held)
+    return steering.hand_out(expiry, may_search) if steering else []
 
 
 def take_for_worklist(state: SessionState, worker: str | None, now: float) -> list[TrialRecord]:
     """The points that are out. Someone now has them on paper, so no other worker may get them."""
-    taken = [
-        _leased(trial, now + WORKLIST_SECONDS)
-        for trial in (state.pending.values() if worker is None else _held(state, worker))
-    ]
+    out = on_worklist(state.definition, state.pending.values(), worker)
+    taken = [_leased(trial, now + WORKLIST_SECONDS) for trial in out]
     for trial in taken:
         if trial.worker is None:
             trial.worker, trial.asked_at = _WORKLIST_WORKER, now
     state.put(*taken)
-    return sorted(taken, key=lambda trial: trial.id)
+    return taken
+
+
+def on_worklist(
+    definition: Definition, out: Iterable[TrialRecord], worker: str | None
+) -> list[TrialRecord]:
+    """With `max_move`, each worker's in their order, and none that no machine was given."""
+    chosen = [trial for trial in out if worker in (None, trial.worker)]
+    if not definition.has_moves:
+        return sorted(chosen, key=lambda trial: trial.id)
+    return sorted((t for t in chosen if t.worker), key=lambda trial: (trial.worker, trial.asked_at))
 
 
 def turn(
@@ -60,7 +74,7 @@ def turn(
     if reason := state.stop_reason():
         reply.status, reply.stop_reason = "finished", reason
         return reply
-    held = sorted(_held(state, worker), key=lambda trial: (trial.asked_at, trial.id))
+    held = state.held_by(worker)
     if state.paused or not (held or (count == 0 and _has_more(state, now))):
         return TurnReply.wait(key, reply.best, cautions)
     named = state.definition.named
@@ -135,19 +149,12 @@ def resume(state: SessionState, max_trials: int | None) -> None:
         )
     state.max_trials = max_trials or state.max_trials
     state.paused = state.stopped = False
+    state.course.stranded = []
 
 
 def _leased(trial: TrialRecord, expiry: float) -> TrialRecord:
     return replace(trial, lease_expires_at=max(expiry, trial.lease_expires_at or 0))
 
 
-def _held(state: SessionState, worker: str) -> list[TrialRecord]:
-    return [trial for trial in state.pending.values() if trial.worker == worker]
-
-
 def _has_more(state: SessionState, now: float) -> bool:
-    return (state.has_new_trials and not state.search.blocked) or any(_unclaimed(state, now))
-
-
-def _unclaimed(state: SessionState, now: float) -> Iterator[TrialRecord]:
-    return (trial for trial in state.pending.values() if (trial.lease_expires_at or 0) <= now)
+    return (state.has_new_trials and not state.search.blocked) or bool(state.unclaimed(now))

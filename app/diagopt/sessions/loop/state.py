@@ -2,12 +2,14 @@
 
 import math
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from copy import deepcopy
 from statistics import stdev
 from typing import Any
 
 from diagopt.search import (
     FAILED,
+    Conditions,
     Detail,
     DiagonalSearch,
     FrontSearch,
@@ -17,11 +19,14 @@ from diagopt.search import (
     Proposal,
     Reading,
     Search,
+    SharingSearch,
 )
 from diagopt.sessions.loop import limits
+from diagopt.sessions.loop.course import Course
 from diagopt.sessions.loop.ledger import Ledger
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import StopReason
+from diagopt.sessions.schemas.settings import Settings
 from diagopt.space import Space
 from diagopt.storage import TrialRecord
 
@@ -38,7 +43,9 @@ class SessionState:
         self.max_trials = definition.max_trials
         self.paused = False
         self.stopped = False
-        self.ledger = Ledger()
+        self.ledger, self.course = Ledger(), Course()
+        self.has_moves, self.is_steered = definition.has_moves, definition.is_steered
+        self.start = _start(definition, self.space)
         self.unsaved: dict[int, TrialRecord] = {}
 
     @property
@@ -71,21 +78,39 @@ class SessionState:
             return outcomes.get(self.definition.objective.name), outcomes
         return self.definition.sign * reading, outcomes
 
-    def start_trial(self) -> TrialRecord | None:
+    def held_by(self, worker: str) -> list[TrialRecord]:
+        """In the order in which they were handed out."""
+        held = [trial for trial in self.pending.values() if trial.worker == worker]
+        return sorted(held, key=lambda trial: (trial.asked_at, trial.id))
+
+    def unclaimed(self, now: float) -> list[TrialRecord]:
+        free = [trial for trial in self.pending.values() if (trial.lease_expires_at or 0) <= now]
+        return sorted(free, key=lambda trial: trial.id)
+
+    def start_trial(
+        self, conditions: Conditions | None = None, held: Mapping[int, float] | None = None
+    ) -> TrialRecord | None:
+        """`held` has the user's own digits of the settings that the conditions hold."""
+        search = self.search
         try:
-            proposal = self.search.propose() if self.has_new_trials else None
+            if conditions and isinstance(search, SharingSearch):
+                proposal = search.propose_within(conditions)
+            else:
+                proposal = search.propose() if self.has_new_trials else None
         except Exception as error:
             raise SearchError from error
         if proposal is None:
             return None
         x = self.space.setting(proposal.point)
+        if held:
+            x, self.course.has_own_digits = [held.get(i, at) for i, at in enumerate(x)], True
         return TrialRecord(proposal.trial, list(proposal.point), x, proposal.origin)
 
     def put(self, *trials: TrialRecord) -> None:
         """Take new or changed trials, which are `unsaved` until they are written."""
         for trial in trials:
             self.unsaved[trial.id] = trial
-            self.ledger.enter(trial)
+            self._enter(trial)
         self.search.record_all(self._readings(trials))
 
     def stop_reason(self) -> StopReason | None:
@@ -93,7 +118,7 @@ class SessionState:
         best = None if target is None else self.search.best()
         if target is not None and best and best.value <= self.definition.loss(target):
             return "target"
-        if not self.pending and not self.has_new_trials:
+        if not self.has_new_trials and self.pending.keys() <= set(self.course.stranded):
             return "exhausted" if self.search.exhausted else "max_trials"
         return "stopped" if self.stopped else None
 
@@ -103,18 +128,27 @@ class SessionState:
             "paused": self.paused,
             "stopped": self.stopped,
             "search": self.search.control(),
+            **self.course.saved(),
         }
 
     def restore(
         self, trials: Sequence[TrialRecord], cuts: Sequence[int], control: dict[str, Any]
     ) -> None:
         """Apply what was stored since this state was last equal to it. Nothing is selected."""
+        self.course = Course(**deepcopy(control.get("course", {})))
         for trial in trials:
-            self.ledger.enter(trial)
+            self._enter(trial)
         proposals = (Proposal(trial.id, tuple(trial.point), trial.origin) for trial in trials)
         self.search.restore(proposals, self._readings(trials), cuts, control["search"])
         self.max_trials = control["max_trials"]
         self.paused, self.stopped = control["paused"], control["stopped"]
+
+    def _enter(self, trial: TrialRecord) -> None:
+        self.ledger.enter(trial)
+        if trial.origin == "user" or self.course.has_own_digits:
+            self.ledger.own_x[trial.id] = trial.x
+        if self.has_moves:
+            self.ledger.tellers[trial.id] = trial.worker
 
     def _readings(self, trials: Iterable[TrialRecord]) -> Iterator[Reading]:
         definition, has_front = self.definition, self.definition.has_front
@@ -141,6 +175,21 @@ class SessionState:
         read = trial.outcomes if trial.status == "completed" else None
         scores = tuple(o.sign * (read or {}).get(o.name, math.nan) for o in goals or ())
         return Detail(trial.error, len(readings), position, scatter, scores if read else ())
+
+
+def _start(definition: Definition, space: Space) -> dict[int, float]:
+    if not definition.start:
+        return {}
+    try:
+        start = space.checked(Settings(definition).some(definition.start))
+    except ValueError as error:
+        raise ValueError(f"'start': {error}") from error
+    for index, parameter in enumerate(definition.parameters):
+        if parameter.max_move and parameter.scale().axis.steps and index not in start:
+            raise ValueError(f"'start' lacks '{parameter.name}', whose moves must begin somewhere")
+        if parameter.max_move:
+            start.setdefault(index, parameter.scale().setting(0))
+    return start
 
 
 def _new_search(definition: Definition, lattice: Lattice) -> Search:

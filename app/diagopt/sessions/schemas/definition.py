@@ -12,6 +12,7 @@ from diagopt.fields import (
     MAX_PARAMETERS,
     Deviation,
     Input,
+    Label,
     Noise,
     Number,
     Seconds,
@@ -35,6 +36,7 @@ SessionId = Annotated[
     str, Field(max_length=100, json_schema_extra={"pattern": SESSION_ID}), AfterValidator(_valid_id)
 ]
 Parameters = Annotated[list[Parameter], Field(min_length=1, max_length=MAX_PARAMETERS)]
+SomeSettings = Annotated[dict[Label, Number | str], Field(max_length=MAX_PARAMETERS)]
 
 _UNNAMED = Objective(name="value")
 
@@ -61,6 +63,8 @@ class Options(Input):
     tolerance: Deviation | None = None
     """A gain in value that is not worth a trial."""
     constraints: Annotated[list[Constraint], Field(max_length=MAX_CONSTRAINTS)] = []  # noqa: RUF012
+    start: SomeSettings | None = None
+    """Where the machine is now. It is asked first, and moves begin there."""
     source: SessionId | None = Field(default=None, alias="from")
     """Begin with this session's measurements. Its parameters, direction, objectives, noise,
     tolerance and constraints are the defaults."""
@@ -90,6 +94,15 @@ class Definition(Options):
     @property
     def has_noise(self) -> bool:
         return bool(self.noise) or any(objective.noise for objective in self.objectives or ())
+
+    @property
+    def has_moves(self) -> bool:
+        return any(parameter.max_move for parameter in self.parameters)
+
+    @property
+    def is_steered(self) -> bool:
+        """Whether the hardware has a say in every point."""
+        return any(p.max_move or p.per_batch or p.context for p in self.parameters)
 
     @property
     def objective_names(self) -> list[str]:

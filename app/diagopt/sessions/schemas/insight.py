@@ -42,15 +42,19 @@ class Advice(Output):
     text: str
 
 
+class Recommended(Estimated):
+    parameters: dict[str, int | float | str]
+
+
 class Insight(Output):
     objective: str
     """The one that the rest is about."""
     importance: dict[str, float]
     """Each parameter's share in the changes of the predicted value. They sum to 1."""
     effects: dict[str, list[EffectPoint]]
-    """The prediction along each parameter, with the others at `through`."""
-    through: dict[str, int | float | str]
-    """The best setting."""
+    """The prediction along each parameter, with the others at `best`."""
+    best: Recommended
+    """The session's; or under `fixed` or a context, the one that the model expects to be best."""
     fit: ModelFit
     advice: Advice
     warnings: list[Caution] | None = None

@@ -83,12 +83,17 @@ class NewSession(Options):
                 raise ValueError(f"'{name}' is {own}, but the objective's is {its}")
 
 
+_HARDWARE = "max_move", "per_batch", "context"
+
+
 def _require_published(definition: Definition) -> None:
     features = {
         "noise": definition.noise,
         "tolerance": definition.tolerance,
         "constraints": definition.constraints,
         "match": definition.objective.match is not None,
+        "start": definition.start,
+        **{name: any(getattr(p, name) for p in definition.parameters) for name in _HARDWARE},
         "from": definition.source,
         "choices": any(parameter.choices for parameter in definition.parameters),
     }

@@ -22,7 +22,7 @@ from diagopt.fields import (
     Seconds,
     TrialBudget,
 )
-from diagopt.sessions.schemas.definition import SessionId
+from diagopt.sessions.schemas.definition import SessionId, SomeSettings
 
 DEFAULT_WORKER = "default"
 NO_VALUE = "'value' is missing; to report a failure, send \"failed\": true"
@@ -66,6 +66,8 @@ class Ask(Keyed):
     """Give each loop that runs at the same time its own name."""
     lease_seconds: Seconds | None = None
     """Keep these points for longer than the session's lease, such as overnight."""
+    fixed: SomeSettings | None = None
+    """Every new point has these settings. A `context` parameter must be among them."""
 
 
 class Measured(Input):
@@ -150,6 +152,8 @@ class Tell(Report, Keyed):
     next: Annotated[int, Field(ge=0, le=MAX_BATCH)] = 0
     """Also ask for this many points."""
     worker: Label = DEFAULT_WORKER
+    fixed: SomeSettings | None = None
+    """For the `next` points, as in an ask."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import Protocol
 
 from diagopt.reading.numbers import read_number, readings
@@ -27,9 +28,20 @@ class Settings:
             if row.x is None or len(row.x) != len(columns):
                 raise ValueError(f"it needs 'parameters', or an 'x' of {len(columns)} numbers")
             return [column.checked(at) for column, at in zip(columns.values(), row.x, strict=True)]
-        if unknown := row.parameters.keys() - columns.keys():
-            raise ValueError(f"'{min(unknown)}' is not a parameter")
+        self._require_known(row.parameters)
         return [column.number(row.parameters.get(name)) for name, column in columns.items()]
+
+    def some(self, named: Mapping[str, float | str]) -> dict[int, float]:
+        """By the index of each parameter."""
+        self._require_known(named)
+        columns = enumerate(self._columns.items())
+        return {
+            index: column.number(named[name]) for index, (name, column) in columns if name in named
+        }
+
+    def _require_known(self, named: Mapping[str, float | str]) -> None:
+        if unknown := named.keys() - self._columns.keys():
+            raise ValueError(f"'{min(unknown)}' is not a parameter")
 
 
 class _Column:

@@ -4,20 +4,23 @@ import numpy as np
 
 from diagopt.search.insight.predictor import ENOUGH
 from diagopt.search.insight.prospects import TRIALS_AHEAD, Aim, expected_gain
+from diagopt.search.model.candidates import Candidates
 from diagopt.sessions.schemas.insight import Advice
+from diagopt.sessions.understanding.focus import Focus
 from diagopt.sessions.understanding.study import Quantity, Study
 
 _WORTHWHILE = 0.03  # a gain, as a share of the distance from a typical value to the best
 
 
-def advice(study: Study, quantity: Quantity) -> Advice:
+def advice(study: Study, quantity: Quantity, centre: Focus) -> Advice:
     """Of several objectives, it speaks of one alone: of that end of the front."""
     definition, predictor, objective = study.definition, quantity.predictor, quantity.objective
     if study.record.progress.get("stop_reason") == "exhausted":
         return Advice(expected_gain=0, trials=TRIALS_AHEAD, text="Every setting has been tried.")
-    best = quantity.record if definition.has_several else study.best(quantity)
+    is_one_end = definition.has_several and not centre.window
+    best = study.position(quantity.record) if is_one_end else centre.position
     aim = Aim(objective.match, _floor(quantity), study.chance)
-    gain = expected_gain(predictor, study.space.lattice, study.position(best), aim)
+    gain = expected_gain(predictor, Candidates(study.space.lattice, centre.window), best, aim)
     gain = min(gain, float(predictor.evidence.values.min()) - aim.floor)
 
     name = objective.name if definition.objectives else "the value"

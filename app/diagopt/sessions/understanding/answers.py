@@ -1,5 +1,7 @@
 """The replies of predict, insight and surface."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from diagopt.search.cloud import Array
@@ -10,6 +12,7 @@ from diagopt.sessions.schemas.replies import Caution, Estimated
 from diagopt.sessions.schemas.requests import Wanted
 from diagopt.sessions.schemas.settings import Settings
 from diagopt.sessions.understanding.advice import advice, doubt
+from diagopt.sessions.understanding.focus import Focus, focus
 from diagopt.sessions.understanding.study import Quantity, Study
 
 _ALONG, _ACROSS, _MOST_LABELS = 41, 31, 60
@@ -33,8 +36,10 @@ def predictions(study: Study, wanted: list[Wanted]) -> shown.Predictions:
     return shown.Predictions(predictions=found, reliable=is_reliable, warnings=_warnings(value))
 
 
-def insight(study: Study, objective: str | None) -> shown.Insight:
+def insight(study: Study, objective: str | None, fixed: Mapping[str, float | str]) -> shown.Insight:
     value, space, parameters = study.objective(objective), study.space, study.definition.parameters
+    centre = focus(study, value, fixed)
+    (expected,) = _estimates(value, centre.position[None])
     shares = influence.importance(value.predictor, space.lattice)
     means, errors = value.predictor.left_out
     left_out = [
@@ -48,19 +53,23 @@ def insight(study: Study, objective: str | None) -> shown.Insight:
     return shown.Insight(
         objective=value.objective.name,
         importance={p.name: shares[space.axes_of([i])].sum() for i, p in enumerate(parameters)},
-        effects={p.name: _effect(study, value, index) for index, p in enumerate(parameters)},
-        through=study.definition.named(study.best(value).x),
+        effects={
+            p.name: _effect(study, value, centre, index) for index, p in enumerate(parameters)
+        },
+        best=shown.Recommended(parameters=study.definition.named(centre.x), **vars(expected)),
         fit=shown.ModelFit(
             explained=value.predictor.explained,
             reliable=value.predictor.is_reliable,
             trials=left_out,
         ),
-        advice=advice(study, value),
+        advice=advice(study, value, centre),
         warnings=_warnings(value),
     )
 
 
-def surface(study: Study, across: int, up: int, objective: str | None) -> shown.Surface:
+def surface(
+    study: Study, across: int, up: int, objective: str | None, fixed: Mapping[str, float | str]
+) -> shown.Surface:
     value, lattice = study.objective(objective), study.space.lattice
     axes = [*study.space.axes_of([up]), *study.space.axes_of([across])]
     if len(set(axes)) < 2:
@@ -68,7 +77,7 @@ def surface(study: Study, across: int, up: int, objective: str | None) -> shown.
         raise InvalidError("invalid_request", detail)
     rows, columns = (influence.ticks(lattice, axis, _ACROSS)[:_MOST_LABELS] for axis in axes)
     points, is_allowed = influence.section(
-        lattice, study.position(study.best(value)), axes, [rows, columns]
+        lattice, focus(study, value, fixed).position, axes, [rows, columns]
     )
     means = np.where(is_allowed, value.at(points).means, None)  # type: ignore[call-overload]
     return shown.Surface(
@@ -90,14 +99,12 @@ def _settings(study: Study, index: int, levels: list[int]) -> list[float | str]:
     return [parameter.choices[at] if parameter.choices else scale.setting(at) for at in levels]
 
 
-def _effect(study: Study, quantity: Quantity, index: int) -> list[shown.EffectPoint]:
+def _effect(study: Study, quantity: Quantity, centre: Focus, index: int) -> list[shown.EffectPoint]:
     lattice, axes = study.space.lattice, study.space.axes_of([index])
     levels = [0]  # of a constant
     for axis in axes:
-        levels = sorted({*influence.ticks(lattice, axis, _ALONG), study.best(quantity).point[axis]})
-    points, is_allowed = influence.section(
-        lattice, study.position(study.best(quantity)), axes, [levels] * len(axes)
-    )
+        levels = sorted({*influence.ticks(lattice, axis, _ALONG), centre.point[axis]})
+    points, is_allowed = influence.section(lattice, centre.position, axes, [levels] * len(axes))
     along = zip(
         _settings(study, index, levels), _estimates(quantity, points), is_allowed, strict=True
     )

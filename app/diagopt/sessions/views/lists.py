@@ -4,6 +4,7 @@ from collections import Counter
 from operator import attrgetter
 
 from diagopt.sessions.lookup import definition_of, find
+from diagopt.sessions.loop.rules import on_worklist
 from diagopt.sessions.schemas import replies
 from diagopt.sessions.schemas.replies import Deleted, Hold, SessionReply, TrialReply
 from diagopt.sessions.views.paging import page_of
@@ -59,7 +60,8 @@ def pending(
 def worklist(transaction: Transaction, session_id: str, worker: str | None) -> Worklist:
     record = find(transaction, session_id)
     out = transaction.pending_trials(record, 0, record.progress["counts"]["pending"])
-    return Worklist(definition_of(record), [t for t in out if worker in (None, t.worker)])
+    definition = definition_of(record)
+    return Worklist(definition, on_worklist(definition, out, worker))
 
 
 def _describe(transaction: Transaction, record: SessionRecord) -> SessionReply:

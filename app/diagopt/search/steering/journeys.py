@@ -1,0 +1,70 @@
+"""Vertices for a machine that must travel to them. With their steps, they get one trial in ten."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from diagopt.search.cloud import Array, Cloud
+from diagopt.search.diagonal.proposer import VERTEX_PERIOD, Vertices
+from diagopt.search.lattice import Point
+from diagopt.search.proposer import Offer
+from diagopt.search.steering.steps import Steps
+from diagopt.search.window import Conditions
+
+_USUAL_STEPS = 5  # are saved up before a journey begins
+_PATIENCE = 30  # trials of other machines, after which one of them takes a journey over
+
+
+@dataclass
+class _Log:
+    spent: int = 0
+    """Trials on all journeys so far."""
+    aim: list[int] | None = None
+    machine: str = ""
+    last_step: int = 0
+    """How many trials there were then."""
+
+
+class Journeys:
+    def __init__(self, cloud: Cloud, vertices: Vertices) -> None:
+        self._cloud, self._vertices, self._log = cloud, vertices, _Log()
+
+    def offer(
+        self,
+        conditions: Conditions,
+        steps: Steps,
+        free_trials: int,
+        judge: Callable[[Array], Array],
+    ) -> Offer | None:
+        """`free_trials` are those in which no setting was held."""
+        cloud, log = self._cloud, self._log
+        if log.aim is None and free_trials + 1 >= VERTEX_PERIOD * (
+            log.spent + (_USUAL_STEPS if conditions.here else 1)
+        ):
+            vertex = self._vertices.offer_best(lambda at: judge(at) - np.log(steps.counts(at)))
+            vertex = vertex or self._vertices.offer()
+            log.aim, log.machine = vertex and list(vertex.point), conditions.machine
+        if log.aim is None or (
+            log.machine != conditions.machine
+            and cloud.size < log.last_step + _PATIENCE
+            and log.last_step
+        ):
+            return None
+        aim: Point = tuple(log.aim)
+        log.spent, log.machine, log.last_step = log.spent + 1, conditions.machine, cloud.size + 1
+        if cloud.row_at(aim) is not None or conditions.section.clip(aim) != aim:
+            offer = None
+        elif conditions.reach.clip(aim) == aim:
+            offer = Offer(aim, "vertex")
+        elif (offer := steps.toward(aim)) or not conditions.may_repeat:
+            return offer  # a batch may have no room for the next step
+        log.aim, log.last_step = None, 0
+        return offer
+
+    def save(self) -> dict[str, Any]:
+        return {"journeys": vars(self._log).copy()} if self._log != _Log() else {}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self._log = _Log(**saved.get("journeys", {}))

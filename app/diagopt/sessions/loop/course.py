@@ -1,0 +1,21 @@
+"""What a session stores in order to ask only for what its hardware can do."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass
+class Course:
+    has_started: bool = False
+    """`start` has had its turn."""
+    has_own_digits: bool = False
+    """Some point has a `fixed` setting, whose digits are finer than the lattice."""
+    routes: dict[str, list[int]] = field(default_factory=dict)
+    """By worker. See `Machine`."""
+    stranded: list[int] = field(default_factory=list)
+    """Points that nobody holds, and that no trial is left to get to."""
+
+    def saved(self) -> dict[str, Any]:
+        """Only what is set, and as a copy. A route is replaced, never changed."""
+        parts = {name: part for name, part in vars(self).items() if part}
+        return {"course": parts | {"routes": dict(self.routes)}} if parts else {}

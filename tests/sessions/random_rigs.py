@@ -1,0 +1,147 @@
+"""Random sessions for machines that check every move. `python -m` runs many: FIRST END."""
+
+import random
+import sys
+from contextlib import closing
+from itertools import pairwise
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from unittest.mock import patch
+
+from diagopt.blas import one_thread
+from diagopt.sessions import Sessions
+from diagopt.sessions.errors import RefusalError
+from diagopt.sessions.schemas.imports import EarlierTrial
+from diagopt.sessions.schemas.new_session import NewSession
+from diagopt.sessions.schemas.requests import Ask, Release, Result, Tell
+from diagopt.storage import Database, Transaction
+
+KINDS = [
+    ({"low": -1, "high": 2}, [-1, 0.3, 1.234567], [0.05, 0.4]),
+    ({"low": 0, "high": 1, "step": 0.1}, [0, 0.3, 1], [0.1, 0.25]),
+    ({"low": 1, "high": 6, "integer": True}, [1, 4], [1, 2]),
+    ({"low": 0.001, "high": 10, "log": True}, [0.001, 0.7], [0.5]),
+    ({"values": [0, 0.5, 0.7, 3]}, [0, 0.7], [0.5, 3]),
+    ({"choices": ["a", "b", "c"]}, ["a", "c"], []),
+    ({"low": 2, "high": 2}, [2], [1]),
+]
+
+
+def definition(draw):
+    """And some allowed settings of each parameter."""
+    parameters, samples = [], {}
+    for index in range(draw.randint(1, 4)):
+        fields, samples[f"p{index}"], moves = draw.choice(KINDS)
+        limits = [{}, {"per_batch": True}, {"context": True}]
+        limits += [{"max_move": m, "per_batch": draw.random() < 0.2} for m in moves] * 3
+        parameters.append({"name": f"p{index}", **fields, **draw.choice(limits)})
+    start = {name: draw.choice(some) for name, some in samples.items()}
+    fields = {"parameters": parameters, "max_trials": draw.choice([12, 70]), "lease_seconds": 100}
+    numbers = [p["name"] for p in parameters if "choices" not in p]
+    if numbers[1:] and draw.random() < 0.5:
+        total = round(sum(start[name] for name in numbers), 9)
+        ends = draw.choice([{"max": total + 0.5}, {"min": total, "max": total}])
+        fields["constraints"] = [{"coefficients": dict.fromkeys(numbers, 1), **ends}]
+    if draw.random() < 0.3:
+        fields["objectives"] = [{"name": "y", "direction": "minimize"}, {"name": "z", "match": 1}]
+    fields |= {"noise": draw.choice([None, "auto"]), "start": draw.choice([start, start, None])}
+    return fields, samples
+
+
+class Rig:
+    """It goes to its points in order, and may or may not have gone to those that it loses."""
+
+    def __init__(self, fields):
+        self.fields, self.points = fields, []
+        self.limits = {p["name"]: p["max_move"] for p in fields["parameters"] if "max_move" in p}
+        self.places = [fields["start"]] if fields["start"] else []
+
+    def take(self, points, fixed, known):
+        settings = [point.parameters for point in points]
+        moves = [(place, settings[0]) for place in self.places if settings]
+        for before, after in moves + list(pairwise(settings)):
+            for name, most in self.limits.items():
+                assert abs(after[name] - before[name]) <= most * (1 + 1e-9), (before, after)
+        held = {point.id for point in self.points}
+        for point in points:
+            assert point.id in held or fixed.items() <= point.parameters.items()
+            self._check_constraints(point.parameters)
+        for parameter in self.fields["parameters"]:
+            if parameter.get("per_batch") and parameter["name"] not in fixed:
+                assert len({p.parameters[parameter["name"]] for p in points if p.id > known}) <= 1
+        self.points = points + [point for point in self.points if point not in points]
+
+    def measure(self, draw):
+        point = self.points.pop(0)
+        place, total = dict(point.parameters), sum((at - 0.4) ** 2 for at in point.x)
+        result = {"failed": True} if draw.random() < 0.15 else {"value": total}
+        result["outcomes"] = {"z": point.x[0]}
+        if self.limits and draw.random() < 0.15:
+            name = draw.choice(list(self.limits))
+            place[name] += draw.choice([0.01, -0.6, 1.5]) * self.limits[name]
+            result["actual"] = {name: place[name]}
+        self.places = [place]
+        return Result(id=point.id, **result)
+
+    def _check_constraints(self, setting):
+        for limit in self.fields.get("constraints", []):
+            total = sum(setting[name] for name in limit["coefficients"])
+            assert limit.get("min", -1e9) - 1e-8 <= total <= limit["max"] + 1e-8
+
+
+def run(seed, database):
+    """Returns how many points were checked."""
+    draw, clock, name = random.Random(seed), [1e9], f"s{seed}"
+    fields, samples = definition(draw)
+    sessions, rigs = (
+        Sessions(database),
+        {worker: Rig(fields) for worker in "abc"[: draw.randint(1, 3)]},
+    )
+    sessions.create(NewSession(id=name, **fields))
+    guesses = [{n: draw.choice(some) for n, some in samples.items()} for _ in range(seed % 3)]
+    sessions.add_trials(
+        name, lambda _: [(n, EarlierTrial(parameters=g)) for n, g in enumerate(guesses)]
+    )
+    contexts, known = [p["name"] for p in fields["parameters"] if p.get("context")], len(guesses)
+    with patch.object(Transaction, "now", lambda _: clock[0]):
+        for _ in range(60):
+            worker, event = draw.choice(list(rigs)), draw.random()
+            rig, clock[0] = rigs[worker], clock[0] + (200 if event < 0.05 else 0.1)
+            if 0.05 <= event < 0.12:
+                sessions = Sessions(database)
+            elif 0.12 <= event < 0.2 and rig.points:
+                lost = rig.points.pop(draw.randrange(len(rig.points)))
+                if sessions.trials(name, lost.id - 1, 1).trials[0].status == "pending":
+                    sessions.release(name, lost.id, Release(worker=worker))
+            held = contexts + draw.sample(list(samples), draw.random() < 0.2)
+            fixed = {held_name: draw.choice(samples[held_name]) for held_name in held}
+            try:
+                turn = sessions.ask(
+                    name, Ask(worker=worker, count=draw.choice([1, 1, 4]), fixed=fixed)
+                )
+            except RefusalError as error:
+                assert error.code == "invalid_fixed"
+                continue
+            assert not [one for one in turn.warnings or [] if one.code.startswith("search")]
+            own = {out.id for out in sessions.pending(name, 0, 999).trials if out.worker == worker}
+            rig.points = [point for point in rig.points if point.id in own]
+            rig.take(turn.trials, fixed, known)
+            known = max([known, *own])
+            results = []
+            while rig.points[:1] and rig.points[0] in turn.trials and draw.random() < 0.8:
+                results.append(rig.measure(draw))
+                if results[-1].actual:
+                    break
+            sessions.tell(name, Tell(results=results, worker=worker))
+    return known
+
+
+if __name__ == "__main__":
+    with TemporaryDirectory() as folder, one_thread(), closing(Database(Path(folder, "x"))) as db:
+        total = 0
+        for number in range(*map(int, sys.argv[1:])):
+            try:
+                total += run(number, db)
+            except Exception as error:
+                print(f"Seed {number}: {error!r}", flush=True)
+        print(total, "points")
