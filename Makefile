@@ -4,7 +4,7 @@ LOWEST := .venv/lowest
 # Many tests wait for a server or a disk, so even two cores keep four processes going.
 PARALLEL := -n 4 --dist worksteal
 
-.PHONY: install serve demo test test-lowest soak lint bench bench-torch constraints
+.PHONY: install serve demo test test-lowest test-xopt soak lint bench bench-torch constraints
 
 install: .venv/.with-server
 
@@ -20,6 +20,12 @@ test-lowest:
 	$(LOWEST)/bin/python .ci/lowest_versions.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/python -m pip install --quiet -c $(LOWEST)/constraints.txt -e '.[test]'
 	$(LOWEST)/bin/pytest $(PARALLEL) -rs $(ARGS)
+
+# The gest adapter in Xopt, which needs torch.
+test-xopt:
+	$(PYTHON) -m venv .venv/torch
+	.venv/torch/bin/python -m pip install --quiet -e '.[test-xopt]'
+	.venv/torch/bin/python tests/integrations/with_xopt.py
 
 # The property tests over many sessions. ARGS may give other seeds: FIRST END.
 soak: .venv/.with-test

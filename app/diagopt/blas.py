@@ -4,7 +4,9 @@ Its matrices are small, so threads only slow it down (tenfold at 50 parameters),
 rounding, and with it the points asked, depend on the number of cores.
 """
 
-from contextlib import AbstractContextManager
+import threading
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache
 from typing import Any
 
@@ -20,3 +22,23 @@ def _controller() -> Any:
 def one_thread() -> AbstractContextManager[object]:
     limiter: AbstractContextManager[object] = _controller().limit(limits=1)
     return limiter
+
+
+class _Sharers:
+    lock, limit, count = threading.Lock(), ExitStack(), 0
+
+
+@contextmanager
+def one_thread_meanwhile() -> Iterator[None]:
+    """For calls that may overlap. The user's own code has its threads back when the last ends."""
+    with _Sharers.lock:
+        if not _Sharers.count:
+            _Sharers.limit.enter_context(one_thread())
+        _Sharers.count += 1
+    try:
+        yield
+    finally:
+        with _Sharers.lock:
+            _Sharers.count -= 1
+            if not _Sharers.count:
+                _Sharers.limit.close()

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from benchmarks.lab.peers import Solver
+from benchmarks.lab.peers import Solver, with_optuna
 from benchmarks.lab.tables import BlackBox
 from benchmarks.sessions import campaign, stored
 from diagopt.search import Noise
@@ -22,5 +22,6 @@ def _session(
 OURS: dict[str, Solver] = {
     "hybrid": _session,
     "hybrid, noise auto": partial(_session, noise="auto"),
+    "As a sampler": partial(with_optuna, "diagopt"),
     "hybrid, descriptors": partial(_session, is_described=True),
 }

@@ -45,16 +45,23 @@ def suggest(trial: Any, parameter: dict[str, Any]) -> Any:
     return trial.suggest_float(name, parameter["low"], parameter["high"])
 
 
-def _optuna(has_process: bool, box: BlackBox, batch: int, budget: int) -> None:
+def with_optuna(kind: str, box: BlackBox, batch: int, budget: int) -> None:
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     warnings.simplefilter("ignore")
-    sampler = (
-        optuna.samplers.GPSampler(seed=box.seed)
-        if has_process
-        else optuna.samplers.TPESampler(seed=box.seed, multivariate=True, constant_liar=True)
-    )
+    sampler: optuna.samplers.BaseSampler
+    if kind == "diagopt":
+        from diagopt.integrations.optuna import Sampler
+
+        sketch = optuna.create_study().ask()
+        for parameter in box.parameters:
+            suggest(sketch, parameter)
+        sampler = Sampler(sketch.distributions, seed=box.seed)
+    elif kind == "GP":
+        sampler = optuna.samplers.GPSampler(seed=box.seed)
+    else:
+        sampler = optuna.samplers.TPESampler(seed=box.seed, multivariate=True, constant_liar=True)
     study = optuna.create_study(sampler=sampler, direction=box.direction)
     for _ in range(budget // batch):
         out = []
@@ -93,7 +100,7 @@ def _baybe(box: BlackBox, batch: int, budget: int) -> None:
 
 PEERS: dict[str, Solver] = {
     "Random": _random,
-    "TPE": partial(_optuna, False),
-    "Optuna's GP": partial(_optuna, True),
+    "TPE": partial(with_optuna, "TPE"),
+    "Optuna's GP": partial(with_optuna, "GP"),
     "BayBE": _baybe,
 }

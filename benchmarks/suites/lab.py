@@ -30,7 +30,9 @@ def main(quick: bool) -> None:
     ours = seeds["hybrid"][5]
     jobs = [
         Job(solver, name, batch, seed)
-        for solver, counts in (seeds | {"hybrid, noise auto": {5: ours}}).items()
+        for solver, counts in (
+            seeds | {name: {5: ours} for name in ("hybrid, noise auto", "As a sampler")}
+        ).items()
         for batch, count in counts.items()
         for name in TABLES
         for seed in range(count)
@@ -41,6 +43,7 @@ def main(quick: bool) -> None:
         runs[job[:3]].append(run)
     for batch in seeds["hybrid"]:
         _gaps(runs, list(seeds), batch)
+    _gaps(runs, ["hybrid", "As a sampler"], 5)
     _arylation(runs, ["hybrid, descriptors", *seeds])
     _reported(runs)
     _curves(runs, list(seeds))

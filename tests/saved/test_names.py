@@ -35,6 +35,11 @@ def test_every_method_is_there(module, name):
     assert set(METHODS[module, name].split()) <= set(dir(getattr(import_module(module), name)))
 
 
+def test_importing_everything_leaves_the_built_in_open_alone():
+    exec("from diagopt import *", names := {})
+    assert "open" not in names
+
+
 def test_the_command_is_where_installed_scripts_look_for_it():
     (script,) = entry_points(group="console_scripts", name="diagopt")
     assert script.value == "diagopt.cli:cli"

@@ -1,8 +1,9 @@
 """Puts the web application together."""
 
 from collections.abc import AsyncIterator, Callable
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import asynccontextmanager
-from typing import Literal
+from typing import Any, Literal
 
 from anyio.to_thread import current_default_thread_limiter
 from fastapi import FastAPI, Request
@@ -16,6 +17,8 @@ from diagopt.api.manners import Manners
 from diagopt.sessions import Sessions
 from diagopt.storage import Database
 
+_THREADS = 256  # so many that requests which wait for one session leave some for the others
+_NO_TELEMETRY: Any = {"tracing": False, "metrics": False, "logs": False}  # /metrics is enough
 _DESCRIPTION = """
 Finds the best settings of an expensive black box. Create a session, **ask** for points, measure
 them, and **tell** the values. The examples on this page work in order, from the top down; for
@@ -37,8 +40,7 @@ def create_app(
 ) -> FastAPI:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        # Wide, so that requests that wait for one session leave threads for the others.
-        current_default_thread_limiter().total_tokens = 256
+        current_default_thread_limiter().total_tokens = _THREADS
         yield
         database.close()
         if on_closed:
@@ -51,7 +53,7 @@ def create_app(
         lifespan=lifespan,
         docs_url=None,  # see docs_page
         redoc_url=None,
-        telemetry={"tracing": False, "metrics": False, "logs": False},  # /metrics is enough
+        telemetry=_NO_TELEMETRY,
         redirect_slashes=False,
         separate_input_output_schemas=False,
         generate_unique_id_function=lambda route: route.name,
@@ -59,14 +61,7 @@ def create_app(
     problems.install(app)
     app.add_middleware(Guard, access=access)
     sessions = Sessions(database)
-    app.include_router(routes.loop_routes(sessions))
-    app.include_router(uploads.routes(sessions))
-    app.include_router(routes.inspection_routes(sessions))
-    app.include_router(routes.geometry_routes(sessions))
-    app.include_router(bench.sheet_routes(sessions))
-    app.include_router(bench.model_routes(sessions))
-    app.include_router(routes.control_routes(sessions))
-    app.include_router(routes.trash_routes(sessions))
+    _add_routes(app, sessions, ThreadPoolExecutor(_THREADS, "loop"))
 
     @app.get("/health", tags=["Service"], responses=problems.documented(403, 503))
     def health() -> Health:
@@ -86,3 +81,25 @@ def create_app(
     uploads.document_body(app)
     document_tokens(app)
     return app
+
+
+def bare_app(sessions: Sessions, threads: Executor) -> FastAPI:
+    """Only the routes that a `Client` calls, for one in the same process."""
+    app = FastAPI(openapi_url=None, telemetry=_NO_TELEMETRY, redirect_slashes=False)
+    problems.install(app)
+    _add_routes(app, sessions, threads)
+    return app
+
+
+def _add_routes(app: FastAPI, sessions: Sessions, threads: Executor) -> None:
+    app.include_router(routes.loop_routes(sessions, threads))
+    for make_router in (
+        uploads.routes,
+        routes.inspection_routes,
+        routes.geometry_routes,
+        bench.sheet_routes,
+        bench.model_routes,
+        routes.control_routes,
+        routes.trash_routes,
+    ):
+        app.include_router(make_router(sessions))

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Body, Path, Query, Response
@@ -44,10 +44,8 @@ def new_router(tag: str, prefix: str = "/sessions") -> APIRouter:
     )
 
 
-def loop_routes(sessions: Sessions) -> APIRouter:
+def loop_routes(sessions: Sessions, threads: Executor) -> APIRouter:
     router = new_router("The loop")
-    # Wide, so that workers who wait for one session leave threads for the others.
-    threads = ThreadPoolExecutor(256, "loop")
 
     async def answer(operation: Callable[..., replies.TurnReply], *arguments: object) -> Response:
         """One trip to a thread. FastAPI would make a second, to check the reply again."""

@@ -61,6 +61,7 @@ def routes(sessions: Sessions) -> APIRouter:
         between: Annotated[
             Literal["skip", "nearest"], Query(description="For a setting between two levels.")
         ] = "skip",
+        exact: Annotated[bool, Query(description="The settings have not been rounded.")] = False,
         dry_run: Annotated[
             bool, Query(description="Show the rows as read; store nothing.")
         ] = False,
@@ -71,7 +72,12 @@ def routes(sessions: Sessions) -> APIRouter:
         data = await read_body(request, MAX_IMPORT_BYTES)
         read = partial(_read, data, request.headers.get("content-type", ""), hints)
         return await run_in_threadpool(
-            sessions.add_trials, session_id, read, dry_run=dry_run, to_levels=between == "nearest"
+            sessions.add_trials,
+            session_id,
+            read,
+            dry_run=dry_run,
+            to_levels=between == "nearest",
+            is_exact=exact,
         )
 
     return router

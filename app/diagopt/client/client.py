@@ -5,6 +5,8 @@ import socket
 from typing import Any, Self
 from urllib.parse import quote, urlencode
 
+import httpx
+
 from diagopt.client.connection import Connection, ServiceError
 from diagopt.client.session import Session
 from diagopt.client.spool import Location, Spool
@@ -18,13 +20,15 @@ class Client:
         *,
         patience: float = 3600,
         spool: Location = None,
+        transport: httpx.BaseTransport | None = None,
     ) -> None:
         """`patience` is for how many seconds a request is retried while the server is away.
 
         `spool` is the folder in which results wait until the server has them, or False for none.
-        By default it is `DIAGOPT_SPOOL`, or else in the user's state folder.
+        By default it is `DIAGOPT_SPOOL`, or else in the user's state folder. A `transport`
+        takes the place of the network.
         """
-        self._connection = Connection(url, token, patience)
+        self._connection = Connection(url, token, patience, transport)
         self._spool = Spool(spool)
 
     def create(self, id: str | None = None, *, worker: str | None = None, **fields: Any) -> Session:

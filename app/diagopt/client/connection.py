@@ -33,14 +33,20 @@ class UnreachableError(ConnectionError):
 
 
 class Connection:
-    def __init__(self, url: str, token: str | None, patience: float) -> None:
+    def __init__(
+        self,
+        url: str,
+        token: str | None,
+        patience: float,
+        transport: httpx.BaseTransport | None = None,
+    ) -> None:
         server = httpx.URL(url if "://" in url else f"http://{url}")
         self.url = str(server.copy_with(userinfo=b""))
         self._proxy = proxy_for(server)
         self._http = httpx.Client(
             base_url=server,
             headers={"Authorization": f"Bearer {token}"} if token else {},
-            transport=httpx.HTTPTransport(proxy=self._proxy),
+            transport=transport or httpx.HTTPTransport(proxy=self._proxy),
         )
         self._patience = patience
         self._has_answered = False

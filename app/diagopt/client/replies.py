@@ -1,5 +1,6 @@
 """What the service answers in the loop."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
@@ -30,6 +31,40 @@ class Turn:
     best: Best | None
     warnings: list[dict[str, str]] = field(default_factory=list)
     """Each has a `code` and a `detail`."""
+
+
+class History(Iterator[dict[str, Any]]):
+    """A session's trials, read as they are needed."""
+
+    def __init__(self, trials: Iterator[dict[str, Any]]) -> None:
+        self._trials = trials
+
+    def __next__(self) -> dict[str, Any]:
+        return next(self._trials)
+
+    def to_pandas(self) -> Any:
+        """A row for each trial, by its id, with a column for each parameter and each outcome."""
+        try:
+            import pandas
+        except ImportError as error:
+            raise ImportError("This needs pandas: pip install pandas", name="pandas") from error
+        rows = list(map(_flat, self))
+        frame = pandas.DataFrame(rows, columns=None if rows else ["id", "status", "value"])
+        for name in {"asked_at", "told_at"}.intersection(frame.columns):
+            frame[name] = pandas.to_datetime(frame[name], format="ISO8601", utc=True)
+        return frame.set_index("id")
+
+
+def _flat(trial: dict[str, Any]) -> dict[str, Any]:
+    """A name that is taken gets a prefix, as in the CSV export."""
+    rest = {
+        name: part for name, part in trial.items() if name not in ("x", "parameters", "outcomes")
+    }
+    flat = {name: rest[name] for name in ("id", "status", "value")}
+    for kind in ("parameter", "outcome"):
+        for name, at in (trial[f"{kind}s"] or {}).items():
+            flat[f"{kind}:{name}" if name in flat or name in rest else name] = at
+    return flat | rest
 
 
 def turn_in(reply: dict[str, Any]) -> Turn:

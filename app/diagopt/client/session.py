@@ -18,7 +18,7 @@ from tqdm import tqdm
 from diagopt.client.connection import PARTING_SECONDS, Connection, ServiceError, UnreachableError
 from diagopt.client.outbox import Outbox
 from diagopt.client.pool import Objective, Outcome, Pool
-from diagopt.client.replies import Best, Trial, Turn, as_best, best_in, turn_in
+from diagopt.client.replies import Best, History, Trial, Turn, as_best, best_in, turn_in
 from diagopt.client.reports import plain
 from diagopt.client.spool import Measurement, Spool
 
@@ -231,9 +231,9 @@ class Session:
     def hypervolume(self) -> float:
         return float(self._get("front", limit=1)["hypervolume"])
 
-    def history(self) -> Iterator[dict[str, Any]]:
+    def history(self) -> History:
         """Every trial so far, as `GET /sessions/{id}/trials` lists it."""
-        return self._listed("trials")
+        return History(self._listed("trials"))
 
     @contextmanager
     def holding(self) -> Iterator[None]:

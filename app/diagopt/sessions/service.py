@@ -62,13 +62,14 @@ class Sessions:
         *,
         dry_run: bool = False,
         to_levels: bool = False,
+        is_exact: bool = False,
     ) -> Imported:
         """`read` gives the rows. It runs before any lock is taken, since a file takes a while."""
         with self._database.read() as transaction:
             record = find(transaction, session_id)
         definition = definition_of(record)
         space = Space(definition.parameters, definition.constraints, is_stored=True)
-        rows = locate(definition, space, read(definition), to_levels)
+        rows = locate(definition, space, read(definition), to_levels, is_exact)
         if dry_run:
             with self._store.reading(session_id, record.uid) as state:
                 return Intake(state, rows).reply(with_rows=True)

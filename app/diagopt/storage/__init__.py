@@ -2,6 +2,7 @@
 
 from diagopt.storage.database import Database, back_up
 from diagopt.storage.errors import BusyError, DatabaseUnavailableError, UnusableDatabaseError
+from diagopt.storage.memory import Memory
 from diagopt.storage.records import NoteRecord, SessionRecord, TrialRecord, TrialStatus
 from diagopt.storage.transaction import Transaction
 
@@ -9,6 +10,7 @@ __all__ = [
     "BusyError",
     "Database",
     "DatabaseUnavailableError",
+    "Memory",
     "NoteRecord",
     "SessionRecord",
     "Transaction",

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, exc, make_url
 
 from diagopt.storage import schema
 from diagopt.storage.errors import DatabaseUnavailableError, UnusableDatabaseError
+from diagopt.storage.memory import Memory
 from diagopt.storage.postgres import Postgres
 from diagopt.storage.sqlite import Sqlite
 from diagopt.storage.transaction import Transaction
@@ -24,9 +25,11 @@ _OUTAGES = (
 
 
 class Database:
-    def __init__(self, location: str | Path, *, must_exist: bool = False) -> None:
+    def __init__(self, location: str | Path | Memory, *, must_exist: bool = False) -> None:
         """Open a file path or a database URL, creating or migrating the schema."""
-        self._backend = backend = _backend(str(location))
+        self._backend = backend = (
+            location if isinstance(location, Memory) else _backend(str(location))
+        )
         self.location = backend.location
         """Fit to be shown: it holds no password."""
         if must_exist and isinstance(backend, Sqlite):

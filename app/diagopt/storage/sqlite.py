@@ -37,10 +37,10 @@ class Sqlite:
             )
         self.location = str(path)
         # SQLite ignores FOR UPDATE. Only taking the write lock up front keeps updates from loss.
-        self.writer = _engine(
+        self.writer = new_engine(
             path, "BEGIN IMMEDIATE", pool_size=1, max_overflow=0, pool_timeout=2 * _BUSY_SECONDS
         )
-        self.reader = _engine(path, "BEGIN", pool_size=4, max_overflow=-1)
+        self.reader = new_engine(path, "BEGIN", pool_size=4, max_overflow=-1)
         self._inode: int | None = None
         self._locks = FileLocks(Path(f"{path}-locks"))
 
@@ -105,9 +105,9 @@ class Sqlite:
             raise UnusableDatabaseError(f"Can't back up to {target}: {error}") from error
 
 
-def _engine(path: Path, begin: str, **pool: Any) -> Engine:
+def new_engine(path: Path | None, begin: str, **pool: Any) -> Engine:
     engine = create_engine(
-        URL.create("sqlite", database=str(path)),
+        URL.create("sqlite", database=str(path) if path else None),
         connect_args={"isolation_level": None, "timeout": _BUSY_SECONDS},
         **FAST_JSON,
         **pool,

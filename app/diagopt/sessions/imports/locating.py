@@ -34,7 +34,11 @@ LocatedRow = tuple[int, Located | str]
 
 
 def locate(
-    definition: Definition, space: Space, rows: Iterable[NumberedRow], to_levels: bool = False
+    definition: Definition,
+    space: Space,
+    rows: Iterable[NumberedRow],
+    to_levels: bool = False,
+    is_exact: bool = False,
 ) -> list[LocatedRow]:
     """With `to_levels`, a setting between levels is kept at the nearest."""
     settings = Settings(definition)
@@ -69,7 +73,7 @@ def locate(
 
     found = [(number, row if isinstance(row, str) else read(row)) for number, row in rows]
     readable = [row for _, row in found if not isinstance(row, str)]
-    slacks = iter(rounding.slack(definition.parameters, readable).tolist())
+    slacks = iter((rounding.slack(definition.parameters, readable) * (not is_exact)).tolist())
     return [(n, row if isinstance(row, str) else place(*row, next(slacks))) for n, row in found]
 
 

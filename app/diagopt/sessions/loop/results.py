@@ -55,7 +55,7 @@ def accept(
         cautions.check(
             f"trial {result.id}",
             result,
-            result.outcomes,
+            result.outcomes if has_result or not book.definition.objectives else None,
             actual,
             book.x(result.id) if actual else None,
         )

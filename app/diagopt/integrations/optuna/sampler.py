@@ -1,0 +1,122 @@
+"""Optuna's side: which parameters are modelled, and what becomes of the others."""
+
+import threading
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from itertools import islice
+from typing import Any
+
+from optuna.distributions import BaseDistribution
+from optuna.samplers import BaseSampler, RandomSampler
+from optuna.search_space import intersection_search_space
+from optuna.study import Study
+from optuna.trial import FrozenTrial, TrialState
+
+from diagopt.fields import MAX_CONSTRAINTS, MAX_OBJECTIVES, MAX_PARAMETERS
+from diagopt.integrations.optuna.mirror import Mirror, Space, parameter
+from diagopt.search import Noise
+from diagopt.space import Parameter
+
+
+class Sampler(BaseSampler):
+    def __init__(
+        self,
+        search_space: Mapping[str, BaseDistribution] | None = None,
+        *,
+        constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
+        independent_sampler: BaseSampler | None = None,
+        seed: int | None = None,
+        noise: Noise | None = None,
+        tolerance: float | None = None,
+    ) -> None:
+        """Without a `search_space`, it is that which all completed trials share.
+
+        Other parameters go to the `independent_sampler`, by default a random one with this `seed`.
+        """
+        self._given, self._constraints_func = search_space, constraints_func
+        self._independent = independent_sampler or RandomSampler(seed)
+        self._options, self._has_warned = {"noise": noise, "tolerance": tolerance}, False
+        self._mirror: tuple[object, Mirror] | None = None
+        self._lock = threading.Lock()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_mirror": None, "_lock": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+
+    def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> Space:
+        if len(study.directions) > MAX_OBJECTIVES:
+            return {}
+        space = self._given or intersection_search_space(study.get_trials(deepcopy=False))
+        return dict(islice((pair for pair in space.items() if _can_model(pair[1])), MAX_PARAMETERS))
+
+    def sample_relative(
+        self, study: Study, trial: FrozenTrial, search_space: Space
+    ) -> dict[str, Any]:
+        if not search_space:
+            return {}
+        with self._lock:
+            trials = study.get_trials(deepcopy=False)
+            limits = sorted({key for one in trials for key in one.constraints})[:MAX_CONSTRAINTS]
+            key = id(study._storage), study.study_name, study.directions, search_space, limits
+            if self._mirror is None or self._mirror[0] != key:
+                self._mirror = key, Mirror(search_space, study.directions, limits, self._options)
+            self._mirror[1].catch_up([one for one in trials if one.number != trial.number])
+            return self._mirror[1].ask(trial)
+
+    def sample_independent(
+        self,
+        study: Study,
+        trial: FrozenTrial,
+        param_name: str,
+        param_distribution: BaseDistribution,
+    ) -> Any:
+        # A trial that began before any had ended couldn't have been modelled.
+        ended = (
+            study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
+            if not self._has_warned
+            else []
+        )
+        is_early = not self._given and not any(
+            one.datetime_complete
+            and trial.datetime_start
+            and one.datetime_complete <= trial.datetime_start
+            for one in ended
+        )
+        with self._lock:
+            must_warn, self._has_warned = (
+                not (self._has_warned or is_early),
+                self._has_warned or not is_early,
+            )
+        if must_warn:
+            warnings.warn(
+                f"diagopt leaves '{param_name}' to {self._independent}: it is not in every trial "
+                "or in the given space, it is beyond diagopt's limits, or every setting has been "
+                "tried. There will be no further warning.",
+                stacklevel=4,
+            )
+        return self._independent.sample_independent(study, trial, param_name, param_distribution)
+
+    def before_trial(self, study: Study, trial: FrozenTrial) -> None:
+        self._independent.before_trial(study, trial)
+
+    def after_trial(
+        self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> None:
+        if self._constraints_func and state == TrialState.COMPLETE:
+            excesses = [float(excess) for excess in self._constraints_func(trial)]
+            # Where Optuna's own samplers keep them, so that `best_trial` heeds them too.
+            study._storage.set_trial_system_attr(trial._trial_id, "constraints", excesses)
+        self._independent.after_trial(study, trial, state, values)
+
+    def reseed_rng(self) -> None:
+        self._independent.reseed_rng()
+
+
+def _can_model(distribution: BaseDistribution) -> bool:
+    try:
+        Parameter.model_validate(parameter("any", distribution))
+    except ValueError:
+        return False
+    return not distribution.single()
