@@ -12,6 +12,7 @@ from diagopt.sessions.imports.intake import Intake
 from diagopt.sessions.imports.locating import locate
 from diagopt.sessions.loop import rules
 from diagopt.sessions.loop.state import SessionState
+from diagopt.sessions.loop.wishes import Wishes
 from diagopt.sessions.schemas.imports import EarlierTrial
 from diagopt.sessions.schemas.new_session import NewSession
 from diagopt.sessions.schemas.replies import TurnReply
@@ -70,7 +71,7 @@ def batches(
 ) -> Iterator[list[TrialRecord]]:
     """As `trials`, but by the rules of an ask, and a batch at a time."""
     for now in count():
-        rules.hand_out(state, "rig", size, now, fixed=fixed())
+        rules.hand_out(state, "rig", size, now, wishes=Wishes(fixed()))
         if state.search.faults:
             raise state.search.faults[0].error
         if not (batch := state.held_by("rig")):

@@ -2,9 +2,9 @@
 
 import asyncio
 import os
+import sys
 import threading
-from collections.abc import Coroutine
-from concurrent.futures import ThreadPoolExecutor
+import weakref
 from functools import cache
 from typing import Any
 
@@ -31,14 +31,14 @@ def open(path: Place = None, *, spool: Location = None) -> Client:
 class Local(Client):
     """A copy of it opens the same file, or has a copy of the memory."""
 
-    def __init__(self, store: str | Memory, spool: Location) -> None:
+    def __init__(self, store: str | Memory, spool: Location, is_quiet: bool = False) -> None:
         self._store, self._spool_location = store, spool
         self._transport = _InProcess(store)
         is_kept = not isinstance(store, Memory)
         super().__init__(
             "http://localhost", spool=spool if is_kept else False, transport=self._transport
         )
-        self._connection.url = self._transport.location
+        self._connection.url, self._connection.is_quiet = self._transport.location, is_quiet
 
     def __reduce__(self) -> tuple[Any, ...]:
         if isinstance(self._store, Memory):
@@ -55,22 +55,24 @@ def _from_image(image: bytes) -> Local:
 
 class _InProcess(httpx.BaseTransport):
     def __init__(self, store: str | Memory) -> None:
-        self._store, self._inherited = store, list[Database]()
+        self._store = store
         self._start()
         self.location = self._database.location
 
     def _start(self) -> None:
         self._database, self._process = Database(self._store), os.getpid()
-        self._routes = httpx.ASGITransport(
-            bare_app(Sessions(self._database), _runner(self._process).threads)
-        )
+        self._routes = httpx.ASGITransport(bare_app(Sessions(self._database)))
+        weakref.finalize(self, _close, self._database, self._process).atexit = False
 
     def handle_request(self, request: httpx.Request) -> httpx.Response:
+        if sys.is_finalizing():
+            raise RuntimeError("Python is exiting, and its threads have stopped.")
         if self._process != os.getpid():  # a fork has neither its parent's threads nor its locks
-            self._inherited.append(self._database)  # closing it here would disturb the parent
             self._start()
         with one_thread_meanwhile():
-            return _runner(self._process).run(self._answer(request))
+            return asyncio.run_coroutine_threadsafe(
+                self._answer(request), _loop(self._process)
+            ).result()
 
     async def _answer(self, request: httpx.Request) -> httpx.Response:
         reply = await self._routes.handle_async_request(request)
@@ -80,18 +82,14 @@ class _InProcess(httpx.BaseTransport):
         self._database.close()
 
 
-class _Runner:
-    """An event loop in a thread of its own, since a notebook's thread already runs one."""
-
-    def __init__(self) -> None:
-        self.threads = ThreadPoolExecutor(256, "diagopt")
-        self._loop = asyncio.new_event_loop()
-        threading.Thread(target=self._loop.run_forever, name="diagopt", daemon=True).start()
-
-    def run(self, work: Coroutine[Any, Any, httpx.Response]) -> httpx.Response:
-        return asyncio.run_coroutine_threadsafe(work, self._loop).result()
+def _close(database: Database, process: int) -> None:
+    if process == os.getpid():  # in a fork, that would disturb the parent
+        database.close()
 
 
 @cache
-def _runner(process: int) -> _Runner:
-    return _Runner()
+def _loop(process: int) -> asyncio.AbstractEventLoop:
+    """In a thread of its own, since a notebook's thread already runs one."""
+    loop = asyncio.new_event_loop()
+    threading.Thread(target=loop.run_forever, name="diagopt", daemon=True).start()
+    return loop

@@ -2,6 +2,8 @@
 
 import asyncio
 import multiprocessing
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -111,3 +113,20 @@ def test_a_forked_process_can_go_on_with_an_open_file(database):
     child.start()
     child.join(60)
     assert session.best().value == 1.5
+
+
+@pytest.mark.parametrize(
+    ("ending", "told"),
+    [
+        ("trials = iter(session); next(trials)", 0),
+        ("Thread(target=lambda: (time.sleep(0.2), session.optimize(lambda at: 1))).start()", 3),
+    ],
+)
+def test_the_end_of_a_script_neither_hangs_nor_strands_a_point(database, ending, told):
+    code = f"""import diagopt, time; from threading import Thread
+session = diagopt.open({str(database)!r}).create("s", bounds=[(0, 1)], max_trials=3)
+{ending}"""
+    subprocess.run([sys.executable, "-c", code], check=True, timeout=60)
+    trials = list(diagopt.open(database).attach("s").history())
+    assert sum(trial["status"] == "completed" for trial in trials) == told
+    assert not [t for t in trials if t["status"] == "pending" and t["worker"]]

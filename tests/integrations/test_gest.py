@@ -3,6 +3,7 @@ import math
 import pickle
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -151,3 +152,27 @@ def test_a_later_run_carries_on(place, database, server):
     unmeasured = first.suggest(1)
     first.finalize()
     assert Generator(BOWL, storage, "gest").suggest(1) == unmeasured
+
+
+def test_threads_lost_ids_and_one_refused_result():
+    generator = Generator(BOWL)
+    with ThreadPoolExecutor(4) as threads:
+        points = [point for (point,) in threads.map(generator.suggest, [1] * 8)]
+    assert sorted(point["_id"] for point in points) == list(range(1, 9))
+    generator.session.tell(points[0]["_id"], 99)
+    generator.ingest([{"x": point["x"], "y": point["y"], **bowl(point)} for point in points[3:]])
+    with pytest.raises(ValueError, match="already told"):
+        generator.ingest([point | bowl(point) for point in points[:3]])
+    generator.suggest()
+    assert generator.session.info()["counts"] == {"completed": 8, "failed": 0, "pending": 1}
+
+
+def test_max_move_holds_when_a_suggestion_is_never_measured():
+    generator = Generator(BOWL, max_move={"x": 0.5}, start={"x": 0})
+    visited = [0]
+    for number in range(12):
+        (point,) = generator.suggest()
+        if number != 1:
+            visited.append(point["x"])
+            generator.ingest([point | bowl(point)])
+    assert np.abs(np.diff(visited)).max() <= 0.5

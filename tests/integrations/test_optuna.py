@@ -102,6 +102,26 @@ def test_a_study_that_is_loaded_again_or_shared_repeats_nothing(tmp_path):
     assert (len(set(settings(first))), first.best_value < 1e-3) == (30, True)
 
 
+@pytest.mark.parametrize("space", [PLANE, None])
+def test_a_new_sampler_for_each_job_asks_what_one_would(space):
+    whole, in_jobs = (optuna.create_study(sampler=Sampler(space, seed=0)) for _ in range(2))
+    whole.optimize(bowl, n_trials=15)
+    for _ in range(5):
+        in_jobs.optimize(bowl, n_trials=3)
+        in_jobs.sampler = Sampler(space)
+    assert settings(in_jobs) == settings(whole)
+
+
+def test_a_retry_that_succeeds_counts():
+    study = optuna.create_study(sampler=Sampler(PLANE))
+    trial = study.ask()
+    bowl(trial)
+    study.tell(trial, state=optuna.trial.TrialState.FAIL)
+    study.enqueue_trial(trial.params)
+    study.optimize(bowl, n_trials=2)
+    assert study.sampler._mirror[1]._session.best().parameters == {"p0": 0.5, "p1": 0.5}
+
+
 @pytest.mark.parametrize(
     "f",
     [

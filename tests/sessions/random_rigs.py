@@ -3,7 +3,7 @@
 import random
 import sys
 from contextlib import closing
-from itertools import pairwise
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from unittest.mock import patch
@@ -49,7 +49,7 @@ def definition(draw):
 
 
 class Rig:
-    """It goes to its points in order, and may or may not have gone to those that it loses."""
+    """It goes to its points in any order."""
 
     def __init__(self, fields):
         self.fields, self.points = fields, []
@@ -58,8 +58,7 @@ class Rig:
 
     def take(self, points, fixed, known):
         settings = [point.parameters for point in points]
-        moves = [(place, settings[0]) for place in self.places if settings]
-        for before, after in moves + list(pairwise(settings)):
+        for before, after in product(self.places + settings, settings):
             for name, most in self.limits.items():
                 assert abs(after[name] - before[name]) <= most * (1 + 1e-9), (before, after)
         held = {point.id for point in self.points}
@@ -71,8 +70,8 @@ class Rig:
                 assert len({p.parameters[parameter["name"]] for p in points if p.id > known}) <= 1
         self.points = points + [point for point in self.points if point not in points]
 
-    def measure(self, draw):
-        point = self.points.pop(0)
+    def measure(self, draw, offered):
+        point = self.points.pop(self.points.index(draw.choice(offered)))
         place, total = dict(point.parameters), sum((at - 0.4) ** 2 for at in point.x)
         result = {"failed": True} if draw.random() < 0.15 else {"value": total}
         result["outcomes"] = {"z": point.x[0]}
@@ -128,8 +127,8 @@ def run(seed, database):
             rig.take(turn.trials, fixed, known)
             known = max([known, *own])
             results = []
-            while rig.points[:1] and rig.points[0] in turn.trials and draw.random() < 0.8:
-                results.append(rig.measure(draw))
+            while (offered := [p for p in turn.trials if p in rig.points]) and draw.random() < 0.8:
+                results.append(rig.measure(draw, offered))
                 if results[-1].actual:
                     break
             sessions.tell(name, Tell(results=results, worker=worker))

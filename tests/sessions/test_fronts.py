@@ -76,7 +76,11 @@ def test_the_front_and_its_volume_equal_brute_force(goals, events):
     for index, is_failure, *numbers in events:
         trial, read = index + 1, dict(zip(["t", *names], numbers, strict=False))
         fields = {"failed": True} if is_failure and numbers[0] == 0 else {"outcomes": read}
-        if trial in told:
+        if trial in told and "outcomes" in fields and None not in told[trial].values():
+            some = dict(list(read.items())[index % len(read) :])  # the others stay
+            rules.correct(state, state.unsaved[trial], Correct(outcomes=some), 0)
+            fields = {"outcomes": told[trial] | some}
+        elif trial in told:
             rules.correct(state, state.unsaved[trial], Correct(**fields), 0)
         else:
             rules.tell(state, [Result(id=trial, **fields)], None, 0)
@@ -130,6 +134,21 @@ def test_a_concave_front_is_covered_whatever_the_units():
         return points[:15]
 
     assert np.allclose(asked(1, 0), asked(1e9, -3e10), atol=1e-6)
+
+
+def test_the_search_leaves_a_region_where_an_objective_cannot_be_read():
+    state = new_state(bounds=[[-1, 2]] * 2, objectives=TWO, max_trials=30)
+    asked = trials(
+        state, lambda x: {"outcomes": outcomes(x) | ({"cost": None} if x[0] > 0.5 else {})}
+    )
+    assert sum(x[0] > 0.5 for x in asked) < 15
+
+
+def test_an_objective_that_is_filled_in_later_keeps_the_first(create):
+    session = create(bounds=[[0, 1]], objectives=TWO)
+    for row in ("0.5,40,", "0.5,40,2"):
+        ok(send(session, f"id,x1,yield,cost\n1,{row}\n"))
+    assert session.get()["best"]["outcomes"] == {"yield": 40, "cost": 2}
 
 
 def test_matching_is_quicker_than_minimizing_the_difference():

@@ -74,9 +74,45 @@ def test_actual_is_where_the_machine_is(create):
     assert (step["id"], step["x"][0]) == (4, pytest.approx(1.48))
     session.tell(id=4, value=1, actual={"a": 12})
     assert (session.ask()["status"], codes(session.ask())) == ("wait", ["no_move"])
-    ok(session.post("trials/4/correct", actual={"a": 10}))
-    assert session.ask()["trials"][0]["x"][0] == pytest.approx(9.02)
+    assert_problem(session.post("ask", start={"a": 10}), 422, "'b' is missing")
+    assert session.ask(start={"a": 10, "b": 5})["trials"][0]["x"][0] == pytest.approx(9.02)
     assert session.tell(id=5, value=1, next=1)["stop_reason"] == "max_trials"
+
+
+def test_a_lost_point_is_a_place_where_the_machine_may_be(create):
+    session = create(parameters=SLOW, start={"a": 5, "b": 5})
+    session.ask()
+    session.tell(id=1, value=1, next=1, fixed={"a": 6})
+    ok(session.post("trials/2/release"))
+    assert_problem(session.post("ask", fixed={"a": 4}), 422, "from 6.0, where the machine may be")
+
+
+@pytest.mark.parametrize(
+    ("parameters", "guess"),
+    [
+        ([{"name": "a", "low": 0, "high": 9, "step": 1, "max_move": 1}], None),
+        (SLOW, [9, 5]),
+        ([{"name": "a", "values": [2, 3, 4, 9], "max_move": 1}, SLOW[1]], [9, 5]),
+    ],
+)
+def test_a_wall_or_an_unreachable_guess_does_not_use_the_budget_up(parameters, guess):
+    def measure(x):
+        return {"failed": True, "actual": {"a": 5}} if x[0] > 5 else {"value": (x[0] - 2) ** 2}
+
+    start = {parameter["name"]: 3 for parameter in parameters}
+    state = new_state(guess and [{"x": guess}], parameters=parameters, start=start, max_trials=30)
+    asked = [trial for batch in batches(state, measure) for trial in batch]
+    assert sum(trial.x[0] > 5 or trial.origin == "replicate" for trial in asked) < 9
+    assert state.stop_reason()
+
+
+def test_a_loop_with_other_fixed_settings_ends_and_measures_none_of_the_old(server):
+    with diagopt.Client(server.url) as client:
+        session = client.create(bounds=[(0, 9)] * 2, max_trials=4, worker="rig")
+        session.ask(fixed={"x2": 1})
+        rerun = client.attach(session.id, worker="rig")
+        rerun.optimize(lambda at: at["x1"], fixed={"x2": 2}, progress=False)
+        assert [t["x"][1] for t in rerun.history() if t["status"] == "completed"] == [2] * 3
 
 
 def test_a_steered_session_continues_exactly_after_a_reload(database):
@@ -108,7 +144,7 @@ def test_fixed_in_a_mixture(create):
         ({"d": 1}, "'d'"),
     ]:
         assert_problem(session.post("ask", worker="other", fixed=fixed), 422, cause)
-    turn = session.tell(id=1, value=1, next=4, fixed={"a": 2})
+    turn = session.tell(id=1, value=1, next=4, fixed={"a": None})
     assert (codes(turn), turn["best"]["x"][0]) == (["invalid_fixed"], 0.3)
 
 

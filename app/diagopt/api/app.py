@@ -83,15 +83,15 @@ def create_app(
     return app
 
 
-def bare_app(sessions: Sessions, threads: Executor) -> FastAPI:
+def bare_app(sessions: Sessions) -> FastAPI:
     """Only the routes that a `Client` calls, for one in the same process."""
     app = FastAPI(openapi_url=None, telemetry=_NO_TELEMETRY, redirect_slashes=False)
     problems.install(app)
-    _add_routes(app, sessions, threads)
+    _add_routes(app, sessions, None)
     return app
 
 
-def _add_routes(app: FastAPI, sessions: Sessions, threads: Executor) -> None:
+def _add_routes(app: FastAPI, sessions: Sessions, threads: Executor | None) -> None:
     app.include_router(routes.loop_routes(sessions, threads))
     for make_router in (
         uploads.routes,

@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Body, Path, Query, Response
+from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
 from diagopt.api import examples
@@ -44,11 +45,13 @@ def new_router(tag: str, prefix: str = "/sessions") -> APIRouter:
     )
 
 
-def loop_routes(sessions: Sessions, threads: Executor) -> APIRouter:
+def loop_routes(sessions: Sessions, threads: Executor | None) -> APIRouter:
     router = new_router("The loop")
 
     async def answer(operation: Callable[..., replies.TurnReply], *arguments: object) -> Response:
         """One trip to a thread. FastAPI would make a second, to check the reply again."""
+        if threads is None:  # an executor takes no work once the main thread has ended
+            return await run_in_threadpool(lambda: without_nulls(operation(*arguments)))
         return await asyncio.get_running_loop().run_in_executor(
             threads, lambda: without_nulls(operation(*arguments))
         )

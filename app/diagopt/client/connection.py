@@ -48,6 +48,8 @@ class Connection:
             headers={"Authorization": f"Bearer {token}"} if token else {},
             transport=transport or httpx.HTTPTransport(proxy=self._proxy),
         )
+        self.is_quiet = False
+        """Then the service's warnings aren't logged."""
         self._patience = patience
         self._has_answered = False
         self._last_warnings: list[dict[str, str]] = []
@@ -109,7 +111,7 @@ class Connection:
     def _log_new(self, warnings: list[dict[str, str]]) -> None:
         """A loop that waits asks every second, and hears the same each time."""
         for warning in warnings:
-            if warning not in self._last_warnings:
+            if warning not in self._last_warnings and not self.is_quiet:
                 _log.warning("%s", warning["detail"])
         self._last_warnings = warnings
 

@@ -1,5 +1,6 @@
 """One session, as one worker sees it."""
 
+import atexit
 import json
 import os
 import threading
@@ -64,10 +65,18 @@ class Session:
         count: int = 1,
         *,
         fixed: Mapping[str, Any] | None = None,
+        start: Mapping[str, Any] | None = None,
         lease_seconds: float | None = None,
     ) -> Turn:
-        """New points have the `fixed` settings. `lease_seconds` may outlast the session's."""
-        given = {"fixed": dict(fixed or {}), "lease_seconds": lease_seconds}
+        """New points have the `fixed` settings. `lease_seconds` may outlast the session's.
+
+        With `max_move`, `start` says where the machine is now, as after a move by hand.
+        """
+        given = {
+            "fixed": dict(fixed or {}),
+            "start": dict(start or {}),
+            "lease_seconds": lease_seconds,
+        }
         options = {name: option for name, option in given.items() if option}
         while True:
             turn = turn_in(self._post("ask", None, count=count, worker=self.worker, **options))
@@ -240,20 +249,30 @@ class Session:
         """Renew this worker's lease within the block, and release what it still holds after."""
         done = threading.Event()
         threading.Thread(target=self._renew_until, args=[done], daemon=True).start()
+        atexit.register(self._release_all)  # an iterator that is left unfinished has no exit
         try:
             yield
         finally:
             done.set()
-            held, self._held = self._held, {}
-            with suppress(UnreachableError, RuntimeError):  # the latter if the client is closed
-                for number in list(held):
-                    with suppress(ServiceError):
-                        self._post(f"trials/{number}/release", PARTING_SECONDS, worker=self.worker)
+            atexit.unregister(self._release_all)
+            self._release_all()
+
+    def _release_all(self) -> None:
+        held, self._held = self._held, {}
+        with suppress(UnreachableError, RuntimeError):  # the latter if the client is closed
+            for number in list(held):
+                with suppress(ServiceError):
+                    self._post(f"trials/{number}/release", PARTING_SECONDS, worker=self.worker)
 
     def _ask_on(self, fixed: Fixed, count: int) -> Turn:
-        turn = self.ask(count, fixed=fixed() if callable(fixed) else fixed)
-        is_spent = any(warning["code"] == "no_untried_setting" for warning in turn.warnings)
-        is_over = is_spent and not (turn.trials or callable(fixed))
+        """For a loop, which measures whatever it gets."""
+        settings, is_under_way = fixed() if callable(fixed) else fixed, bool(self._held)
+        turn = self.ask(count, fixed=settings)
+        if not is_under_way and _warns(turn, "fixed_differs"):  # from an earlier run
+            for trial in turn.trials:
+                self.release(trial)
+            turn = self.ask(count, fixed=settings)
+        is_over = _warns(turn, "no_untried_setting") and not (turn.trials or callable(fixed))
         return replace(turn, status="finished") if is_over else turn
 
     def _renew_until(self, done: threading.Event) -> None:
@@ -287,6 +306,10 @@ class Session:
         """With the key, so that nothing reaches a later session of the same id."""
         guard = {"key": self.key} if self.key else {}
         return self._connection.request("POST", f"{self._path}/{route}", body | guard, patience)
+
+
+def _warns(turn: Turn, code: str) -> bool:
+    return any(warning["code"] == code for warning in turn.warnings)
 
 
 def _value_in(value: float | None, readings: Sequence[float | None] | None) -> dict[str, Any]:

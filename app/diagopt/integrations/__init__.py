@@ -17,7 +17,7 @@ def needing(extra: str) -> Iterator[None]:
         yield
     except ImportError as error:
         raise ImportError(
-            f"This adapter needs the extra diagopt[{extra}]. In diagopt's folder, run: "
-            f"pip install '.[{extra}]'",
+            f"This adapter needs the extra diagopt[{extra}]. Run pip install '.[{extra}]' in "
+            f"diagopt's folder, or pip install {str(error.name).replace('_', '-')} anywhere.",
             name=error.name,
         ) from error

@@ -12,6 +12,7 @@ from diagopt.sessions.keeping.store import PATIENCE_SECONDS, Store
 from diagopt.sessions.keeping.watchdog import Watchdog
 from diagopt.sessions.loop import rules, summary
 from diagopt.sessions.loop.state import SearchError
+from diagopt.sessions.loop.wishes import Wishes
 from diagopt.sessions.schemas.replies import Caution, TurnReply
 from diagopt.sessions.schemas.requests import Ask, Tell
 from diagopt.storage import BusyError, DatabaseUnavailableError
@@ -71,12 +72,9 @@ class Turns:
             state, cautions = loaded.state, []
             if isinstance(request, Tell):
                 cautions = rules.tell(state, request.batch(), request.teller, now)
-            lease = request.lease_seconds if isinstance(request, Ask) else None
             is_refused = False
             try:
-                cautions += rules.hand_out(
-                    state, request.worker, count, now, may_search, lease, request.fixed
-                )
+                cautions += rules.hand_out(state, request.worker, count, now, may_search, wishes)
             except RefusalError as error:
                 if isinstance(request, Ask):
                     raise
@@ -88,6 +86,9 @@ class Turns:
                 return TurnReply.wait(loaded.record.uid, summary.best(state), cautions)
             return rules.turn(state, loaded.record.uid, request.worker, count, now, cautions)
 
+        wishes = Wishes(request.fixed)
+        if isinstance(request, Ask):
+            wishes = Wishes(request.fixed, request.start, request.lease_seconds)
         patience = PATIENCE_SECONDS if count else _TELLING_SECONDS
         try:
             return self._store.exclusively(session_id, request.key, act, patience)

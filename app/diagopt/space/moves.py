@@ -10,12 +10,13 @@ from diagopt.space.scales import Scale, as_typed
 _MARGIN = Fraction(
     49, 50
 )  # of a move, so that one from a slightly different `actual` is allowed too
+_ROUNDING = 1 + Fraction(1, 10**12)  # a user's 0.2 + 0.1 is one move of 0.1 from 0.2
 
 
 def is_within(parameters: Sequence[Parameter], a: Sequence[float], b: Sequence[float]) -> bool:
     """Whether one move leads from one setting to the other."""
     return all(
-        abs(as_typed(first) - as_typed(second)) <= as_typed(parameter.max_move)
+        abs(as_typed(first) - as_typed(second)) <= as_typed(parameter.max_move) * _ROUNDING
         for parameter, first, second in zip(parameters, a, b, strict=True)
         if parameter.max_move
     )

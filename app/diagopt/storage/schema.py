@@ -27,6 +27,8 @@ def check(connection: Connection, *, must_exist: bool = False) -> bool:
     """Whether the schema is this release's already. Raises if it can't become so."""
     stored = set(MigrationContext.configure(connection).get_current_heads())
     scripts = ScriptDirectory.from_config(alembic_config(connection))
+    if stored and "sessions" not in inspect(connection).get_table_names():
+        raise UnusableDatabaseError("it belongs to another program. Choose another database.")
     if unknown := stored - {script.revision for script in scripts.walk_revisions()}:
         raise UnusableDatabaseError(
             f"it was written by a newer release of diagopt (schema {', '.join(sorted(unknown))}; "

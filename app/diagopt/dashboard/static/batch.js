@@ -21,7 +21,7 @@ export function batch(view) {
   const rows = new Map(); // by trial id. A row is never redrawn, since someone may be typing in it
 
   const askFor = action(error, async () => {
-    const turn = await view.post("ask", { count: size.value, worker: worker(), fixed: view.conditions.fixed(), lease_seconds: MONTH });
+    const turn = await view.conditions.ask((fields) => view.post("ask", { ...fields, count: size.value, worker: worker(), lease_seconds: MONTH }));
     fill(news, turn.trials.length < +size.value && h("p.faint", {}, turn.stop_reason === "max_trials" ? "The budget is spent. For more, choose Carry on." : `The session has ${format.counted(turn.trials.length, "point")} to give just now.`), warningLines(turn));
     await view.refresh();
     grid.querySelector("input.result")?.focus();

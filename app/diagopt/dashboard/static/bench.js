@@ -41,7 +41,7 @@ export function bench(view) {
     if (status !== "running") return h("p.faint", {}, `The session is ${status}.`);
     return [
       h("p.faint", {}, mustWait ? "No point is ready yet. Try again shortly." : "Take a point, measure it, and type the value."),
-      h("div.row", {}, button("Next setting", action(error, () => take("ask", { fixed: fixed() })))),
+      h("div.row", {}, button("Next setting", action(error, () => view.conditions.ask((fields) => take("ask", fields))))),
     ];
   }
 

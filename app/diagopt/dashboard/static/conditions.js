@@ -15,6 +15,7 @@ export function settingInputs(parameters, verb, placeholder, onchange) {
     (choices ? select([["", placeholder], ...choices.map((label) => [label, label])], { onchange }) : h("input", { autocomplete: "off", placeholder, onchange })));
   return {
     element: h("div.row.fields", {}, parameters.map((parameter, index) => field(`${verb} ${format.label(parameter)}`, inputs[index]))),
+    clear: () => inputs.forEach((input) => (input.value = "")),
     read: () => Object.fromEntries(parameters.map(({ name }, index) => [name, inputs[index].value]).filter(([, text]) => text.trim())),
   };
 }
@@ -24,10 +25,12 @@ export function conditions(view) {
   const hasMoves = parameters.some((parameter) => parameter.max_move);
   const observed = settingInputs(parameters.filter((one) => one.context), "Present", "needed");
   const held = settingInputs(parameters.filter((one) => !one.context && format.varies(one)), "Hold", "free");
+  const moved = settingInputs(parameters.filter((one) => one.max_move), "Now at", "");
   // With limited moves a worker is a machine, whichever browser or program drives it.
   const machine = h("input", { value: localStorage.getItem(`machine ${key}`) ?? "default", onchange: () => localStorage.setItem(`machine ${key}`, machine.value) });
   const element = card("For the next settings", observed.element,
-    hasMoves && h("div.row.fields.compact", {}, field("Machine", machine), h("p.faint", {}, "Go to its settings in the order shown. Each is one allowed move from the last.")),
+    hasMoves && h("div.row.fields.compact", {}, field("Machine", machine), h("p.faint", {}, "Each of its settings is one allowed move from the last.")),
+    hasMoves && h("details", {}, h("summary", {}, "It was moved by hand"), moved.element),
     h("details", {}, h("summary", {}, "Hold some settings"), held.element));
   element.classList.add("writes");
   element.hidden = strategy !== "hybrid";
@@ -35,6 +38,12 @@ export function conditions(view) {
     element,
     hasContext: parameters.some((one) => one.context),
     fixed: () => ({ ...held.read(), ...observed.read() }),
+    // `send` asks with these fields. Where the machine is must be said only once.
+    async ask(send) {
+      const turn = await send({ fixed: { ...held.read(), ...observed.read() }, start: moved.read() });
+      moved.clear();
+      return turn;
+    },
     worker: (part = "") => (hasMoves ? machine.value.trim() || "default" : browserName() + part),
   };
 }

@@ -2,9 +2,10 @@
 
 import logging
 import os
+import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from numbers import Real
 from typing import Any
 
@@ -12,7 +13,7 @@ import gest_api
 from gest_api.vocs import VOCS
 
 from diagopt import local
-from diagopt.client import Client, ServiceError, Session
+from diagopt.client import Client, ServiceError, Session, Trial
 from diagopt.client.reports import plain
 from diagopt.fields import MAX_TRIALS
 from diagopt.integrations.gest.translation import Translation, is_missing
@@ -50,8 +51,9 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         with _as_value_error():
             definition = self._translation.definition
             self._session: Session | None = self._client().create(id, worker=worker, **definition)
-        self._id, self._worker, self._process = self._session.id, self._session.worker, os.getpid()
+        self._id, self._worker, self._process = self._session.id, worker, os.getpid()
         self._out: dict[int, dict[str, Any]] = {}  # suggested, and not yet ingested
+        self._batch, self._lock = 1, threading.RLock()
 
     def _validate_vocs(self, vocs: VOCS) -> None:
         self._translation = Translation(vocs, self._options)
@@ -65,61 +67,49 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         return self._session
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_session": None}
+        """A copy is a worker of its own, unless it must take over points that are out."""
+        worker = self.session.worker if self._out else self._worker
+        return vars(self) | {"_session": None, "_lock": None, "_worker": worker}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _lock=threading.RLock())
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
         count, translation = 1 if num_points is None else num_points, self._translation
-        if count == 0:
-            return []
-        usual = {
-            p["name"]: p["low"] / 2 + p["high"] / 2
-            for p in translation.parameters
-            if p.get("context") and "low" in p
-        }
-        while True:
-            with _as_value_error():
-                turn = self.session.ask(len(self._out) + count, fixed=usual | self.fixed)
-            if turn.status != "wait" or turn.warnings:
-                break
-            time.sleep(turn.retry_after)  # someone has paused it
-        new = [trial for trial in turn.trials if trial.id not in self._out][:count]
-        if len(new) < count:
-            reason = f" The session is finished ({turn.stop_reason})." if turn.stop_reason else ""
-            raise ValueError(f"There are {len(new)} new points to give, not {count}.{reason}")
-        self._out |= {trial.id: trial.parameters for trial in new}
-        return [
-            translation.point(
-                {n: at for n, at in trial.parameters.items() if n not in translation.observed}
-            )
-            | {"_id": trial.id}
-            for trial in new
-        ]
+        with self._lock:
+            new = self._new_trials(count) if count else []
+            self._out |= {trial.id: trial.parameters for trial in new}
+            self._batch = count
+        return [translation.suggestion(trial.parameters) | {"_id": trial.id} for trial in new]
 
     def ingest(self, results: Sequence[Point]) -> None:
         """A result that is NaN has failed. One without an `_id` is earlier data."""
-        translation, earlier = self._translation, []
-        checked = [
-            (self._trial_of(row), translation.settings(row), self._report(row)) for row in results
-        ]
-        for trial, settings, report in checked:
-            self.fixed |= {
-                name: settings[name] for name in translation.observed if name in settings
-            }
-            if trial is None:
-                earlier.append({"parameters": settings, **report})
-                continue
-            asked = self._out.pop(trial, settings)
-            actual = {name: at for name, at in settings.items() if at != asked[name]}
-            with _as_value_error():
-                self.session.tell(trial, actual=actual or None, **report)
-        if earlier:
-            for skip in self.session.add_trials(earlier, between="nearest", exact=True)["skipped"]:
-                _log.warning("Not taken: %s, since %s.", earlier[skip["row"] - 1], skip["reason"])
+        translation, earlier, refusals = self._translation, [], []
+        with self._lock:
+            checked = [
+                (self._trial_of(row), translation.settings(row), self._report(row))
+                for row in results
+            ]
+            for trial, settings, report in checked:
+                self.fixed |= translation.conditions(settings)
+                if trial is None:
+                    earlier.append({"parameters": settings, **report})
+                    continue
+                asked = self._out.pop(trial, settings)
+                actual = {name: at for name, at in settings.items() if at != asked[name]}
+                try:
+                    self.session.tell(trial, actual=actual or None, **report)
+                except ServiceError as error:  # the other results are stored all the same
+                    refusals.append(str(error))
+            self._add(earlier)
+        if refusals:
+            raise ValueError(" ".join(refusals))
 
     def finalize(self) -> None:
         """Points that were never measured go to whoever asks next."""
         for trial in list(self._out):
-            self.session.release(trial)
+            with suppress(ServiceError):  # someone else has told it
+                self.session.release(trial)
 
     def add_data(self, frame: Any) -> None:
         """For Xopt, whose earlier data may carry another run's ids."""
@@ -139,25 +129,52 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         self.ingest([{**point, **unread} for point in suggestions if point["_id"] in self._out])
 
     def should_stop(self) -> tuple[bool, str | None]:
-        """For bluesky-adaptive."""
-        reason = self.session.info().get("stop_reason")
+        """For bluesky-adaptive: it has finished, or has no budget for another whole batch."""
+        shown = self.session.info()
+        counts, reason = shown["counts"], shown.get("stop_reason")
+        left = shown["max_trials"] + shown["imported"] - counts["completed"] - counts["failed"]
+        reason = reason or ("max_trials" if left < self._batch else None)
         return reason is not None, reason
 
     def _client(self) -> Client:
         return Client(*self._source) if isinstance(self._source, tuple) else self._source
 
+    def _new_trials(self, count: int) -> list[Trial]:
+        fixed = self._translation.usual_conditions | self.fixed
+        while True:
+            with _as_value_error():
+                turn = self.session.ask(len(self._out) + count, fixed=fixed)
+            if turn.status != "wait" or turn.warnings:
+                break
+            time.sleep(turn.retry_after)  # someone has paused it
+        new = [trial for trial in turn.trials if trial.id not in self._out][:count]
+        if len(new) < count:
+            cause = turn.stop_reason or "max_trials, the grid or max_move leaves no more"
+            raise ValueError(f"There are {len(new)} new points to give, not {count} ({cause}).")
+        return new
+
+    def _add(self, earlier: list[dict[str, Any]]) -> None:
+        reply = self.session.add_trials(earlier, between="nearest", exact=True) if earlier else {}
+        for skip in reply.get("skipped", []):
+            if "already in the session" not in skip["reason"]:
+                _log.warning("Not taken: %s, since %s.", earlier[skip["row"] - 1], skip["reason"])
+        if reply.get("added") and "max_move" in self._options:
+            _log.warning(
+                "Results without an _id are earlier data, and say nothing of where the machine is."
+            )
+
     def _trial_of(self, row: Point) -> int | None:
         """None for a point from elsewhere, which bluesky-adaptive may give a name for an id."""
         given = row.get("_id")
         if isinstance(given, Real) and not is_missing(given):
-            if given in self._out or given in range(
-                1, sum(self.session.info()["counts"].values()) + 1
-            ):
+            count = 0 if given in self._out else sum(self.session.info()["counts"].values())
+            if given in self._out or given in range(1, count + 1):
                 return int(float(given))
             raise ValueError(f"No point was suggested with the _id {given}; leave it out.")
         if lacking := self.vocs.variables.keys() - row.keys():
             raise ValueError(f"A result without a known '_id' needs the variable '{min(lacking)}'.")
-        return None
+        settings = self._translation.settings(row)
+        return next((trial for trial, asked in self._out.items() if asked == settings), None)
 
     def _report(self, row: Point) -> dict[str, Any]:
         names = self._translation.outcomes

@@ -31,7 +31,12 @@ class Translation:
             )
             for name, variable in vocs.variables.items()
         ]
-        self.observed = [one["name"] for one in self.parameters if one.get("context")]
+        self._observed = {one["name"]: one for one in self.parameters if one.get("context")}
+        self.usual_conditions = {
+            name: one["low"] / 2 + one["high"] / 2
+            for name, one in self._observed.items()
+            if "low" in one
+        }
         self.outcomes = list(dict.fromkeys([*vocs.objectives, *vocs.constraints]))
         limits = [_limit(name, limit) for name, limit in vocs.constraints.items()]
         self.definition = {name: at for name, at in options.items() if name not in BY_VARIABLE} | {
@@ -46,6 +51,20 @@ class Translation:
             name: self._originals.get(name, {}).get(at, at) for name, at in parameters.items()
         }
         return variables | {name: constant.value for name, constant in self._vocs.constants.items()}
+
+    def suggestion(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        """Without the contextual variables, which come back with the results."""
+        return self.point({n: at for n, at in parameters.items() if n not in self._observed})
+
+    def conditions(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """Its contextual variables, within their domains."""
+        return {
+            name: min(max(settings[name], one["low"]), one["high"])
+            if "low" in one
+            else settings[name]
+            for name, one in self._observed.items()
+            if name in settings
+        }
 
     def settings(self, point: Mapping[str, Any]) -> dict[str, Any]:
         """Those of the variables that the point has."""

@@ -13,8 +13,9 @@ from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
 from diagopt.fields import MAX_CONSTRAINTS, MAX_OBJECTIVES, MAX_PARAMETERS
-from diagopt.integrations.optuna.mirror import Mirror, Space, parameter
+from diagopt.integrations.optuna.mirror import KNOWN, Mirror, Space, parameter
 from diagopt.search import Noise
+from diagopt.sessions.schemas.definition import Options
 from diagopt.space import Parameter
 
 
@@ -36,6 +37,7 @@ class Sampler(BaseSampler):
         self._given, self._constraints_func = search_space, constraints_func
         self._independent = independent_sampler or RandomSampler(seed)
         self._options, self._has_warned = {"noise": noise, "tolerance": tolerance}, False
+        Options.model_validate(self._options)
         self._mirror: tuple[object, Mirror] | None = None
         self._lock = threading.Lock()
 
@@ -62,8 +64,9 @@ class Sampler(BaseSampler):
             key = id(study._storage), study.study_name, study.directions, search_space, limits
             if self._mirror is None or self._mirror[0] != key:
                 self._mirror = key, Mirror(search_space, study.directions, limits, self._options)
-            self._mirror[1].catch_up([one for one in trials if one.number != trial.number])
-            return self._mirror[1].ask(trial)
+            params, known = self._mirror[1].suggest(trial, trials), len(self._mirror[1].ended)
+            study._storage.set_trial_system_attr(trial._trial_id, KNOWN, known)
+            return params
 
     def sample_independent(
         self,

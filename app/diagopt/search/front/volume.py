@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from diagopt.search.cloud import Array, Rows
 
 _MOST_WORK = 30_000_000  # numbers in boxes, summed over the points, for an exact volume
-_SAMPLES, _BLOCK = 2**15, 256
+_SAMPLES, _BLOCK, _RIVALS = 2**15, 256, 64
 
 
 class Gaps:
@@ -43,13 +43,22 @@ def unbeaten(losses: Array) -> Rows:
     if losses.shape[1] <= 2:
         before = np.minimum.accumulate(np.append(np.inf, distinct[:-1, -1]))
         return np.flatnonzero((distinct[:, -1] < before)[inverse])
-    ranks = distinct.argsort(axis=0, kind="stable").argsort(axis=0).sum(axis=1)
-    left, is_kept = np.argsort(ranks, kind="stable"), np.zeros(len(distinct), dtype=bool)
-    columns = np.ascontiguousarray(distinct[left].T)
-    while len(left):  # the first is unbeaten, and rules out the most
-        is_kept[left[0]], is_open = True, (columns < columns[:, :1]).any(axis=0)
-        left, columns = left[is_open], columns[:, is_open]
+    # Ranks compare like the losses, and faster. Ties go by the order of the rows, which is safe.
+    ranks = distinct.argsort(axis=0, kind="stable").argsort(axis=0).astype(np.int32)
+    left, is_kept = np.argsort(ranks.sum(axis=1)), np.zeros(len(distinct), dtype=bool)
+    while len(left):  # none beats an earlier one, and the first rule out the most
+        first = left[:_RIVALS]
+        is_open = ~_is_beaten(ranks[left], ranks[first])
+        is_kept[first[is_open[: len(first)]]] = True
+        left = left[len(first) :][is_open[len(first) :]]
     return np.flatnonzero(is_kept[inverse])
+
+
+def _is_beaten(ranks: NDArray[np.int32], rivals: NDArray[np.int32]) -> NDArray[np.bool_]:
+    is_behind = np.ones((len(rivals), len(ranks)), dtype=bool)
+    for own, others in zip(np.ascontiguousarray(ranks.T), rivals.T, strict=True):
+        is_behind &= own > others[:, None]
+    return np.asarray(is_behind.any(axis=0))
 
 
 def hypervolume(losses: Array, reference: Array) -> tuple[float, bool]:

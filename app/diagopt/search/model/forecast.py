@@ -55,8 +55,12 @@ class Forecast(ABC):
         for position in cloud.positions[list(cloud.out)[self._believed :]]:
             means = [one.believe(position) for one in self._believers]
             self._believed += 1
-            if self._surrogate.log_chance(self._hazards, position[None])[0] > math.log(0.5):
+            if self.is_likely(position):
                 self._count_on(means)
+
+    def is_likely(self, position: Array) -> bool:
+        """That a trial there neither fails nor breaks a limit."""
+        return bool(self._surrogate.log_chance(self._hazards, position[None])[0] > math.log(0.5))
 
     @abstractmethod
     def _log_gain(self, outlooks: list[Outlook]) -> Array: ...

@@ -48,6 +48,7 @@ class Surrogate:
         self._fits: dict[Quantity, tuple[Hashable, Fit, float]] = {}
         self._regressions: dict[Quantity, tuple[int, Regression | None]] = {}
         self._chosen: tuple[int, Rows] = (-1, np.empty(0, dtype=np.intp))
+        self._fitted_on: tuple[Hashable, Rows] = self._chosen
 
     @cached_property
     def _kernel(self) -> Kernel:
@@ -107,7 +108,9 @@ class Surrogate:
         key = end, count, cloud.corrections
         if quantity not in self._fits or self._fits[quantity][0] != key:
             fitted, unit = usual_fit(self._kernel), 0.0
-            if observed := self._observe(quantity, self._choose(end)):
+            if self._fitted_on[0] != key:  # all quantities share them
+                self._fitted_on = key, self._choose(end)
+            if observed := self._observe(quantity, self._fitted_on[1]):
                 _, sample, scaling = observed
                 fitted, unit = fit(self._kernel, sample), scaling.unit * bool(sample.values.any())
             self._fits[quantity] = key, fitted, unit
@@ -168,9 +171,13 @@ class Surrogate:
         return has_value
 
     def _has_failed(self, rows: Rows) -> NDArray[np.bool_]:
-        """A setting that wasn't reached is no use either, unless the instrument mostly misses."""
+        """A setting that wasn't reached is no use either, unless the instrument mostly misses.
+
+        Nor can a trial join the front where an objective can't be read.
+        """
         is_missed = np.isin(rows, list(self._cloud.missed))
-        return np.asarray(~self._has_value(rows) | (is_missed & (2 * is_missed.sum() < len(rows))))
+        is_useless = ~self._has_value(rows) | np.isnan(self._cloud.scores[rows]).any(axis=1)
+        return np.asarray(is_useless | (is_missed & (2 * is_missed.sum() < len(rows))))
 
 
 def _last_checkpoint(count: int) -> int:

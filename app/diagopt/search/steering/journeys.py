@@ -10,6 +10,7 @@ from diagopt.search.cloud import Array, Cloud
 from diagopt.search.diagonal.proposer import VERTEX_PERIOD, Vertices
 from diagopt.search.lattice import Point
 from diagopt.search.proposer import Offer
+from diagopt.search.sites import FAILED
 from diagopt.search.steering.steps import Steps
 from diagopt.search.window import Conditions
 
@@ -23,8 +24,8 @@ class _Log:
     """Trials on all journeys so far."""
     aim: list[int] | None = None
     machine: str = ""
-    last_step: int = 0
-    """How many trials there were then."""
+    last_row: int | None = None
+    """Of the last step."""
 
 
 class Journeys:
@@ -39,29 +40,30 @@ class Journeys:
         judge: Callable[[Array], Array],
     ) -> Offer | None:
         """`free_trials` are those in which no setting was held."""
-        cloud, log = self._cloud, self._log
-        if log.aim is None and free_trials + 1 >= VERTEX_PERIOD * (
-            log.spent + (_USUAL_STEPS if conditions.here else 1)
-        ):
+        cloud, log, saved = self._cloud, self._log, _USUAL_STEPS if conditions.here else 1
+        if log.aim is None and free_trials + 1 >= VERTEX_PERIOD * (log.spent + saved):
             vertex = self._vertices.offer_best(lambda at: judge(at) - np.log(steps.counts(at)))
-            vertex = vertex or self._vertices.offer()
-            log.aim, log.machine = vertex and list(vertex.point), conditions.machine
-        if log.aim is None or (
-            log.machine != conditions.machine
-            and cloud.size < log.last_step + _PATIENCE
-            and log.last_step
-        ):
+            if vertex := vertex or self._vertices.offer():
+                log.aim, log.machine, log.last_row = list(vertex.point), conditions.machine, None
+        is_under_way = log.last_row is not None and cloud.size < log.last_row + _PATIENCE
+        if log.aim is None or (is_under_way and log.machine != conditions.machine):
             return None
         aim: Point = tuple(log.aim)
-        log.spent, log.machine, log.last_step = log.spent + 1, conditions.machine, cloud.size + 1
-        if cloud.row_at(aim) is not None or conditions.section.clip(aim) != aim:
+        if cloud.row_at(aim) is not None or self._has_gone_wrong():
             offer = None
         elif conditions.reach.clip(aim) == aim:
             offer = Offer(aim, "vertex")
-        elif (offer := steps.toward(aim)) or not conditions.may_repeat:
-            return offer  # a batch may have no room for the next step
-        log.aim, log.last_step = None, 0
+        elif offer := steps.toward(aim):
+            log.spent, log.machine, log.last_row = log.spent + 1, conditions.machine, cloud.size
+            return offer
+        elif not conditions.may_repeat:
+            return None  # this batch has no room for the next step
+        log.aim, log.spent = None, log.spent + 1
         return offer
+
+    def _has_gone_wrong(self) -> bool:
+        row, cloud = self._log.last_row, self._cloud
+        return row is not None and (row in cloud.missed or cloud.readings[row] == FAILED)
 
     def save(self) -> dict[str, Any]:
         return {"journeys": vars(self._log).copy()} if self._log != _Log() else {}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ class Pilot(Proposer):
         cloud, section, reach = self._cloud, conditions.section, conditions.reach
         steps, is_held = Steps(cloud, conditions), bool(section.held_axes)
         if section.low == section.high:
-            yield lambda: Offer(section.low, "user") if steps.untried(section) is not None else None
+            yield lambda: Offer(section.low, "user") if list(steps.untried(section)) else None
             return
         if conditions.aim:
             yield partial(steps.toward, conditions.aim, conditions.may_repeat)
@@ -84,7 +85,8 @@ class Pilot(Proposer):
         near, near_worth = np.vstack([near, more]), np.append(near_worth, forecast.worth_of(more))
         if len(points) and net_worth.max() > near_worth.max():
             aim = cloud.lattice.nearest(points[net_worth.argmax()].tolist())
-            if step := steps.toward(aim):
+            step = steps.toward(aim)
+            if step and forecast.is_likely(np.array(cloud.lattice.position(step.point))):
                 return step._replace(origin="model") if step.point == aim else step
         return self._first_new(reach, near, near_worth)
 
@@ -121,7 +123,7 @@ class Pilot(Proposer):
 
 
 def _any_untried(conditions: Conditions, steps: Steps) -> Offer | None:
-    if point := steps.untried(conditions.reach):
+    for point in steps.untried(conditions.reach):
         return Offer(point, "model")
-    far = steps.untried(conditions.section) if conditions.here else None
-    return steps.toward(far, conditions.may_repeat) if far else None
+    far = islice(steps.untried(conditions.section), _MOST_TRIES if conditions.here else 0)
+    return next(filter(None, (steps.toward(point, conditions.may_repeat) for point in far)), None)

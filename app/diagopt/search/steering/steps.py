@@ -1,5 +1,6 @@
 """The way to a point that is more than one move away."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
@@ -9,11 +10,13 @@ import numpy as np
 from diagopt.search.cloud import SAME_POINT, Array, Cloud
 from diagopt.search.lattice import Point
 from diagopt.search.proposer import Offer
+from diagopt.search.sites import FAILED
 from diagopt.search.window import Conditions, Window
 from diagopt.search.work import WorkLimitError
 
 _NEIGHBOURS = 100
 _MOST_SEEN = 20_000  # tried points that are passed over in search of a new one
+_FURTHEST_LOOK = 200  # moves along a way
 
 
 class Steps:
@@ -21,10 +24,12 @@ class Steps:
 
     def __init__(self, cloud: Cloud, conditions: Conditions) -> None:
         self._cloud, self._lattice, self._conditions = cloud, cloud.lattice, conditions
-        reach, section, position = conditions.reach, conditions.section, cloud.lattice.position
-        self._here = np.array(position(conditions.here or reach.low))
+        reach, section = conditions.reach, conditions.section
+        self._here = self._position(conditions.here or reach.low)
         is_limited = np.array([reach.low, reach.high]) != np.array([section.low, section.high])
-        ends = np.abs(np.array([position(reach.low), position(reach.high)]) - self._here)
+        ends = np.abs(
+            np.array([self._position(reach.low), self._position(reach.high)]) - self._here
+        )
         self._moves = np.where(is_limited.any(axis=0), np.maximum(ends.max(axis=0), 1e-9), np.inf)
 
     def counts(self, positions: Array) -> Array:
@@ -33,37 +38,43 @@ class Steps:
 
     def toward(self, aim: Point, may_repeat: bool = False) -> Offer | None:
         """The longest step that leads closer. An untried setting comes before a tried one."""
-        cloud, reach, goal = self._cloud, self._conditions.reach, self._position(aim)
-        straight = self._here + (goal - self._here) / self.counts(goal[None])[0]
-        straight = np.where(np.isinf(self._moves), goal, straight)
-        ways = [reach.nearest(point) for point in (aim, self._lattice.nearest(straight.tolist()))]
-        options = [point for point in ways if point is not None]
-        options += islice(_listed(reach, aim), _NEIGHBOURS) if not self._any_new(options) else []
+        if self._conditions.section.clip(aim) != aim:
+            return None
+        reach, goal = self._conditions.reach, self._position(aim)
+        options = [at for at in map(reach.nearest, [aim, self._way(aim)[0]]) if at is not None]
+        if not any(map(self._is_new, options)):
+            options += islice(_listed(reach, aim), _NEIGHBOURS)
         distances = {point: self._distance(self._position(point), goal) for point in options}
-        closer = [
-            p
-            for p in sorted(distances, key=distances.__getitem__)
-            if distances[p] < self._distance(self._here, goal)
-        ]
-        for point in closer:
-            if cloud.is_apart(point, SAME_POINT):
-                return Offer(point, "step")
-        if may_repeat and reach.clip(self._conditions.here or aim) != self._conditions.here:
-            closer = closer or options  # it is out of its own reach, since its place is in doubt
-        return Offer(closer[0], "replicate") if may_repeat and closer else None
+        present = self._distance(self._here, goal)
+        closer = sorted((p for p in distances if distances[p] < present), key=distances.__getitem__)
+        if new := next(filter(self._is_new, closer), None):
+            return Offer(new, "step")
+        sound = [point for point in closer if not self._has_failed(point)]
+        if may_repeat and sound and not any(map(self._has_failed, self._way(aim))):
+            return Offer(sound[0], "replicate")
+        return None
 
-    def untried(self, window: Window) -> Point | None:
-        """One near the machine, if a bounded search finds any."""
-        near = islice(
-            _listed(window, self._conditions.here or window.low), _MOST_SEEN + self._cloud.size
+    def untried(self, window: Window) -> Iterator[Point]:
+        """Those near the machine first, as far as a bounded search finds them."""
+        near = _listed(window, self._conditions.here or window.low)
+        return filter(self._is_new, islice(near, _MOST_SEEN + self._cloud.size))
+
+    def _way(self, aim: Point) -> list[Point]:
+        """The steps of a straight line."""
+        goal = self._position(aim)
+        count = float(self.counts(goal[None])[0])
+        shares = np.minimum(np.arange(1, min(math.ceil(count), _FURTHEST_LOOK) + 1) / count, 1)
+        line = np.where(
+            np.isinf(self._moves), goal, self._here + np.outer(shares, goal - self._here)
         )
-        return next((point for point in near if self._is_new(point)), None)
+        return list(map(self._lattice.nearest, line.tolist()))
 
     def _is_new(self, point: Point) -> bool:
         return self._cloud.is_apart(point, SAME_POINT)
 
-    def _any_new(self, points: list[Point]) -> bool:
-        return any(map(self._is_new, points))
+    def _has_failed(self, point: Point) -> bool:
+        site = self._cloud.sites.find(point)
+        return site is not None and site.reading == FAILED
 
     def _position(self, point: Point) -> Array:
         return np.array(self._lattice.position(point))

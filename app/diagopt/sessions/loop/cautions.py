@@ -10,8 +10,8 @@ from diagopt.sessions.schemas.requests import Measured, finite, unread
 _MOST_NAMED = 10
 _DETAILS = {
     "outcome_not_read": (
-        "Not read in 'outcomes': {}. The rest is stored. A trial that lacks a limited outcome "
-        "can't be the best, until correct supplies it."
+        "Not read in 'outcomes': {}. The rest is stored. A trial that lacks an objective or a "
+        "limited outcome can't be the best, until correct supplies it."
     ),
     "actual_not_read": (
         "Not read in 'actual': {}. The rest is stored. The setting that was asked stands for it."

@@ -1,8 +1,8 @@
 """Where each worker's machine is, or may be, in a session with `max_move`.
 
-The service sees only what it handed out and what was told. So a new point is one move from all the
-points that the worker was given and hasn't told, and the first of them also from the last it told.
-Whichever of those the machine stands at, its next move is allowed.
+The service sees only what it handed out and what was told. So a new point is one move from the
+last that the worker told, and from all that it was given and hasn't told. Whichever of those the
+machine stands at, it may go to any of its points.
 """
 
 from diagopt.sessions.loop.state import SessionState
@@ -19,56 +19,72 @@ class Machine:
         told = [trial for trial in self._route if self._has_told(trial)]
         latest = max(reversed(told), key=state.ledger.told_times.__getitem__, default=None)
         self._told = list(dict.fromkeys([latest, told[-1]])) if latest else []
-        since = self._route.index(told[-1]) if told else 0
-        self._open = [trial for trial in self._route[since:] if trial not in told]
         self._before_failure = told[-2:-1] if latest in state.ledger.failed else []
+        since = self._route[self._route.index(told[-1]) + 1 :] if told else self._route
+        held = [trial.id for trial in state.held_by(worker)]
+        self._open = list(dict.fromkeys(held + since))
+        self._start = state.course.starts.get(worker) or as_place(state, state.start)
 
     @property
     def is_new(self) -> bool:
-        return not self._route
+        return not (self._route or self._worker in self._state.course.starts)
+
+    @property
+    def had_a_setback(self) -> bool:
+        """Its last point failed, or was missed by more than a move."""
+        state = self._state
+        return any(
+            trial in state.ledger.failed or not self.reaches(state.x(trial), [self._place(trial)])
+            for trial in self._told[:1]
+        )
 
     def known(self) -> list[Setting]:
         """Its last setting. If it told out of order, the last in either sense."""
-        if self._told:
-            return list(map(self._place, self._told))
-        start = self._state.start
-        return (
-            [[start.get(index, 0.0) for index in range(len(self._state.definition.parameters))]]
-            if start
-            else []
-        )
+        return list(map(self._place, self._told)) or ([self._start] if self._start else [])
 
-    def places(self, is_first: bool, is_careful: bool = False) -> list[Setting]:
+    def places(self, is_careful: bool = False) -> list[Setting]:
         """All that a new point must be one move from, the likeliest first.
 
         It is careful not to trust that a setting which failed was reached.
         """
         others = [self._state.x(trial) for trial in reversed(self._open)]
-        if not is_first:
-            return others
         return self.known() + others + list(map(self._place, self._before_failure * is_careful))
 
     def reaches(self, x: Setting, places: list[Setting]) -> bool:
         return all(is_within(self._state.definition.parameters, place, x) for place in places)
 
+    def put_at(self, place: Setting) -> None:
+        """Its user says where it is, which ends all doubt. `save` makes that last."""
+        self._open = [trial.id for trial in self._state.held_by(self._worker)]
+        self._start, self._told, self._before_failure = place, [], []
+
+    def forget(self, trial: int) -> None:
+        """It is known not to be there."""
+        self._open.remove(trial)
+
     def hand(self, trial: int) -> None:
         self._open = [*(other for other in self._open if other != trial), trial]
-        kept = {*self._told, *self._open, *self._before_failure, *self._state.pending} - {trial}
-        self._route = [*(other for other in self._route if other in kept), trial]
-        self._state.course.routes[self._worker] = self._route
+        self._route = [*(other for other in self._route if other != trial), trial]
+
+    def save(self) -> None:
+        course, kept = self._state.course, {*self._told, *self._open, *self._before_failure}
+        course.routes[self._worker] = [trial for trial in self._route if trial in kept]
+        if self._start and not self._told:
+            course.starts[self._worker] = self._start
 
     def _has_told(self, trial: int) -> bool:
         """A result may come under another name, but not under another machine's."""
         state = self._state
         teller = state.ledger.tellers.get(trial)
-        return trial not in state.pending and (
-            teller == self._worker or teller not in state.course.routes
-        )
+        is_own = teller == self._worker or teller not in state.course.routes
+        return is_own and trial not in state.pending
 
     def _place(self, trial: int) -> Setting:
         state = self._state
-        actual, pairs = (
-            state.ledger.actuals.get(trial, {}),
-            zip(state.definition.parameters, state.x(trial), strict=True),
-        )
-        return [actual.get(parameter.name, asked) for parameter, asked in pairs]
+        pairs = zip(state.definition.parameters, state.x(trial), strict=True)
+        return [state.ledger.actuals.get(trial, {}).get(one.name, asked) for one, asked in pairs]
+
+
+def as_place(state: SessionState, some: dict[int, float]) -> Setting | None:
+    """Only parameters with `max_move` matter in it."""
+    return [some.get(i, 0.0) for i in range(len(state.definition.parameters))] if some else None

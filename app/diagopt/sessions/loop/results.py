@@ -17,6 +17,8 @@ from diagopt.storage import TrialRecord
 
 NEEDS_NOISE = "'error' needs a session with 'noise', such as \"auto\"; else leave it out"
 
+_TICK = 2e-6  # seconds between results, whose order says where a machine ended up
+
 Told = TypeVar("Told", bound=Measured)
 
 
@@ -43,6 +45,7 @@ def accept(
     """The trials that these results complete. Raises if any one must be refused."""
     completed: dict[int, TrialRecord] = {}
     cautions = Cautions(book.definition)
+    tick = _TICK if results[1:] and book.definition.has_moves else 0
     for result in results:
         require_trial(book.trial_count, result.id)
         result = require_agreement(book.definition, result.id, result)
@@ -64,7 +67,7 @@ def accept(
         elif out := book.pending.get(result.id):
             trial = replace(out, outcomes=finite(result.outcomes), actual=finite(actual))
             trial.worker, trial.lease_expires_at = worker or trial.worker, None
-            trial.told_at, trial.metadata = now, result.metadata
+            trial.told_at, trial.metadata = now + tick * len(completed), result.metadata
             trial.error, trial.readings = result.finite_error, result.finite_readings
             completed[result.id] = limits.judged(
                 book.definition, trial, result.measured, has_result

@@ -1,6 +1,6 @@
 """The rules of the loop. Each checks everything first, so a refusal changes nothing."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import chain, islice
 
@@ -8,6 +8,7 @@ from diagopt.sessions.errors import ConflictError, InvalidError
 from diagopt.sessions.loop import limits, results, summary
 from diagopt.sessions.loop.state import SessionState
 from diagopt.sessions.loop.steering import Steering
+from diagopt.sessions.loop.wishes import Wishes
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import Caution, Setting, TurnReply
 from diagopt.sessions.schemas.requests import Correct, Measured, Result, finite
@@ -15,6 +16,7 @@ from diagopt.storage import TrialRecord
 
 WORKLIST_SECONDS = 30 * 86_400
 _WORKLIST_WORKER = "worklist"
+_NO_WISHES = Wishes()
 
 
 def hand_out(
@@ -23,16 +25,16 @@ def hand_out(
     count: int,
     now: float,
     may_search: bool = True,
-    lease_seconds: float | None = None,
-    fixed: Mapping[str, float | str] | None = None,
+    wishes: Wishes = _NO_WISHES,
 ) -> list[Caution]:
     """Renew what the worker holds, and top it up: with others' abandoned points, then new ones."""
     if state.stop_reason():
         return []
     steering = None
-    if fixed or state.is_steered or (state.start and not state.course.has_started):
-        steering = Steering(state, worker, fixed or {}, now, count)
-    expiry = now + max(state.definition.lease_seconds, lease_seconds or 0)
+    is_starting = state.start and not state.course.has_started
+    if wishes.fixed or wishes.start or state.is_steered or is_starting:
+        steering = Steering(state, worker, wishes, now, count)
+    expiry = now + max(state.definition.lease_seconds, wishes.lease_seconds or 0)
     held = [_leased(trial, expiry) for trial in state.held_by(worker)]
     if not (steering or state.paused) and len(held) < count:
         abandoned = [trial for trial in state.unclaimed(now) if trial.worker != worker]
@@ -104,7 +106,8 @@ def release(state: SessionState, trial: TrialRecord, worker: str | None) -> Tria
 def correct(state: SessionState, trial: TrialRecord, request: Correct, now: float) -> TrialRecord:
     if trial.status == "pending":
         raise ConflictError("not_told_yet", f"Trial {trial.id} has no result yet: tell it one.")
-    request = results.require_agreement(state.definition, trial.id, request)
+    if request.names_a_value or state.definition.objective.name in (request.outcomes or {}):
+        request = results.require_agreement(state.definition, trial.id, request)
     value = trial.value if request.keeps_value else request.measured
     named = (trial.outcomes or {}) | (request.outcomes or {})
     if value is None and state.definition.objectives:

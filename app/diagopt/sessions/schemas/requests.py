@@ -13,6 +13,7 @@ from diagopt.fields import (
     MAX_CONSTRAINTS,
     MAX_METADATA_BYTES,
     MAX_PAGE,
+    MAX_PARAMETERS,
     MAX_READINGS,
     MAX_TRIALS,
     Input,
@@ -22,11 +23,13 @@ from diagopt.fields import (
     Seconds,
     TrialBudget,
 )
-from diagopt.sessions.schemas.definition import SessionId, SomeSettings
+from diagopt.sessions.schemas.definition import SessionId
 
 DEFAULT_WORKER = "default"
 NO_VALUE = "'value' is missing; to report a failure, send \"failed\": true"
 
+# Loose, since a sensor's NaN must not get a tell refused with its results.
+Observed = Annotated[dict[Label, float | str | None], Field(max_length=MAX_PARAMETERS)]
 TrialId = Annotated[int, Field(ge=1, le=2 * MAX_TRIALS)]
 
 
@@ -66,8 +69,10 @@ class Ask(Keyed):
     """Give each loop that runs at the same time its own name."""
     lease_seconds: Seconds | None = None
     """Keep these points for longer than the session's lease, such as overnight."""
-    fixed: SomeSettings | None = None
+    fixed: Observed | None = None
     """Every new point has these settings. A `context` parameter must be among them."""
+    start: Observed | None = None
+    """With `max_move`: where this worker's machine is now, as after a move by hand."""
 
 
 class Measured(Input):
@@ -152,7 +157,7 @@ class Tell(Report, Keyed):
     next: Annotated[int, Field(ge=0, le=MAX_BATCH)] = 0
     """Also ask for this many points."""
     worker: Label = DEFAULT_WORKER
-    fixed: SomeSettings | None = None
+    fixed: Observed | None = None
     """For the `next` points, as in an ask."""
 
     @model_validator(mode="after")

@@ -31,7 +31,7 @@ class Settings:
         self._require_known(row.parameters)
         return [column.number(row.parameters.get(name)) for name, column in columns.items()]
 
-    def some(self, named: Mapping[str, float | str]) -> dict[int, float]:
+    def some(self, named: Mapping[str, float | str | None]) -> dict[int, float]:
         """By the index of each parameter."""
         self._require_known(named)
         columns = enumerate(self._columns.items())
@@ -39,7 +39,7 @@ class Settings:
             index: column.number(named[name]) for index, (name, column) in columns if name in named
         }
 
-    def _require_known(self, named: Mapping[str, float | str]) -> None:
+    def _require_known(self, named: Mapping[str, float | str | None]) -> None:
         if unknown := named.keys() - self._columns.keys():
             raise ValueError(f"'{min(unknown)}' is not a parameter")
 

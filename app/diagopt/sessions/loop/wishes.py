@@ -1,0 +1,61 @@
+"""What a request asks of its next points, and the checks on that."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from diagopt.sessions.errors import ConflictError, InvalidError
+from diagopt.sessions.loop.machines import Setting, as_place
+from diagopt.sessions.loop.state import SessionState
+from diagopt.sessions.schemas.settings import Settings
+from diagopt.space.moves import is_within
+
+Named = Mapping[str, float | str | None] | None
+Held = dict[int, float]
+"""Settings by the index of their parameter, as in `x`."""
+
+
+class Wishes(NamedTuple):
+    fixed: Named = None
+    start: Named = None
+    lease_seconds: float | None = None
+
+
+def checked_fixed(state: SessionState, fixed: Named) -> Held:
+    if not fixed:
+        return {}
+    if state.definition.strategy != "hybrid":
+        detail = "The strategy 'diagonal' asks only its own vertices, so it has no 'fixed'."
+        raise ConflictError("needs_hybrid", detail)
+    try:
+        return state.space.checked(Settings(state.definition).some(fixed))
+    except ValueError as error:
+        raise InvalidError("invalid_fixed", f"'fixed': {error}.") from error
+
+
+def checked_start(state: SessionState, start: Named) -> Setting | None:
+    """A machine may stand between levels, or outside the bounds."""
+    if not start:
+        return None
+    try:
+        if not state.has_moves:
+            raise ValueError("in an ask it is for a session with 'max_move'")
+        limited = {one.name: None for one in state.definition.parameters if one.max_move}
+        return as_place(state, Settings(state.definition).some(limited | dict(start)))
+    except ValueError as error:
+        raise InvalidError("invalid_request", f"'start': {error}.") from error
+
+
+def require_room(state: SessionState, fixed: Held, places: list[Setting]) -> None:
+    """For a new point, which must be one move from each of the places."""
+    parameters = state.definition.parameters
+    if missing := [one.name for i, one in enumerate(parameters) if one.context and i not in fixed]:
+        detail = f"Give the present {missing} in 'fixed': a context is observed, not chosen."
+        raise InvalidError("missing_context", detail)
+    for index, at in fixed.items():
+        for place in places:
+            if not is_within([parameters[index]], [place[index]], [at]):
+                raise InvalidError(
+                    "invalid_fixed",
+                    f"'fixed': {parameters[index].name} = {at!r} is more than 'max_move' from "
+                    f"{place[index]!r}, where the machine may be. Get there in steps.",
+                )
