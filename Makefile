@@ -11,7 +11,9 @@ install: .venv/.with-server
 serve demo: install
 	$(BIN)/diagopt $@ $(ARGS)
 
+# The tests start many interpreters, which may not be allowed to cache what they compile.
 test: .venv/.with-test
+	$(BIN)/python -m compileall -q app benchmarks
 	$(BIN)/pytest $(PARALLEL) -rs $(ARGS)
 
 # The tests on the lowest declared version of each run-time dependency.

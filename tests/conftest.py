@@ -1,3 +1,4 @@
+import gc
 import os
 import uuid
 
@@ -84,6 +85,10 @@ def create(server):
         return server.create(**({"id": uuid.uuid4().hex} | definition))
 
     return create_session
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection walks all the imported libraries
 
 
 @pytest.hookimpl(wrapper=True)

@@ -3,6 +3,7 @@
 They take over a second each time. Tests of a cold start pass options to `Server`, or run `DIAGOPT`.
 """
 
+import gc
 import multiprocessing
 import os
 
@@ -13,6 +14,7 @@ _CONTEXT.set_forkserver_preload(["diagopt.cli", "diagopt.api.server", "openpyxl"
 def _run(arguments, environment, output, streams):
     from diagopt.cli import cli
 
+    gc.freeze()  # a collection would copy all the shared pages
     os.environ.clear()
     os.environ.update(environment)
     for stream in streams:

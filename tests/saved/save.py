@@ -27,11 +27,20 @@ DEFINITIONS = {
         "constraints": LIMITS,
     },
     "noise": {"parameters": SQUARE, "noise": 0.1},
+    "model": {"parameters": [*SQUARE, {"name": "c", "values": [1, 2, 5]}], "noise": "auto"},
+    "objectives": {
+        "parameters": SQUARE,
+        "objectives": [{"name": "loss", "direction": "minimize"}, {"name": "heat", "match": 1}],
+    },
+    "moves": {"parameters": [p | {"max_move": 0.5} for p in SQUARE], "start": {"a": 0, "b": 0}},
 }
 
 
 def result(session_id, trial):
     told = {"id": trial["id"], "value": None if trial["id"] % 13 == 0 else bumpy(trial["x"])}
+    if session_id == "objectives":
+        outcomes = {"loss": bumpy(trial["x"]), "heat": trial["x"][0]}
+        return {"id": trial["id"], "failed": told["value"] is None, "outcomes": outcomes}
     return told | ({"outcomes": {"heat": trial["x"][0]}} if session_id == "limits" else {})
 
 
@@ -44,16 +53,18 @@ def save(name):
             for _ in range(33):
                 (trial,) = session.ask()["trials"]
                 session.tell(**result(session_id, trial), metadata={"lamp": "é"})
-            if session_id != "diagonal":
+            if session_id not in ("diagonal", "objectives"):
                 ok(session.post("trials/2/correct", value=0.25, reason="typo"))
             if session_id == "noise":
                 ok(session.post("trials", trials=[{"x": [0.1, 0.2], "value": 1}, {"x": [1, 1.5]}]))
             session.ask(count=2)
+            ok(session.post("notes", text="Lamp changed", trial=3))
             boxes = session.get("boxes")["boxes"]
             shown[session_id] = {
                 "session": session.get(),
                 "trials": session.trials(),
                 "boxes": boxes,
+                "notes": session.get("notes"),
             }
     path.with_suffix(".json").write_text(json.dumps(shown, separators=(",", ":")) + "\n")
 

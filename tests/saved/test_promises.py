@@ -43,6 +43,7 @@ def test_a_saved_database_opens_whole_and_carries_on(saved, database):
             assert_holds(session.get(), shown["session"])
             assert_holds(session.trials(), shown["trials"])
             assert_holds(session.get("boxes")["boxes"], shown["boxes"])
+            assert_holds(session.get("notes"), shown.get("notes", {}))
             server.create(id=name, max_trials=70, lease_seconds=1e9, **DEFINITIONS[name])
 
             assert finish(session)["stop_reason"] == "max_trials"

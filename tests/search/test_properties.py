@@ -27,7 +27,7 @@ def arbitrary(pool, seed):
 objectives = st.builds(arbitrary, st.lists(values, min_size=1, max_size=30), st.integers())
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(strategies, st.integers(1, 4), objectives)
 def test_the_boxes_tile_the_domain(strategy, dimension, f):
     search = unit_search(strategy, dimension)

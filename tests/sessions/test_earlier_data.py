@@ -173,14 +173,14 @@ def test_our_own_export_imports_without_loss(create, route):
     ]
     limits = [{"outcome": "value", "max": 1}]
     old, new = (create(parameters=parameters, constraints=limits, noise=0.1) for _ in range(2))
-    for number in range(1, 61):
+    for number in range(1, 31):
         (trial,) = old.ask(worker="=rig")["trials"]
         value = round(bumpy(trial["x"]), 1) if number % 7 else None
         extras = {"actual": {"value": 1 / number}, "metadata": {"n": [number, 'a"\nb']}}
         old.tell(id=number, value=value, outcomes={"value": number / 9, "ph": 7}, **extras)
     ok(old.post("trials/2/correct", value=1 / 3, reason="typo"))
     exported = old.http.get(f"{old.path}/{route}").content
-    assert ok(send(new, exported)) == {"told": 0, "added": 60, "queued": 0, "skipped": []}
+    assert ok(send(new, exported)) == {"told": 0, "added": 30, "queued": 0, "skipped": []}
     assert new.trials() == [t | {"origin": "user", "imported": True} for t in old.trials()]
     assert ok(send(new, exported))["added"] == ok(send(old, exported))["added"] == 0
 

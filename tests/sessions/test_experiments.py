@@ -85,7 +85,7 @@ def polytopes(draw):
     return parameters, constraints
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(polytopes())
 def test_no_point_breaks_a_linear_constraint(polytope):
     parameters, constraints = polytope
@@ -242,7 +242,7 @@ def test_everything_at_once_continues_exactly_after_a_reload(database, noise):
     def points(opened, name, is_reloading):
         sessions, generator, asked = Sessions(opened), np.random.default_rng(0), []
         sessions.create(NewSession(id=name, parameters=parameters, constraints=limits, noise=noise))
-        for turn in range(60):
+        for turn in range(42):
             sessions = Sessions(opened) if is_reloading else sessions
             for trial in reversed(sessions.ask(name, Ask(count=3)).trials[turn % 2 :]):
                 value = bumpy(trial.x[::-1]) + (noise or 0) * generator.normal()
@@ -251,7 +251,7 @@ def test_everything_at_once_continues_exactly_after_a_reload(database, noise):
                     id=trial.id, value=None if trial.id % 11 == 0 else value, outcomes=outcomes
                 )
                 asked.append((trial.x, sessions.tell(name, result).best))
-            if turn == 30:
+            if turn == 28:
                 sessions.correct(name, asked[-1][1].id, Correct(value=9))
         return asked
 

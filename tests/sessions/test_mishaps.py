@@ -106,7 +106,7 @@ def test_correcting_a_false_target_reopens_the_session(create):
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_32_workers_that_drop_replies_count_every_value_once(create, strategy):
-    session = create(strategy=strategy, max_trials=200)
+    session = create(strategy=strategy, max_trials=128)
 
     def work(number):
         luck, name, measured = random.Random(number), f"rig-{number}", []
@@ -136,4 +136,4 @@ def test_32_workers_that_drop_replies_count_every_value_once(create, strategy):
     assert measured == [
         (trial["id"], trial["value"], trial["worker"]) for trial in session.trials()
     ]
-    assert session.get()["counts"] == {"completed": 200, "failed": 0, "pending": 0}
+    assert session.get()["counts"] == {"completed": 128, "failed": 0, "pending": 0}

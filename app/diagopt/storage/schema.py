@@ -27,15 +27,18 @@ def check(connection: Connection, *, must_exist: bool = False) -> bool:
     """Whether the schema is this release's already. Raises if it can't become so."""
     stored = set(MigrationContext.configure(connection).get_current_heads())
     scripts = ScriptDirectory.from_config(alembic_config(connection))
-    if stored and "sessions" not in inspect(connection).get_table_names():
+    unknown = stored - {script.revision for script in scripts.walk_revisions()}
+    tables = set(inspect(connection).get_table_names())
+    # Other programs use Alembic too. Our revisions are numbers, and a later one may rename tables.
+    if stored and "sessions" not in tables and not any(map(str.isdigit, unknown)):
         raise UnusableDatabaseError("it belongs to another program. Choose another database.")
-    if unknown := stored - {script.revision for script in scripts.walk_revisions()}:
+    if unknown:
         raise UnusableDatabaseError(
             f"it was written by a newer release of diagopt (schema {', '.join(sorted(unknown))}; "
             f"this release knows up to {scripts.get_current_head()}). It is untouched: upgrade "
             "diagopt to open it."
         )
-    if not stored and (taken := set(inspect(connection).get_table_names()) & set(metadata.tables)):
+    if not stored and (taken := tables & set(metadata.tables)):
         raise UnusableDatabaseError(
             f"its table '{min(taken)}' belongs to another program. Choose another database."
         )

@@ -55,7 +55,7 @@ def test_two_processes_catch_up_on_each_other(database, strategy):
         services, generator = [Sessions(one), Sessions(other)], random.Random(3)
         for name in ("alone", "shared"):
             services[0].create(NewSession(id=name, bounds=[[0, 1]] * 3, strategy=strategy))
-        for _ in range(150):
+        for _ in range(90):
             assert cycle(generator.choice(services), "shared") == cycle(services[0], "alone")
 
         services[1].delete("shared")

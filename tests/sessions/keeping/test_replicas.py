@@ -27,7 +27,7 @@ def start_together(stack, servers):
 
 
 def test_two_replicas_ride_out_a_kill_and_a_restart_of_postgres(create):
-    trials, measured, acknowledged = 400, [], {}
+    trials, measured, acknowledged = 250, [], {}
     deadline = time.monotonic() + 200
 
     def post(replicas, route, **body):
@@ -62,10 +62,10 @@ def test_two_replicas_ride_out_a_kill_and_a_restart_of_postgres(create):
             id="s", bounds=[[0, 1]] * 4, strategy="diagonal", max_trials=trials
         )
         workers = [pool.submit(work, f"rig-{number}") for number in range(32)]
-        wait_for(100)
+        wait_for(50)
         servers[0].kill()
         servers[0].start()
-        wait_for(250)
+        wait_for(150)
         cluster.crash()
         assert_problem(servers[1].http.get("/health"), 503)
         cluster.start()

@@ -37,8 +37,8 @@ export function batch(view) {
       throw cause;
     });
     filled.forEach(drop);
-    fill(news, h("p.faint", {}, `${format.counted(filled.length, "result")} saved.`), warningLines(turn));
-    await view.refresh();
+    // The card's buttons wait for the refresh, so the news does too.
+    await view.refresh().finally(() => fill(news, h("p.faint", {}, `${format.counted(filled.length, "result")} saved.`), warningLines(turn)));
     (grid.querySelector("input.result") ?? size).focus();
   });
 
