@@ -37,7 +37,8 @@ def _visit(url: str) -> list[float]:
     """Usable means that the best setting, the controls and the table are on the page."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1280, "height": 1800})
+        # A plot is drawn when it comes into view, so the window is as tall as the page.
+        page = browser.new_page(viewport={"width": 1280, "height": 6000})
         replies: list[Response] = []
         page.on("response", lambda reply: replies.append(reply))
         start, moments = time.perf_counter(), []
