@@ -110,4 +110,4 @@ export const inOrder = (trials) => trials.toSorted((a, b) => moment(a).localeCom
 const moment = ({ asked_at }) => (asked_at ?? "9").replace(/(:\d\d)Z/, "$1.000000Z");
 
 export const hardware = ({ parameters }) => parameters.flatMap(({ name, unit, max_move, per_batch, context }) =>
-  [max_move && `${name} moves by ${max_move} ${unit ?? ""}`.trim(), per_batch && `one ${name} a batch`, context && `${name} is observed`].filter(Boolean));
+  [max_move && `${name} moves at most ${max_move} ${unit ?? ""}`.trim(), per_batch && `one ${name} a batch`, context && `${name} is observed`].filter(Boolean));

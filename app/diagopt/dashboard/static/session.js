@@ -29,7 +29,7 @@ export async function sessionPage(id, signal) {
   const [heading, best, progress, holders] = [h("div.row"), h("div.stack"), h("div.stack"), h("div")];
   const parts = { bench: bench(view), batch: batch(view), notes: notes(view), trials: trialTable(view) };
   const send = (route) => action(error, () => postIfSame(route).then(refresh));
-  let latest = 0;
+  let [latest, underWay] = [0, null];
 
   async function postWithKey(route, body) {
     try {
@@ -54,15 +54,18 @@ export async function sessionPage(id, signal) {
     return download(`${path}/${route}`, name);
   }
 
-  async function refresh() {
-    const turn = ++latest;
+  function refresh() {
+    return (underWay = loadAndDraw(++latest));
+  }
+
+  async function loadAndDraw(turn) {
     // The revision is read first, so that nothing is drawn from older data and then taken as current.
     const load = async () => [await get(`${path}/pending`), ...await Promise.all([get(path), allNotes(path, view.notes)])];
     const [pending, session, written] = await load().catch((cause) => {
       if (cause.status === 404) return [];
       throw cause;
     });
-    if (turn !== latest) return; // a newer refresh is under way
+    if (turn !== latest) return underWay; // a newer one, which the caller waits for instead
     const news = session?.key === key ? "" : GONE[session ? "replaced" : "deleted"];
     redraw(notice, news, () => news || null);
     if (news) return;
