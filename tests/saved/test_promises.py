@@ -2,7 +2,6 @@
 
 import copy
 import json
-import re
 import shutil
 from pathlib import Path
 
@@ -57,9 +56,7 @@ def test_a_saved_database_opens_whole_and_carries_on(saved, database):
 
 def test_the_api_still_offers_all_that_it_did(http):
     document = ok(http.get("/openapi.json"))
-    changes = breaking_changes(OFFERED, document)
-    # Only a session that was created with `"noise": "auto"` shows a word there.
-    assert [c for c in changes if not re.search(r"\.20[01]\..*\.noise has another type", c)] == []
+    assert list(breaking_changes(OFFERED, document)) == []
     assert OFFERED["components"]["schemas"].keys() <= document["components"]["schemas"].keys()
 
 
