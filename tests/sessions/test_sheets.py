@@ -82,6 +82,13 @@ def test_a_percentage_is_read_in_its_columns_unit(session):
     assert "(%)" in ok(send(session, "temp,load,value\n1,1,45%\n"))["skipped"][0]["reason"]
 
 
+def test_money_is_read_in_its_own_currency_alone(create):
+    session = create(parameters=PARAMETERS, objectives=[{"name": "cost", "unit": "USD"}])
+    rows = "temp,load,cost\n20,1,$12.5\n20,2,3 $\n20,3,€4\n20,4,$\n"
+    assert [skip["row"] for skip in ok(send(session, rows))["skipped"]] == [4, 5]
+    assert stored(session) == [[20, 1, 12.5], [20, 2, 3]]
+
+
 def test_what_a_workbook_shows_is_not_lost(session):
     book, file = openpyxl.Workbook(), io.BytesIO()
     footnoted = CellRichText("8", TextBlock(InlineFont(vertAlign="superscript"), "1"))

@@ -9,7 +9,11 @@ from itertools import islice
 _BEFORE_UNIT = re.compile(r"(?<=.)(?:\((?=.*\)$)|\[(?=.*\]$)|/|,\s|\sin\s)")
 _MOST_SPLITS = 4
 _NUMBER_AND_UNIT = re.compile(r"([-+\u2212]?[\d.,][\d.,'\s]*+(?:[eE][-+]?\d+)?)\s*(\S.*)")
+_CURRENCIES = ("$", "€", "£", "¥")
 _SPELLINGS = [
+    (r"^USD$", "$"),
+    (r"^EUR$", "€"),
+    (r"^GBP$", "£"),
     (r"(?i)^(?:(?:°|o|deg(?:rees?)?\.?)?(c|celsius))$", "°C"),
     (r"(?i)^(?:(?:°|o|deg(?:rees?)?\.?)?(f|fahrenheit))$", "°F"),
     (r"(?i)^deg(?:rees?)?\.?$", "°"),
@@ -39,7 +43,9 @@ def names_and_units(heading: str) -> Iterator[tuple[str, str]]:
 
 
 def split_number(text: str) -> tuple[str, str]:
-    """The numeral and the unit in `105 °C` or `45%`. The unit may be empty."""
+    """The numeral and the unit in `105 °C`, `45%` or `$12`. The unit may be empty."""
+    if text.startswith(_CURRENCIES):
+        return text[1:].strip(), text[0]
     parted = None if text[-1:].isdecimal() else _NUMBER_AND_UNIT.fullmatch(text[:500])
     return (parted[1].strip(), parted[2]) if parted else (text, "")
 
