@@ -26,7 +26,7 @@ def main(quick: bool) -> None:
         counts = {name: SLOW_SEEDS if "GP" in name else seeds for name in solvers}
         _compare("after 100 trials", list(CONTINUOUS), counts)
     _matches(MATCHED[: 1 if quick else None], seeds)
-    _costs(400 if quick else 10_000)
+    _costs([100, 150] if quick else [100, 2500, 10_000])
 
 
 def _compare(title: str, names: list[str], seeds: dict[str, int]) -> None:
@@ -94,10 +94,12 @@ def trials_to_match(name: str, is_match: bool, noise: float, seed: int) -> int:
     return next((count for count, x in asked if abs(posed.f(x) - aim) <= span / 100), 200)
 
 
-def _costs(most: int) -> None:
-    marks = [100, most // 4, most]
+def _costs(marks: list[int]) -> None:
     rows = [
-        [f"{name}, noise {noise}", *(f"{at / times[0]:.2f}" for at in times)]
+        [
+            f"{name}, {f'noise {noise}' if noise else 'exact'}",
+            *(f"{at / times[0]:.2f}" for at in times),
+        ]
         for name, noise in [("ZDT1", None), ("DTLZ2", None), ("DTLZ2", "auto")]
         for times in [run_alone(_cycle_seconds, name, noise, marks)]
     ]

@@ -7,7 +7,9 @@ import pytest
 
 OFFERED = {
     "diagopt": "Client __version__ minimize",
-    "diagopt.client": "Best Client ServiceError Session Trial Turn UnreachableError",
+    "diagopt.client": "Best Client History ServiceError Session Trial Turn UnreachableError",
+    "diagopt.integrations.gest": "Generator",
+    "diagopt.integrations.optuna": "Sampler",
     "diagopt.search": """DEFAULT_EPSILON DEFAULT_STRATEGY FAILED STRATEGIES Axis DiagonalSearch
         HybridSearch LabelAxis Lattice LogAxis Origin Point Proposal Reading Search Strategy""",
     "diagopt.sessions": "Sessions",
@@ -19,7 +21,7 @@ METHODS = {
     ("diagopt.sessions", "Sessions"): """add_trials all_trials ask bound boxes correct create delete
         diagram get history page pause pending release resume stop tell totals trials""",
     ("diagopt.client", "Session"): """add_trials ask best correct history holding info optimize
-        pause release resume stop tell""",
+        pause release resume stop tell front hypervolume insight note notes predict worklist""",
 }
 
 
