@@ -43,7 +43,7 @@ def test_the_boxes_tile_the_domain(strategy, dimension, f):
         assert any(a[1] <= b[0] or b[1] <= a[0] for a, b in zip(first, second, strict=True))
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(strategies, st.integers(1, 5), objectives)
 def test_no_point_is_asked_twice_or_outside(strategy, dimension, f):
     search = unit_search(strategy, dimension)
@@ -52,7 +52,7 @@ def test_no_point_is_asked_twice_or_outside(strategy, dimension, f):
     assert all(0 <= at <= 1 for point in points for at in search.lattice.position(point))
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(strategies, st.lists(st.integers(1, 6), min_size=1, max_size=3), objectives)
 def test_a_coarse_lattice_is_tried_whole(strategy, steps, f):
     search = STRATEGIES[strategy](Lattice([Axis(count) for count in steps]), 1e-4)

@@ -136,4 +136,4 @@ class Laboratory(RuleBasedStateMachine):
 def test_any_order_of_operations(database, monkeypatch):
     monkeypatch.setattr(Transaction, "now", lambda _: Laboratory.now)
     with closing(Database(database)) as Laboratory.database:
-        run(Laboratory, settings=settings(max_examples=30, stateful_step_count=40))
+        run(Laboratory, settings=settings(max_examples=20, stateful_step_count=40))

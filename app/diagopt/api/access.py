@@ -10,8 +10,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from hmac import compare_digest
 from ipaddress import ip_address
+from typing import Any
 
-from fastapi import FastAPI, Response
+from fastapi import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from diagopt.api.problems import problem
@@ -92,9 +93,8 @@ class Guard:
         return None
 
 
-def document_tokens(app: FastAPI) -> None:
+def document_tokens(document: dict[str, Any]) -> None:
     """Gives /docs its Authorize button. The empty alternative is for a server with no token."""
-    document = app.openapi()
     document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
     for path, operations in document["paths"].items():
         if path.startswith(_DATA_PATHS):

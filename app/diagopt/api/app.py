@@ -3,6 +3,7 @@
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import asynccontextmanager
+from functools import cache, partial
 from typing import Any, Literal
 
 from anyio.to_thread import current_default_thread_limiter
@@ -78,9 +79,16 @@ def create_app(
     app.add_middleware(Manners)
     app.include_router(dashboard.routes())
     app.include_router(docs_page.routes())
-    uploads.document_body(app)
-    document_tokens(app)
+    app.openapi = cache(partial(_document, app))  # type: ignore[method-assign]
     return app
+
+
+def _document(app: FastAPI) -> dict[str, Any]:
+    """Made when first asked for, since it takes longer than the rest of the start."""
+    document = FastAPI.openapi(app)
+    uploads.document_body(document)
+    document_tokens(document)
+    return document
 
 
 def bare_app(sessions: Sessions) -> FastAPI:

@@ -1,9 +1,9 @@
 """The route that takes earlier data: JSON, CSV or xlsx, told apart by their content."""
 
 from functools import partial
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
-from fastapi import APIRouter, FastAPI, Query, Request
+from fastapi import APIRouter, Query, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, ValidationError
@@ -83,10 +83,10 @@ def routes(sessions: Sessions) -> APIRouter:
     return router
 
 
-def document_body(app: FastAPI) -> None:
+def document_body(document: dict[str, Any]) -> None:
     """The route reads its body itself, so FastAPI doesn't know this model."""
     schema = EarlierTrials.model_json_schema(ref_template="#/components/schemas/{model}")
-    app.openapi()["components"]["schemas"] |= schema.pop("$defs") | {"EarlierTrials": schema}
+    document["components"]["schemas"] |= schema.pop("$defs") | {"EarlierTrials": schema}
 
 
 def _read(

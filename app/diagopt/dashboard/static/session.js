@@ -76,7 +76,8 @@ export async function sessionPage(id, signal) {
     redraw(progress, session, drawProgress);
     redraw(holders, pending.trials.slice(0, 50), drawHolders);
     for (const part of [parts.bench, parts.batch, parts.notes]) part.update();
-    if (hasChanged) await parts.trials.update();
+    // Not awaited: a card ignores presses until its action ends, and by now it looks ready.
+    if (hasChanged) parts.trials.update().catch(() => {}); // the poll reports a lost connection
   }
 
   function raiseBudget() {
