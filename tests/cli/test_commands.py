@@ -178,3 +178,16 @@ def test_run_reports_outcomes_and_passes_labels(start, create):
     code = "size = len(sys.argv[1]); print(-size, 'heat=%d K' % size)"
     best = json.loads(finish(start(session.id, code, arguments=["{c}"]), 0))
     assert (best["parameters"], best["value"], best["outcomes"]) == ({"c": "oil"}, -3, {"heat": 3})
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_signal_that_falls_in_a_finalizer_at_the_start_still_ends_the_server(database, workers):
+    code = f"""
+import signal, weakref
+from diagopt.api.server import Settings, serve
+settings = Settings("127.0.0.1", 0, {str(database)!r}, workers={workers})
+serve(settings, lambda url: weakref.finalize(set(), signal.raise_signal, signal.SIGTERM))
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60)
+    assert done.returncode == 0
+    assert "Exception ignored" in done.stderr

@@ -45,7 +45,20 @@ class Settings:
 
 def serve(settings: Settings, on_listening: Callable[[str], None] | None = None) -> None:
     host = settings.host
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # uvicorn raises it again at its end
+    config = uvicorn.Config(
+        partial(_start_process, settings),
+        factory=True,
+        workers=settings.workers,
+        log_level="warning",
+        access_log=False,
+        proxy_headers=False,
+        timeout_keep_alive=_KEEP_ALIVE_SECONDS,
+        timeout_graceful_shutdown=_PARTING_SECONDS,
+        timeout_worker_healthcheck=60,
+    )
+    server = uvicorn.Server(config)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, partial(_interrupt, server))
     with _listen(host, settings.port, settings.access) as listener, suppress(KeyboardInterrupt):
         try:
             database = Database(settings.database)
@@ -58,23 +71,18 @@ def serve(settings: Settings, on_listening: Callable[[str], None] | None = None)
         )
         if on_listening:
             on_listening(url)
-        config = uvicorn.Config(
-            partial(_start_process, settings),
-            factory=True,
-            workers=settings.workers,
-            log_level="warning",
-            access_log=False,
-            proxy_headers=False,
-            timeout_keep_alive=_KEEP_ALIVE_SECONDS,
-            timeout_graceful_shutdown=_PARTING_SECONDS,
-            timeout_worker_healthcheck=60,
-        )
         if settings.workers == 1:
-            uvicorn.Server(config).run([listener])
-        else:
+            server.run([listener])
+        elif not server.should_exit:
             with TemporaryDirectory() as folder:
                 os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder  # where workers pool their counts
                 Multiprocess(config, sockets=[listener]).run()
+
+
+def _interrupt(server: uvicorn.Server, *_: object) -> None:
+    """For a signal before uvicorn handles them, and for the one that it raises again at its end."""
+    server.should_exit = True  # Python drops an exception that falls in a finalizer
+    raise KeyboardInterrupt
 
 
 def _start_process(settings: Settings) -> FastAPI:
