@@ -3,17 +3,13 @@
 import multiprocessing
 import resource
 import signal
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 from typing import Any, TypeVar
 
-from matplotlib.figure import Figure
 from tqdm import tqdm
 
-RESULTS = Path(__file__).with_name("results")
 _CAP_BYTES, _CAP_SECONDS = 10 * 2**30, 3600  # for one job
 
 Job = TypeVar("Job", bound=tuple[Any, ...])
@@ -51,15 +47,3 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -
     for first, *rest in cells:
         padded = [first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]
         print(f"| {' | '.join(padded)} |", flush=True)
-
-
-@contextmanager
-def plot(name: str, rows: int, columns: int) -> Iterator[list[Any]]:
-    """A grid of panels, saved with the legend of the first."""
-    figure = Figure(figsize=(3.2 * columns, 2.7 * rows + 0.5), layout="constrained")
-    panels = list(figure.subplots(rows, columns, squeeze=False).flat)
-    yield panels
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=9)
-    RESULTS.mkdir(exist_ok=True)
-    figure.savefig(RESULTS / name, dpi=90)
-    print(f"\nPlot: benchmarks/results/{name}")

@@ -12,7 +12,8 @@ from tqdm import tqdm
 
 from benchmarks.lab.peers import PEERS, Solver
 from benchmarks.lab.tables import BlackBox
-from benchmarks.report import RESULTS, cap_memory
+from benchmarks.plots import RESULTS
+from benchmarks.report import cap_memory
 
 BUDGETS = {1: 50, 5: 50, 24: 96}
 _CAP_SECONDS = 240  # of processor time, for one run

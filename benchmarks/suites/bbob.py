@@ -6,7 +6,8 @@ import cocoex
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks.report import plot, run_all, table
+from benchmarks.plots import plot
+from benchmarks.report import run_all, table
 from benchmarks.solvers import SOLVERS, run
 
 TARGETS = np.logspace(2, -8, 51)

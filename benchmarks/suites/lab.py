@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from benchmarks.lab.runs import BUDGETS, Job, Run, run_jobs
 from benchmarks.lab.tables import TABLES, Table
-from benchmarks.report import plot, table
+from benchmarks.plots import plot
+from benchmarks.report import table
 
 CHECKPOINTS = {1: [10, 20, 30, 40, 50], 5: [10, 20, 30, 40, 50], 24: [24, 48, 72, 96]}
 SEEDS = {"Random": 50, "hybrid": 50, "TPE": 20}

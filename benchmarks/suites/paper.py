@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 
 from benchmarks import published
+from benchmarks.plots import plot
 from benchmarks.problems.classic import CLASSIC
 from benchmarks.problems.gkls import CLASSES, gkls
-from benchmarks.report import plot, run_all, table
+from benchmarks.report import run_all, table
 from benchmarks.solvers import search_until_near, trials_until_near
 
 BUDGET = 100_000
