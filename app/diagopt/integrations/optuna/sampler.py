@@ -75,23 +75,9 @@ class Sampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        # A trial that began before any had ended couldn't have been modelled.
-        ended = (
-            study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
-            if not self._has_warned
-            else []
-        )
-        is_early = not self._given and not any(
-            one.datetime_complete
-            and trial.datetime_start
-            and one.datetime_complete <= trial.datetime_start
-            for one in ended
-        )
         with self._lock:
-            must_warn, self._has_warned = (
-                not (self._has_warned or is_early),
-                self._has_warned or not is_early,
-            )
+            must_warn = not self._has_warned and bool(self._given or _follows_another(study, trial))
+            self._has_warned |= must_warn
         if must_warn:
             warnings.warn(
                 f"diagopt leaves '{param_name}' to {self._independent}: it is not in every trial "
@@ -115,6 +101,13 @@ class Sampler(BaseSampler):
 
     def reseed_rng(self) -> None:
         self._independent.reseed_rng()
+
+
+def _follows_another(study: Study, trial: FrozenTrial) -> bool:
+    """A trial that began before any had ended couldn't have been modelled."""
+    ended = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
+    start = trial.datetime_start
+    return any(one.datetime_complete and start and one.datetime_complete <= start for one in ended)
 
 
 def _can_model(distribution: BaseDistribution) -> bool:
