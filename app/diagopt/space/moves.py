@@ -7,9 +7,7 @@ from diagopt.space.confining import levels_between
 from diagopt.space.parameter import Parameter
 from diagopt.space.scales import Scale, as_typed
 
-_MARGIN = Fraction(
-    49, 50
-)  # of a move, so that one from a slightly different `actual` is allowed too
+_MARGIN = Fraction(49, 50)  # of a move, so that one from a slightly other `actual` is allowed too
 _ROUNDING = 1 + Fraction(1, 10**12)  # a user's 0.2 + 0.1 is one move of 0.1 from 0.2
 
 

@@ -28,6 +28,7 @@ export function conditions(view) {
   const moved = settingInputs(parameters.filter((one) => one.max_move), "Now at", "");
   // With limited moves a worker is a machine, whichever browser or program drives it.
   const machine = h("input", { value: localStorage.getItem(`machine ${key}`) ?? "default", onchange: () => localStorage.setItem(`machine ${key}`, machine.value) });
+  const fixed = () => ({ ...held.read(), ...observed.read() });
   const element = card("For the next settings", observed.element,
     hasMoves && h("div.row.fields.compact", {}, field("Machine", machine), h("p.faint", {}, "Each of its settings is one allowed move from the last.")),
     hasMoves && h("details", {}, h("summary", {}, "It was moved by hand"), moved.element),
@@ -37,10 +38,10 @@ export function conditions(view) {
   return {
     element,
     hasContext: parameters.some((one) => one.context),
-    fixed: () => ({ ...held.read(), ...observed.read() }),
+    fixed,
     // `send` asks with these fields. Where the machine is must be said only once.
     async ask(send) {
-      const turn = await send({ fixed: { ...held.read(), ...observed.read() }, start: moved.read() });
+      const turn = await send({ fixed: fixed(), start: moved.read() });
       moved.clear();
       return turn;
     },

@@ -20,6 +20,7 @@ export const listed = (pairs) => pairs.map(([name, at]) => `${name} ${short(at)}
 export const objective = ({ objectives }) => objectives?.[0] ?? { name: "value" };
 export const valueLabel = (session) => label(objective(session));
 export const hasLimits = ({ constraints }) => constraints.some((limit) => limit.outcome);
+export const isFeasible = (session, trial) => trial.feasible ?? !hasLimits(session);
 export const varies = ({ low, high, values, choices }) => (values ?? choices ?? [...new Set([low, high])]).length > 1;
 export const DECIMAL = (1.5).toLocaleString().includes(",") ? "comma" : "point"; // as this user's Excel expects
 
@@ -55,7 +56,7 @@ export function seenAs(session, trials, index) {
   let record = Infinity;
   const seen = trials.map((trial) => {
     const value = trial.status === "completed" ? trial.outcomes?.[one.name] ?? null : null;
-    const is_record = value !== null && (trial.feasible ?? !hasLimits(session)) && loss(one, value) < record;
+    const is_record = value !== null && isFeasible(session, trial) && loss(one, value) < record;
     if (is_record) record = loss(one, value);
     return { ...trial, value, is_record };
   });

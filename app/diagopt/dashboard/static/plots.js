@@ -25,7 +25,6 @@ const scaleOf = (trials) => valueScale(measuredOf(trials).map((trial) => trial.v
 
 function byOrigin(session, trials, x) {
   const [hasLimits, scale] = [format.hasLimits(session), scaleOf(trials)];
-  const isFeasible = (trial) => trial.feasible ?? !hasLimits;
 
   function trace(name, belongs, tint, symbol) {
     const shown = measuredOf(trials).filter(belongs);
@@ -34,7 +33,7 @@ function byOrigin(session, trials, x) {
   }
 
   return [
-    ...Object.entries(ORIGINS).map(([origin, [name, tint]]) => trace(name, (trial) => trial.origin === origin && isFeasible(trial), tint)),
+    ...Object.entries(ORIGINS).map(([origin, [name, tint]]) => trace(name, (trial) => trial.origin === origin && format.isFeasible(session, trial), tint)),
     trace("beyond a limit", (trial) => trial.feasible === false, "bad", "circle-open"),
     trace("outcome not read", (trial) => hasLimits && trial.feasible == null, "ink", "diamond-open"),
   ];

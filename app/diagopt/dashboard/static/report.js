@@ -53,7 +53,7 @@ export async function reportPage(id, signal) {
 
 function bestTrials(session, trials) {
   const [objective, outcomes] = [session.objectives?.[0] ?? session, format.outcomeNames(session).slice(0, 2)];
-  const counts = (trial) => trial.value !== null && (trial.feasible ?? !format.hasLimits(session));
+  const counts = (trial) => trial.value !== null && format.isFeasible(session, trial);
   const best = trials.filter(counts).sort((a, b) => format.loss(objective, a.value) - format.loss(objective, b.value)).slice(0, MOST_TRIALS);
   const shown = session.parameters.slice(0, MOST_COLUMNS);
   return table(["Trial", format.valueLabel(session), ...outcomes, ...shown.map(format.label)], best.map((trial) => [

@@ -46,7 +46,7 @@ def inherited(
 
 def _is_same_value(old: Definition, new: Definition, told: list[TrialRecord]) -> bool:
     """Else the new session's value is one of the old one's outcomes."""
-    units = {objective.name: objective.unit for objective in old.objectives or ()}
+    units = old.objective_units
     for objective in new.objectives or ():
         if objective.unit and (was := units.get(objective.name)) not in (None, objective.unit):
             detail = f"'{objective.name}' was measured in {was}, not in {objective.unit}."

@@ -91,7 +91,7 @@ class Layout:
         definition, objective, found = self.definition, self.definition.objective, dict[str, int]()
         names = [columns.objective_header(objective.name), f"values_{objective.name}", "value"]
         self._take(found, objective.name, *([given] if given else names), unit=objective.unit)
-        units = {other.name: other.unit for other in definition.objectives or ()}
+        units = definition.objective_units
         for name in definition.outcome_names:
             names = [f"outcome:{name}", name, f"values_{name}", f"user_attrs_{name}"]
             self._take(self.outcomes, name, *names, unit=units.get(name))

@@ -1,7 +1,8 @@
 """Where a user's own rows lie in a session's space. This is slow, and needs no lock."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import repeat
 from typing import NamedTuple
 
 from diagopt.search import Point
@@ -73,7 +74,11 @@ def locate(
 
     found = [(number, row if isinstance(row, str) else read(row)) for number, row in rows]
     readable = [row for _, row in found if not isinstance(row, str)]
-    slacks = iter((rounding.slack(definition.parameters, readable) * (not is_exact)).tolist())
+    slacks: Iterator[list[float]] = (
+        repeat([0.0] * len(definition.parameters))
+        if is_exact
+        else iter(rounding.slack(definition.parameters, readable).tolist())
+    )
     return [(n, row if isinstance(row, str) else place(*row, next(slacks))) for n, row in found]
 
 

@@ -201,7 +201,7 @@ def _new_search(definition: Definition, lattice: Lattice) -> Search:
                 o.match,
                 None if o.worst is None else o.loss(o.worst),
                 o.weight,
-                (definition.noise if o.noise is None else o.noise) or 0.0,
+                definition.noise_of(o),
             )
             for o in definition.objectives or ()
         ]

@@ -108,6 +108,14 @@ class Definition(Options):
     def objective_names(self) -> list[str]:
         return [objective.name for objective in self.objectives or ()]
 
+    @property
+    def objective_units(self) -> dict[str, str | None]:
+        return {objective.name: objective.unit for objective in self.objectives or ()}
+
+    def noise_of(self, objective: Objective) -> Noise:
+        """Its own, or else the session's. Zero for none."""
+        return (self.noise if objective.noise is None else objective.noise) or 0.0
+
     def result(
         self, value: float | None, outcomes: Mapping[str, float] | None
     ) -> tuple[float | None, ...]:

@@ -69,9 +69,8 @@ class EarlierTrial(Measured):
         self.failed |= self.status == "failed"
         if self.value is not None and (readings := self.finite_readings):
             mean = statistics.mean(readings)
-            decimals = len(
-                repr(self.value).removesuffix(".0").partition(".")[2]
-            )  # it may be rounded
+            # It may be rounded.
+            decimals = len(repr(self.value).removesuffix(".0").partition(".")[2])
             if not math.isclose(self.value, mean, rel_tol=1e-9, abs_tol=0.51 / 10**decimals):
                 raise ValueError(f"its value is not the mean of its readings, {mean!r}")
         return self

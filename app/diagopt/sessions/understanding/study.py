@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from diagopt.search import Noise
+from diagopt.search.base import known
 from diagopt.search.cloud import Array
 from diagopt.search.insight.predictor import FEWEST, Evidence, Prediction, Predictor, predictor_for
 from diagopt.search.model.scaling import is_penalty
@@ -56,10 +57,10 @@ class Study:
 
     def objective(self, name: str | None = None) -> Quantity:
         """The first by default."""
-        known = self.definition.objective_names or [self.definition.objective.name]
-        if name is not None and name not in known:
-            raise InvalidError("invalid_request", f"'objective' must be one of {known}.")
-        if not (found := self._objectives.get(name or known[0])):
+        names = self.definition.objective_names or [self.definition.objective.name]
+        if name is not None and name not in names:
+            raise InvalidError("invalid_request", f"'objective' must be one of {names}.")
+        if not (found := self._objectives.get(name or names[0])):
             raise ConflictError(
                 "no_values_yet",
                 f"A model needs at least {FEWEST} measured values, and a parameter that varies.",
@@ -88,7 +89,7 @@ class Study:
         definition, trials, found = self.definition, self._trials, {}
         unnamed = Objective(name=definition.objective.name, direction=definition.direction)
         for index, objective in enumerate(definition.objectives or [unnamed]):
-            noise = definition.noise if objective.noise is None else objective.noise
+            noise = definition.noise_of(objective)
             values = [(t.outcomes or {}).get(objective.name) if index else t.value for t in trials]
             errors = [_known(noise) if index else _error(trial, noise) for trial in trials]
             if quantity := self._quantity(values, errors, objective):
@@ -129,7 +130,7 @@ class Study:
 
 
 def _known(noise: Noise | None) -> float:
-    return math.nan if noise is None or noise == "auto" else noise or math.nan
+    return known(noise or 0.0) or math.nan
 
 
 def _error(trial: TrialRecord, noise: Noise | None) -> float:

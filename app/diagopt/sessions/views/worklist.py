@@ -57,7 +57,7 @@ class Worklist(NamedTuple):
         names = [parameter.name for parameter in definition.parameters]
         settings = [(columns.parameter_header(p.name), p.unit) for p in definition.parameters]
         results = [(columns.objective_header(objective.name), objective.unit)]
-        units = {other.name: other.unit for other in definition.objectives or ()}
+        units = definition.objective_units
         results += [
             (columns.outcome_header(name, names), units.get(name))
             for name in definition.outcome_names
