@@ -4,7 +4,7 @@ import hashlib
 import logging
 import math
 import secrets
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from statistics import StatisticsError, mean
@@ -12,12 +12,16 @@ from typing import Any
 
 from diagopt.client.connection import Connection, ServiceError, UnreachableError
 from diagopt.client.replies import Turn, turn_in
-from diagopt.client.reports import Payload, ever_lighter, plain, report_of
+from diagopt.client.reports import Payload, ever_lighter, is_sendable, plain, report_of
 from diagopt.client.spool import Measurement, Spool
 
 _log = logging.getLogger("diagopt")
 _BAD_CONTENT = {400, 413, 422}
 _FINAL_CODES = {"result_conflict", "trial_not_found", "other_setting"}
+_MOST_INTERRUPTS = 10  # so that a disk that hangs can't trap the user
+
+Reading = tuple[int, dict[str, Any] | None, Mapping[str, Any]]
+"""A trial's id, its parameters if they are known, and the arguments of `tell`."""
 
 
 class Outbox:
@@ -34,38 +38,52 @@ class Outbox:
         self._key = shown.get("key", stand_in)
         self._keys = {self._key, stand_in}
 
-    def record(
-        self, trial: int, parameters: dict[str, Any] | None, arguments: Mapping[str, Any]
-    ) -> Measurement:
-        """Put a result on the disk, from the arguments of `tell`."""
-        now, token = datetime.now(UTC).isoformat(), secrets.token_hex(4)
+    def record(self, readings: Sequence[Reading]) -> list[Measurement]:
+        """Put results on the disk. A Ctrl-C takes effect once all of them are there."""
+        now, stem = datetime.now(UTC).isoformat(), secrets.token_hex(4)
+        origin = self._connection.url, self._id, self._key, self._worker
+        results: list[Measurement] = []
+        interrupts: list[KeyboardInterrupt] = []
+        while len(results) < len(readings) and len(interrupts) < _MOST_INTERRUPTS:
+            try:
+                for trial, parameters, arguments in readings[len(results) :]:
+                    token = f"{stem}{len(results):06x}"  # a second attempt writes the same file
+                    report = report_of(arguments)
+                    result = Measurement(*origin, trial, plain(parameters), report, now, token)
+                    self._spool.keep(result)
+                    results.append(result)
+            except KeyboardInterrupt as interrupt:
+                interrupts.append(interrupt)
+        if interrupts:
+            _show_unsent(results)
+            raise interrupts[0]
+        return results
 
-        def write() -> Measurement:
-            origin = self._connection.url, self._id, self._key, self._worker
-            result = Measurement(
-                *origin, trial, plain(parameters), report_of(arguments), now, token
-            )
-            self._spool.keep(result)
-            return result
+    def send(self, results: Sequence[Measurement], patience: float | None = None) -> Turn:
+        """Whatever is raised, each result is stored, or else is on the disk and has been shown.
 
+        A result that is refused doesn't stop the others. The refusals are raised together.
+        """
+        teller, unsent, refusals = {"worker": self._worker}, list(results), []
         try:
-            return write()
-        except KeyboardInterrupt:
-            _log.warning("%s", _unsent(write()))
-            raise
-
-    def send(self, result: Measurement, patience: float | None = None) -> Turn:
-        """Whatever is raised, the result stays on the disk and the user has been shown it."""
-        try:
-            return self._tell(result, {"worker": result.worker}, patience)
-        except ServiceError as error:
-            error.args = (self._note_refusal(result, error),)
-            raise
+            if turn := self._tell_together(results, teller, patience):
+                return turn
+            while unsent:
+                try:
+                    turn = self._tell(unsent[0], teller, patience)
+                except ServiceError as error:
+                    error.args = (self._note_refusal(unsent[0], error),)
+                    refusals.append(error)
+                del unsent[0]
         except BaseException as error:
-            _log.warning("%s", _unsent(result))
+            shown = _show_unsent(unsent)
             if isinstance(error, UnreachableError):
-                error.args = (f"{error} {_unsent(result)}",)
+                error.args = (f"{error} {shown}",)
             raise
+        if refusals or turn is None:
+            refusals[0].args = ("\n".join(map(str, refusals)),)
+            raise refusals[0]
+        return turn
 
     def send_left_over(self) -> None:
         """What any process has left for this session."""
@@ -107,6 +125,23 @@ class Outbox:
             detail = f"Trial {result.trial} is now another setting, {trial['parameters']}."
             raise ServiceError(409, "other_setting", detail)
         raise ServiceError(404, "trial_not_found", f"The server has no trial {result.trial}.")
+
+    def _tell_together(
+        self, results: Sequence[Measurement], teller: dict[str, str], patience: float | None = None
+    ) -> Turn | None:
+        """None if they must go one by one. A tell is applied whole or not at all."""
+        reports = [result.report | {"id": result.trial} for result in results]
+        if len(reports) == 1 or not is_sendable(reports):
+            return None
+        body = {"results": reports, **teller, **self._guard}
+        try:
+            reply = self._connection.request("POST", f"{self._path}/tell", body, patience)
+        except ServiceError:
+            return None
+        turn = turn_in(reply)
+        for result in results:
+            self._spool.discard(result)
+        return turn
 
     def _tell(
         self, result: Measurement, teller: dict[str, str], patience: float | None = None
@@ -166,8 +201,11 @@ def _was_corrected_from(trial: dict[str, Any], report: Payload) -> bool:
     return bool(trial["corrections"][0]["old_value"] == value)
 
 
-def _unsent(result: Measurement) -> str:
-    return f"Not known to be stored: {result}.{_whereabouts(result, True)}"
+def _show_unsent(results: Sequence[Measurement]) -> str:
+    lines = [f"Not known to be stored: {result}.{_whereabouts(result, True)}" for result in results]
+    for line in lines:
+        _log.warning("%s", line)
+    return "\n".join(lines)
 
 
 def _whereabouts(result: Measurement, is_waiting: bool = False) -> str:

@@ -52,8 +52,12 @@ def ever_lighter(report: Payload, limited: Collection[str]) -> Iterator[Payload]
         _distinct(error, None),
     ):
         extras = {name: part for name, part in zip(_EXTRAS, parts, strict=True) if part is not None}
-        if len(json.dumps(extras)) < _HOPELESS_BYTES:
+        if is_sendable(extras):
             yield bare | extras
+
+
+def is_sendable(content: object) -> bool:
+    return len(json.dumps(content)) < _HOPELESS_BYTES
 
 
 def _entries(part: Any) -> list[tuple[str, Any]]:

@@ -17,7 +17,7 @@ from urllib.parse import urlencode
 from tqdm import tqdm
 
 from diagopt.client.connection import PARTING_SECONDS, Connection, ServiceError, UnreachableError
-from diagopt.client.outbox import Outbox
+from diagopt.client.outbox import Outbox, Reading
 from diagopt.client.pool import Objective, Outcome, Pool
 from diagopt.client.replies import Best, History, Trial, Turn, as_best, best_in, turn_in
 from diagopt.client.reports import plain
@@ -104,7 +104,20 @@ class Session:
         """
         arguments = _value_in(value, readings) | {"error": error, "outcomes": outcomes}
         arguments |= {"actual": actual, "metadata": metadata}
-        return self._send(self._record(trial, arguments)).best
+        return self.tell_all([(trial, arguments)])
+
+    def tell_all(self, results: Iterable[tuple[Trial | int, Outcome]]) -> Best | None:
+        """Report several results: pairs of a trial and a dict of `tell`'s arguments, or a value.
+
+        All are in the spool before any is sent. One that is refused doesn't stop the others, and
+        the refusals are raised together afterwards, with the code of the first. Returns the best.
+        """
+        readings: list[Reading] = []
+        try:
+            readings.extend(self._reading(trial, outcome) for trial, outcome in results)
+        finally:  # an iterator that fails has still given its earlier results
+            recorded = self._outbox.record(readings)
+        return self._send(recorded).best if recorded else self.best()
 
     def optimize(
         self,
@@ -128,7 +141,7 @@ class Session:
 
         def send(result: Measurement, patience: float | None = None) -> None:
             try:
-                if best := self._send(result, patience).best:
+                if best := self._send([result], patience).best:
                     bar.set_postfix(best=best.value, refresh=False)
             except ServiceError as error:
                 if error.code != "result_conflict":  # another worker was first: no reason to stop
@@ -282,15 +295,19 @@ class Session:
                 self._post("tell", period, results=[], worker=self.worker)
 
     def _record(self, trial: Trial | int, outcome: Outcome) -> Measurement:
+        return self._outbox.record([self._reading(trial, outcome)])[0]
+
+    def _reading(self, trial: Trial | int, outcome: Outcome) -> Reading:
         arguments = outcome if isinstance(outcome, Mapping) else {"value": outcome}
         if "outcomes" not in arguments and self._objectives.intersection(arguments) - {"value"}:
             arguments = {"outcomes": arguments}
         given = trial.parameters if isinstance(trial, Trial) else None
-        return self._outbox.record(_id(trial), self._held.get(_id(trial), given), arguments)
+        return _id(trial), self._held.get(_id(trial), given), arguments
 
-    def _send(self, result: Measurement, patience: float | None = None) -> Turn:
-        self._held.pop(result.trial, None)  # it is measured: nobody should be asked to do it again
-        return self._outbox.send(result, patience)
+    def _send(self, results: Sequence[Measurement], patience: float | None = None) -> Turn:
+        for result in results:  # they are measured: nobody should be asked to do them again
+            self._held.pop(result.trial, None)
+        return self._outbox.send(results, patience)
 
     def _listed(self, route: str, entries: str | None = None) -> Iterator[dict[str, Any]]:
         after = 0
