@@ -49,7 +49,7 @@ def definition(draw):
 
 
 class Rig:
-    """It goes to its points in any order."""
+    """It goes to its points in any order, and tells them in another."""
 
     def __init__(self, fields):
         self.fields, self.points = fields, []
@@ -131,7 +131,11 @@ def run(seed, database):
                 results.append(rig.measure(draw, offered))
                 if results[-1].actual:
                     break
-            sessions.tell(name, Tell(results=results, worker=worker))
+            draw.shuffle(results)
+            is_one_by_one = draw.random() < 0.5 and not any(result.actual for result in results)
+            for some in [[result] for result in results] if is_one_by_one else [results]:
+                clock[0] += 0.01
+                sessions.tell(name, Tell(results=some, worker=worker))
     return known
 
 

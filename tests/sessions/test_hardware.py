@@ -1,5 +1,6 @@
 """`start`, `max_move`, `fixed`, `per_batch` and `context`."""
 
+import math
 import subprocess
 import sys
 from contextlib import closing
@@ -229,3 +230,26 @@ def test_the_example_never_trips_its_magnets(server):
     example = Path(__file__).parents[2] / "examples" / "careful_magnet.py"
     printed = subprocess.check_output([sys.executable, example, server.url], text=True)
     assert float(printed.partition("estimate=")[2].partition(",")[0]) > 95
+
+
+@pytest.mark.parametrize("is_one_by_one", [False, True])
+@pytest.mark.parametrize("step", [None, 1])
+def test_a_batch_may_be_measured_in_any_order_and_still_travels(create, step, is_one_by_one):
+    parameters = [parameter | {"step": step} for parameter in SLOW]
+    session = create(parameters=parameters, start={"a": 1, "b": 2}, max_trials=80)
+    dialled = []
+    while batch := session.ask(count=4)["trials"]:
+        dialled += sorted((trial["x"] for trial in batch), reverse=len(dialled) % 8 < 4)
+        results = [{"id": t["id"], "value": math.dist(t["x"], [8, 7]) ** 2} for t in batch]
+        for some in [[result] for result in results] if is_one_by_one else [results]:
+            session.tell(results=some)
+    assert (len(dialled), longest_move(dialled) <= 1) == (80, True)
+    assert session.get()["best"]["value"] <= (step or 0.5)  # it began at 74
+
+
+def test_a_batch_whose_actual_settings_are_far_apart_needs_a_start(create):
+    session = create(parameters=SLOW, start={"a": 5, "b": 5})
+    session.ask(count=2)
+    session.tell(results=[{"id": 1, "value": 1}, {"id": 2, "value": 2, "actual": {"a": 9}}])
+    assert codes(session.ask()) == ["no_move"]
+    assert session.ask(start={"a": 9, "b": 5})["trials"][0]["x"][0] >= 8

@@ -1,6 +1,6 @@
 """The part of the lattice that the next point must lie in."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, product
 from typing import NamedTuple, Protocol
@@ -70,6 +70,8 @@ class Conditions(NamedTuple):
     """A point that waits for it, further away."""
     may_repeat: bool = False
     """Whether it may pass through a setting that was tried, if there is no other way."""
+    known: Sequence[Point] = ()
+    """All measured settings at which the machine may stand, after a batch in any order."""
 
 
 def _outwards(level: int, low: int, high: int) -> list[int]:

@@ -76,7 +76,7 @@ class Space:
     def position_of(self, x: Sequence[float]) -> tuple[float, ...]:
         """Of any setting, which may lie between levels."""
         own = {parameter.name: at for parameter, at in zip(self._parameters, x, strict=True)}
-        return self.position(self._point(x), own)
+        return self.position(self.nearest_point(x), own)
 
     def require_inside(self, x: Sequence[float]) -> None:
         """Raises ValueError if it is outside the bounds. It may lie between levels."""
@@ -85,7 +85,7 @@ class Space:
                 self._level(index, at)
 
     def keeps_constraints(self, x: Sequence[float]) -> bool:
-        return self._region is None or self._region.allows(self._point(x))
+        return self._region is None or self._region.allows(self.nearest_point(x))
 
     def nearest_levels(self, x: Sequence[float]) -> list[float]:
         """A number that is outside its bounds stays as it is."""
@@ -155,7 +155,7 @@ class Space:
         exact = {axis: held[i] for axis, (i, _) in enumerate(self._varying) if i in held}
         whole = self._window(sections, exact)
         within = whole if reaches == sections else self._window(reaches, exact)
-        return Conditions(whole, within, self._point(places[0]) if places else None)
+        return Conditions(whole, within, self.nearest_point(places[0]) if places else None)
 
     def _window(self, ends: list[tuple[int, int]], exact: Mapping[int, float]) -> Window:
         low, high = tuple(end[0] for end in ends), tuple(end[1] for end in ends)
@@ -169,7 +169,7 @@ class Space:
                 raise EmptyWindowError
         return Window(low, high, region)
 
-    def _point(self, x: Sequence[float]) -> Point:
+    def nearest_point(self, x: Sequence[float]) -> Point:
         return tuple(scale.level(x[index]) for index, scale in self._varying)
 
     def _is_inside(self, index: int, at: float) -> bool:

@@ -45,7 +45,8 @@ class Steps:
         if not any(map(self._is_new, options)):
             options += islice(_listed(reach, aim), _NEIGHBOURS)
         distances = {point: self._distance(self._position(point), goal) for point in options}
-        present = self._distance(self._here, goal)
+        places = [self._here, *map(self._position, self._conditions.known)]
+        present = max(self._distance(place, goal) for place in places)
         closer = sorted((p for p in distances if distances[p] < present), key=distances.__getitem__)
         if new := next(filter(self._is_new, closer), None):
             return Offer(new, "step")

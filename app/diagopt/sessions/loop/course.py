@@ -13,6 +13,8 @@ class Course:
     """Some point has a `fixed` setting, whose digits are finer than the lattice."""
     routes: dict[str, list[int]] = field(default_factory=dict)
     """By worker. See `Machine`."""
+    successors: dict[str, list[list[int]]] = field(default_factory=dict)
+    """By worker: pairs of a told trial and the first point that was handed out after its result."""
     starts: dict[str, list[float]] = field(default_factory=dict)
     """By worker: where its machine was before its route."""
     setbacks: list[int] = field(default_factory=list)

@@ -1,10 +1,12 @@
 """Where each worker's machine is, or may be, in a session with `max_move`.
 
-The service sees only what it handed out and what was told. So a new point is one move from the
-last that the worker told, and from all that it was given and hasn't told. Whichever of those the
-machine stands at, it may go to any of its points.
+The service sees only what it handed out and what was told, and the order of telling needn't be the
+order of measuring. The machine is known to have left a setting only when a point is told that was
+handed out after that setting's result came in. Until then it may still stand there, or at any point
+that it was given and hasn't told. A new point is one move from all of these.
 """
 
+from diagopt.sessions.loop.results import _TICK as TICK
 from diagopt.sessions.loop.state import SessionState
 from diagopt.space.moves import is_within
 
@@ -15,14 +17,18 @@ class Machine:
     def __init__(self, state: SessionState, worker: str) -> None:
         self._state, self._worker = state, worker
         self._route = list(state.course.routes.get(worker, []))
-        """The trials that it was handed, in order, back to the last that it told."""
+        """The trials that it was handed, in order, back to the oldest at which it may stand."""
+        self._successors = {pair[0]: pair[1] for pair in state.course.successors.get(worker, [])}
         told = [trial for trial in self._route if self._has_told(trial)]
-        latest = max(reversed(told), key=state.ledger.told_times.__getitem__, default=None)
-        self._told = list(dict.fromkeys([latest, told[-1]])) if latest else []
-        self._before_failure = told[-2:-1] if latest in state.ledger.failed else []
-        since = self._route[self._route.index(told[-1]) + 1 :] if told else self._route
+        passed = self._route[: self._route.index(told[-1]) + 1] if told else []
+        left = {trial for trial in told if self._successors.get(trial) in passed}
+        told.sort(key=state.ledger.told_times.__getitem__)
+        self._told = [trial for trial in reversed(told) if trial not in left]
+        """The told trials at which it may stand, the last told first."""
+        has_failed = any(trial in state.ledger.failed for trial in self._told[:1])
+        self._before_failure = [trial for trial in told if trial in left][-1:] * has_failed
         held = [trial.id for trial in state.held_by(worker)]
-        self._open = list(dict.fromkeys(held + since))
+        self._open = list(dict.fromkeys(held + self._route[len(passed) :]))
         self._start = state.course.starts.get(worker) or as_place(state, state.start)
 
     @property
@@ -38,8 +44,14 @@ class Machine:
             for trial in self._told[:1]
         )
 
+    @property
+    def told_together(self) -> int:
+        """Return how many results its last tell had, none of which is known to be the latest."""
+        times = [self._state.ledger.told_times[trial] for trial in self._told]
+        return max(sum(times[0] - time <= TICK * len(times) for time in times), 1)
+
     def known(self) -> list[Setting]:
-        """Its last setting. If it told out of order, the last in either sense."""
+        """Return the measured settings at which it may stand, the last told first."""
         return list(map(self._place, self._told)) or ([self._start] if self._start else [])
 
     def places(self, is_careful: bool = False) -> list[Setting]:
@@ -49,6 +61,11 @@ class Machine:
         """
         others = [self._state.x(trial) for trial in reversed(self._open)]
         return self.known() + others + list(map(self._place, self._before_failure * is_careful))
+
+    def around(self, x: Setting) -> list[Setting]:
+        """Return two places, such that whatever reaches both is within half a move of `x`."""
+        halves = [(parameter.max_move or 0) / 2 for parameter in self._state.definition.parameters]
+        return [[at + sign * half for at, half in zip(x, halves, strict=True)] for sign in (-1, 1)]
 
     def reaches(self, x: Setting, places: list[Setting]) -> bool:
         return all(is_within(self._state.definition.parameters, place, x) for place in places)
@@ -63,12 +80,18 @@ class Machine:
         self._open.remove(trial)
 
     def hand(self, trial: int) -> None:
+        for told in self._told:
+            if self._successors.get(told) not in self._route:
+                self._successors[told] = trial
         self._open = [*(other for other in self._open if other != trial), trial]
         self._route = [*(other for other in self._route if other != trial), trial]
 
     def save(self) -> None:
         course, kept = self._state.course, {*self._told, *self._open, *self._before_failure}
         course.routes[self._worker] = [trial for trial in self._route if trial in kept]
+        course.successors[self._worker] = [
+            [told, trial] for told, trial in self._successors.items() if {told, trial} <= kept
+        ]
         if self._start and not self._told:
             course.starts[self._worker] = self._start
 

@@ -25,8 +25,8 @@ _WARNINGS = {
         "it is reached in steps."
     ),
     "no_move": (
-        "No allowed setting is one move from where the machine is, at {}. Move it by hand, and ask "
-        "with its new place as 'start'."
+        "No allowed setting is one move from where the machine may be, such as {}. Move it by hand "
+        "if need be, and ask with its present place as 'start'."
     ),
     "new_machine": (
         "The worker '{}' is new, so its moves begin at the session's 'start', or anywhere if there "
@@ -120,11 +120,14 @@ class Steering:
             return state.start_trial()
         careful = self._machine.places(is_careful=True) if self._machine else []
         tries = [(careful, False)] * (len(careful) > len(places)) + [(places, may_repeat)]
-        aim = self._aim(held)
+        if self._machine and self._held:
+            # The next batch must be one move from all of this one, so only a compact batch travels.
+            tries.insert(0, (tries[0][0] + self._machine.around(self._held[0].x), False))
+        aim, known = self._aim(held), self._known()
         for some, may_repeat in tries:
             if conditions := self._conditions(held, some):
                 conditions = conditions._replace(
-                    machine=self._worker, aim=aim, may_repeat=may_repeat
+                    machine=self._worker, aim=aim, may_repeat=may_repeat, known=known
                 )
                 if trial := state.start_trial(conditions, held):
                     return trial
@@ -140,10 +143,16 @@ class Steering:
                 return tuple(trial.point)
         return None
 
+    def _known(self) -> list[Point]:
+        places = self._machine.known() if self._machine else []
+        return [self._state.space.nearest_point(place) for place in places]
+
     def _places(self) -> list[Setting]:
-        """Without lost points that lie too far from what the machine has reported since."""
-        places = self._machine.places() if self._machine else []
-        while places[1:] and not self._held and not self._conditions({}, places):
+        """Return where the machine may be, without places that its last tell contradicts."""
+        if self._machine is None:
+            return []
+        places, certain = self._machine.places(), self._machine.told_together
+        while places[certain:] and not self._held and not self._conditions({}, places):
             places.pop()
         return places
 
