@@ -54,11 +54,13 @@ class Headings:
         own = self.find(columns.parameter_header(parameter.name), parameter.unit, taken)
         return self.find(_OPTUNA + parameter.name, parameter.unit, taken) or own
 
-    def unit(self, column: int, name: str) -> str | None:
+    def unit(self, column: int, name: str, expected: str | None) -> str | None:
         """The one that follows this name in a column's heading."""
         heading = columns.from_text(self._header[column])
         if folded(heading).endswith(folded(name)):
             return None
+        if expected and is_same_unit(self._beside(column, folded(name)), expected):
+            return expected  # the slash in `stress N/mm2` parts no name from its unit
         parts = list(names_and_units(heading))
         named = [unit for bare, unit in parts if folded(bare).endswith(folded(name))]
         return next(iter(named + [unit for _, unit in parts]), None)

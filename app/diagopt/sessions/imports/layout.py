@@ -4,7 +4,13 @@ from diagopt.reading.errors import MisfitError
 from diagopt.reading.numbers import readings
 from diagopt.reading.sheets import Cell
 from diagopt.reading.table import text_of
-from diagopt.reading.units import is_same_unit, looks_like_unit, split_number
+from diagopt.reading.units import (
+    is_multiple,
+    is_same_unit,
+    looks_like_unit,
+    may_be_unit,
+    split_number,
+)
 from diagopt.sessions.imports.headings import Headings
 from diagopt.sessions.schemas import columns
 from diagopt.sessions.schemas.definition import Definition
@@ -135,13 +141,23 @@ class Layout:
             group[key] = column
             self._taken.add(column)
             self._note_unit(column, unit)
-            self._note_unit(column, self._headings.unit(column, name))
+            self._note_unit(column, self._headings.unit(column, name, unit))
 
     def _note_unit(self, column: int, unit: str | None) -> None:
         """One may come with a remark, as in `%, NMR`."""
-        first = self.units.setdefault(column, unit) if unit else ""
-        if unit and not any(is_same_unit(part, first) for part in [unit, *unit.split(", ")]):
-            raise MisfitError(
-                f"the column '{self.header[column]}' is in {unit[:60]}, and not in the session's "
-                f"unit, {first}. Convert it; or if that is no unit, write ({first}, {unit[:60]})"
-            )
+        if not unit or is_same_unit(unit, first := self.units.setdefault(column, unit)):
+            return
+        parts = unit.split(", ")
+        if any(is_same_unit(part, first) for part in parts) and not any(
+            is_multiple(part, first) for part in parts
+        ):
+            return
+        advice = (
+            f"Give its numbers in {first}, and name that unit"
+            if may_be_unit(unit[:200])
+            else f"Convert it; or if that is no unit, write ({first}, {unit[:60]})"
+        )
+        raise MisfitError(
+            f"the column '{self.header[column]}' is in {unit[:60]}, and not in the session's "
+            f"unit, {first}. {advice}"
+        )
