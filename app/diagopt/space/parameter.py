@@ -2,6 +2,7 @@
 
 import math
 import sys
+from decimal import Decimal
 from itertools import pairwise
 from typing import Annotated, Self
 
@@ -73,10 +74,19 @@ class Parameter(Input):
 
     @property
     def decimals(self) -> int | None:
-        """Those of a continuous setting that a person need dial: to a thousandth of its range."""
-        if not self.is_continuous:
-            return None
-        return 3 - math.floor(math.log10(self.low if self.log and self.low else self.width))
+        """Those that a person need dial, anywhere in a continuous parameter's range."""
+        return self.decimals_at(self.low or 0.0) if self.is_continuous else None
+
+    def decimals_at(self, setting: float) -> int:
+        """To a thousandth of the range, and on a log scale of the setting too.
+
+        The search leaves 2% of `max_move` for rounding, so each end of a move may be off by 1%.
+        """
+        size = min(setting, self.width) if self.log else self.width
+        decimals = 3 - math.floor(math.log10(size))
+        if self.max_move:
+            return max(decimals, -(Decimal(repr(self.max_move)) / 50).adjusted())
+        return decimals
 
     def share_between(self, asked: float, actual: float) -> float:
         """How far two settings are apart, as a share of the range. Labels are a range apart."""

@@ -3,14 +3,18 @@
 import io
 import re
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import NamedTuple
 
 from diagopt.sessions.schemas import columns
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.views.export import csv_chunks
+from diagopt.space import Parameter
 from diagopt.storage import TrialRecord
 
 _UNWRITABLE = re.compile(r"[\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")  # xlsx has escapes for these
+_MOST_DIGITS = 15  # that a spreadsheet keeps of a number
+_LONGEST_FIXED = 14  # characters; a longer number is shown with an exponent
 
 
 class Worklist(NamedTuple):
@@ -21,9 +25,9 @@ class Worklist(NamedTuple):
         header, *rows = self._rows(with_units)
         for column, parameter in enumerate(self.definition.parameters if is_rounded else (), 1):
             for row in rows if parameter.decimals is not None else ():
-                at = float(row[column] or 0)
-                ends = parameter.low or 0, parameter.high or 0
-                row[column] = min(max(round(at, parameter.decimals), ends[0]), ends[1])
+                near = float(_rounded(parameter, float(row[column] or 0), parameter.decimals))
+                # A final .0 would claim a digit that was rounded away.
+                row[column] = int(near) if near.is_integer() and abs(near) < 1e16 else near
         return "".join(csv_chunks([header, *rows], decimal_comma))
 
     def as_xlsx(self, with_units: bool) -> bytes:
@@ -36,17 +40,22 @@ class Worklist(NamedTuple):
         sheet = book.worksheets[0]
         sheet.title, sheet.freeze_panes, sheet.print_title_rows = "Worklist", "B2", "1:1"
         sheet.print_options.gridLines = True
-        formats = ["General", *(_number_format(p.decimals) for p in self.definition.parameters)]
+        parameters = dict(enumerate(self.definition.parameters, start=1))
         for number, row in enumerate(self._rows(with_units), start=1):
             for column, content in enumerate(row):
                 cell = sheet.cell(number, column + 1)
+                text = "" if content is None else str(content)
+                if column in parameters and isinstance(content, int | float):
+                    text, number_format = _shown(parameters[column], content)
+                    cell.number_format = number_format or "General"
+                    content = content if number_format else text
                 if isinstance(content, str):
                     cell.value = _UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", content)
                     cell.data_type, cell.quotePrefix = "s", True  # never a formula, even if edited
-                    width = sheet.column_dimensions[get_column_letter(column + 1)]
-                    width.width = min(max(width.width, len(content) + 3), 40)
-                elif content is not None:
-                    cell.value, cell.number_format = content, formats[column]
+                else:
+                    cell.value = content
+                width = sheet.column_dimensions[get_column_letter(column + 1)]
+                width.width = min(max(width.width, len(text) + 3), 40)
         for cell in sheet[1]:
             cell.font = Font(bold=True)
         book.save(file)
@@ -68,7 +77,29 @@ class Worklist(NamedTuple):
             yield [trial.id, *definition.named(trial.x).values(), *[None] * len(results)]
 
 
-def _number_format(decimals: int | None) -> str:
+def _rounded(parameter: Parameter, setting: float, decimals: int | None) -> Decimal:
+    """It takes more decimals to stay within the bounds. With None, it is exact."""
+    exact = Decimal(repr(setting))
     if decimals is None:
-        return "General"
-    return "0.000E+00" if decimals > 12 else f"{0:.{max(decimals, 0)}f}"
+        return exact.normalize()
+    low, high = sorted([parameter.low or 0, setting, parameter.high or 0])[::2]
+    while not low <= float(near := Decimal(f"{exact:.{max(decimals, 0)}f}")) <= high:
+        decimals += 1
+    return near
+
+
+def _shown(parameter: Parameter, setting: float) -> tuple[str, str | None]:
+    """A cell's text and its number format; None if a spreadsheet's number can't show enough."""
+    near = _rounded(parameter, setting, parameter.decimals)
+    if len(f"{abs(near):f}") > _LONGEST_FIXED and parameter.is_continuous:
+        near = _rounded(parameter, setting, parameter.decimals_at(setting)).normalize()
+    if len(near.normalize().as_tuple().digits) > _MOST_DIGITS:
+        steps = parameter.max_move, parameter.step or parameter.integer, parameter.width / 20
+        kept = Decimal(f"{Decimal(repr(setting)):.{_MOST_DIGITS}g}").normalize()
+        if abs(kept - Decimal(repr(setting))) * 100 > min(filter(None, steps)):
+            return repr(setting), None
+        near = kept
+    if len(text := f"{near:f}") <= _LONGEST_FIXED + near.is_signed():
+        return text, f"{0:.{len(text.partition('.')[2])}f}"
+    decimals = len(near.normalize().as_tuple().digits) - 1
+    return f"{float(near):.{decimals}E}", f"{0:.{decimals}f}E+00"
