@@ -58,7 +58,7 @@ def campaign(
         results = [Result(id=out.id, **measure(out.parameters)) for out in turn.trials]
         budget -= len(results)
         turn = sessions.tell(ID, Tell(results=results, next=min(batch, budget)))
-        if turn.warnings:
+        if any(warning.code != "odd_value" for warning in turn.warnings or ()):
             raise RuntimeError(turn.warnings)
     return turn
 

@@ -17,7 +17,10 @@ RECORD_FIELDS = ("outcomes", "actual", "metadata", "worker", "asked_at", "told_a
 
 
 class LeftOutError(Exception):
-    pass
+    def __init__(self, reason: str, differs_from: int | None = None) -> None:
+        """`differs_from` is the told trial whose result the row contradicts."""
+        super().__init__(reason)
+        self.differs_from = differs_from
 
 
 class Additions:
@@ -42,7 +45,8 @@ class Additions:
         self._trials: dict[int, TrialRecord] = {}
         self._first_at: dict[Point, int] = {}
 
-    def add(self, located: Located) -> None:
+    def add(self, located: Located) -> int:
+        """Returns the id that its trial will have."""
         if isinstance(located.place, str):
             raise LeftOutError(located.place)
         row, (point, x) = located.content, located.place
@@ -60,6 +64,7 @@ class Additions:
                 self._definition, trial, row.measured, is_completed(self._definition, row)
             )
         self._trials[trial.id] = trial
+        return trial.id
 
     def apply(self) -> None:
         search = self._state.search
@@ -87,7 +92,8 @@ class Additions:
             raise LeftOutError(
                 f"{holder} already has a result for this setting. To replace it, correct it. To "
                 'keep both, create a session \'from\' this one with "noise": "auto", and send '
-                "the rows there"
+                "the rows there",
+                None if known else first,
             )
         return None
 

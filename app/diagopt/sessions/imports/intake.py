@@ -11,17 +11,24 @@ from diagopt.sessions.imports import matching
 from diagopt.sessions.imports.earlier import Additions, LeftOutError
 from diagopt.sessions.imports.locating import Located, LocatedRow
 from diagopt.sessions.imports.rounding import SheetRow
-from diagopt.sessions.loop import results, rules
+from diagopt.sessions.loop import odd_values, results, rules
 from diagopt.sessions.loop.cautions import Cautions
+from diagopt.sessions.loop.odd_values import Measurement
 from diagopt.sessions.loop.state import SessionState
-from diagopt.sessions.schemas.imports import Action, EarlierTrial, Imported, RowAsRead, Skipped
+from diagopt.sessions.schemas.imports import (
+    Action,
+    EarlierTrial,
+    Imported,
+    RowAsRead,
+    Skipped,
+    StoredResult,
+)
 from diagopt.sessions.schemas.requests import Correct, Result, finite
 from diagopt.storage import TrialRecord
 
 _NEEDS_HYBRID = (
     "the strategy 'diagonal' asks only its own vertices, so it can't take earlier data or guesses"
 )
-_MOST_FROM_HALF = 60  # noise takes a percentage a little beyond 0 and 100
 _TOLD_FIELDS = ("outcomes", "actual", "metadata", "error", "failed")
 
 
@@ -38,7 +45,10 @@ class Intake:
         self._additions = Additions(state, self._matches.trials.values())
         self._told: dict[int, TrialRecord] = {}
         self._supplied: dict[int, dict[str, float]] = {}
+        self._measurements: list[Measurement] = []
+        self._contradicted: dict[int, int] = {}  # the trial, by row
         self._verdicts = [self._judge(number, row) for number, row in rows]
+        odd_values.check(state.definition, state.extremes, self._measurements, self._cautions)
 
     def apply(self, stored: Callable[[int], TrialRecord] | None = None) -> None:
         """`stored` gives a told trial whole."""
@@ -52,13 +62,17 @@ class Intake:
     def reply(self, with_rows: bool = False) -> Imported:
         counts = Counter(action for action, _ in self._verdicts)
         judged = list(zip(self._rows, self._verdicts, strict=True))
+        warnings = self._cautions.summary()
+        for odd in (odd for warning in warnings for odd in warning.values or ()):
+            if odd.trial and odd.trial > self._state.trial_count:
+                odd.trial = None  # a dry run has added no trial
         return Imported(
             told=counts["told"],
             added=counts["added"],
             queued=counts["queued"],
             still_out=counts["still_out"] or None,
             skipped=[Skipped(row=n, reason=reason) for (n, _), (_, reason) in judged if reason],
-            warnings=self._cautions.summary() or None,
+            warnings=warnings or None,
             rows=[self._as_read(*row, *end) for row, end in judged[:MAX_PAGE]]
             if with_rows
             else None,
@@ -70,6 +84,8 @@ class Intake:
                 raise LeftOutError(row)
             action = self._take(number, row)
         except (LeftOutError, RefusalError) as reason:
+            if isinstance(reason, LeftOutError) and reason.differs_from:
+                self._contradicted[number] = reason.differs_from
             return "skipped", str(reason)
         self._warn(number, row, action)
         return action, None
@@ -83,23 +99,31 @@ class Intake:
         if trial is None and self._state.definition.strategy != "hybrid":
             raise LeftOutError(f"it is no point that is out, and {_NEEDS_HYBRID}")
         if trial is None:
-            self._additions.add(row)
+            added = self._additions.add(row)
+            told, is_exported = (content.measured, finite(content.outcomes)), bool(content.told_at)
+            self._measurements.append(Measurement(*told, added, number, is_exported=is_exported))
             return "queued" if content.is_guess else "added"
         if trial not in self._state.pending:
             self._compare(number, row, trial)
+            supplied, objectives = self._supplied[trial], self._state.definition.objectives
+            value = supplied.get(objectives[0].name) if objectives else None
+            self._measurements.append(Measurement(value, supplied, trial, number))
         elif content.is_guess:
             return "still_out"
         elif trial in self._told:
             raise LeftOutError(f"it repeats another row for trial {trial}")
         else:
             self._tell(content, trial)
+            told = self._told[trial].value, self._told[trial].outcomes
+            self._measurements.append(Measurement(*told, trial, number))
         return "told"
 
     def _tell(self, row: EarlierTrial, trial: int) -> None:
         fields = {name: getattr(row, name) for name in _TOLD_FIELDS}
         fields |= {"readings": row.readings} if row.finite_readings else {"value": row.measured}
         result = Result.model_construct(id=trial, **fields)
-        (self._told[trial],), _ = results.accept(self._state, [result], row.worker, self._now)
+        unheard = Cautions(self._state.definition)  # `_warn` gives them by row
+        self._told |= results.complete(self._state, [result], row.worker, self._now, unheard)
 
     def _compare(self, number: int, row: Located, trial: int) -> None:
         """A row for a told trial can only supply outcomes that were not read."""
@@ -113,7 +137,8 @@ class Intake:
             raise LeftOutError(
                 f"trial {trial} already has a result, {told}, but this row says "
                 f"{_spelt(content.measured, read, finite(content.actual))}. To replace it, correct "
-                "the trial"
+                "the trial",
+                trial,
             )
         known = outcomes.keys() | ledger.former_outcomes.get(trial, set())
         new = {name: at for name, at in read.items() if name not in known}
@@ -139,10 +164,6 @@ class Intake:
             needed = dict.fromkeys(self._state.definition.outcome_names) | (content.outcomes or {})
             asked = self._state.x(matches.trials[number]) if action == "told" else None
             self._cautions.check(place, content, needed, content.actual, asked)
-        for objective in self._state.definition.objectives or ():
-            at = (content.outcomes or {}).get(objective.name) or 0
-            if objective.unit == "%" and abs(at - 50) > _MOST_FROM_HALF:
-                self._cautions.note("odd_percentage", [f"{at:g} % for '{objective.name}'"], place)
         for code, cell in content.doubts if isinstance(content, SheetRow) else ():
             self._cautions.note(code, [cell], place)
         if action == "told" and number in matches.coarse:
@@ -168,6 +189,12 @@ class Intake:
             if row.off_level and shown.id is None and not isinstance(row.place, str):
                 shown.parameters = definition.named(row.place[1])
                 shown.actual = None if content.is_guess else row.off_level | (shown.actual or {})
+        if trial := self._contradicted.get(number):
+            value, outcomes = self._state.told(trial)
+            actual = self._state.ledger.actuals.get(trial)
+            shown.differs_from = StoredResult(
+                id=trial, value=value, outcomes=outcomes or None, actual=actual
+            )
         return shown
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from diagopt.sessions.lookup import definition_of, find
 from diagopt.sessions.loop import results
+from diagopt.sessions.loop.extremes import ExtremesByName, quantities
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import BestReply, StoredProgress, TurnReply
 from diagopt.sessions.schemas.requests import Tell
@@ -20,6 +21,7 @@ class _Excerpt:
     definition: Definition
     trial_count: int
     trials: dict[int, TrialRecord]
+    extremes: ExtremesByName
 
     def __post_init__(self) -> None:
         self.pending = {n: trial for n, trial in self.trials.items() if trial.status == "pending"}
@@ -38,12 +40,15 @@ def deposit(database: Database, session_id: str, request: Tell) -> TurnReply:
         record = find(transaction, session_id, request.key, lock=True)
         named = sorted({result.id for result in batch if result.id <= record.trial_count})
         trials = dict(zip(named, transaction.trials_by_id(record, named), strict=True))
-        book = _Excerpt(definition_of(record), record.trial_count, trials)
-        completed, cautions = results.accept(book, batch, request.teller, transaction.now())
         progress = StoredProgress.model_validate(record.progress)
+        extremes = ExtremesByName.restored(progress.extremes)
+        book = _Excerpt(definition_of(record), record.trial_count, trials, extremes)
+        completed, cautions = results.accept(book, batch, request.teller, transaction.now())
         if completed:
             for trial in completed:
                 _count_in(progress, trial, book.definition)
+                extremes.add(quantities(trial.value, trial.outcomes))
+            progress.extremes = extremes.saved()
             successor = record.successor(is_deposit=True, progress=progress.model_dump())
             transaction.advance(record, successor, completed)
     return TurnReply.wait(record.uid, progress.best, cautions)

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 from diagopt.search.cloud import FAR_OFF
 from diagopt.sessions.schemas.definition import Definition
-from diagopt.sessions.schemas.replies import Caution
+from diagopt.sessions.schemas.replies import Caution, OddValue
 from diagopt.sessions.schemas.requests import Measured, finite, unread
 
 _MOST_NAMED = 10
+_MOST_LISTED = 100
 _DETAILS = {
     "outcome_not_read": (
         "Not read in 'outcomes': {}. The rest is stored. A trial that lacks an objective or a "
@@ -29,6 +30,7 @@ _DETAILS = {
         "that trial, give it the trial's id and settings."
     ),
     "few_digits": "Taken as rounded, though that leaves them far from what was asked: {}.",
+    "odd_value": "Taken as they are, but please check: {}. If one is a typo, correct its trial.",
     "odd_percentage": "Taken as they are, though far outside 0 to 100: {}. Is it a typo?",
     "ditto_read": "A ditto mark was read as the cell above: {}.",
     "percent_as_fraction": (
@@ -44,6 +46,7 @@ class Cautions:
     def __init__(self, definition: Definition) -> None:
         self._parameters = definition.parameters
         self._places: dict[str, list[str]] = {}
+        self._values: dict[str, list[OddValue]] = {}
 
     def check(
         self,
@@ -75,9 +78,12 @@ class Cautions:
         for code, places in self._places.items():
             more = f" and {len(places) - _MOST_NAMED} more" if places[_MOST_NAMED:] else ""
             named = ", ".join(places[:_MOST_NAMED]) + more
-            found.append(Caution(code=code, detail=_DETAILS[code].format(named)))
+            values = self._values.get(code, [])[:_MOST_LISTED] or None
+            found.append(Caution(code=code, detail=_DETAILS[code].format(named), values=values))
         return found
 
-    def note(self, code: str, things: list[str], place: str) -> None:
+    def note(self, code: str, things: list[str], place: str, odd: OddValue | None = None) -> None:
+        if odd:
+            self._values.setdefault(code, []).append(odd)
         for thing in things:
             self._places.setdefault(code, []).append(f"{thing} of {place}")

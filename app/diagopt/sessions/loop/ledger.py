@@ -1,8 +1,10 @@
 """What a session in memory knows of its trials, beyond what the search holds."""
 
+import math
 from array import array
 from dataclasses import dataclass, field
 
+from diagopt.sessions.loop.extremes import ExtremesByName, quantities
 from diagopt.storage import TrialRecord
 
 
@@ -25,8 +27,22 @@ class Ledger:
     """Only in a session with `max_move`."""
     told_times: "array[float]" = field(default_factory=lambda: array("d"))
     """Zero where there is none."""
+    _values: "array[float]" = field(default_factory=lambda: array("d"))
+    """NaN where there is none."""
+    _extremes: ExtremesByName | None = field(default_factory=ExtremesByName)
+    """None after a correction, which may have removed one of them."""
+
+    def extremes(self) -> ExtremesByName:
+        if self._extremes is None:
+            self._extremes = ExtremesByName()
+            for trial_id in range(len(self._values)):
+                self._extremes.add(self._quantities(trial_id))
+        return self._extremes
 
     def enter(self, trial: TrialRecord) -> None:
+        self._values.extend([math.nan] * (trial.id + 1 - len(self._values)))
+        before = self._quantities(trial.id)
+        self._values[trial.id] = math.nan if trial.value is None else trial.value
         self.told_times.extend([0.0] * (trial.id + 1 - len(self.told_times)))
         self.told_times[trial.id] = trial.told_at or 0.0
         if trial.status == "pending":
@@ -52,3 +68,12 @@ class Ledger:
             self.outcomes[trial.id] = trial.outcomes
         else:
             self.outcomes.pop(trial.id, None)
+        if self._extremes is not None and (after := self._quantities(trial.id)) != before:
+            if before.items() <= after.items():
+                self._extremes.add({name: at for name, at in after.items() if name not in before})
+            else:
+                self._extremes = None
+
+    def _quantities(self, trial_id: int) -> dict[str, float]:
+        value = self._values[trial_id]
+        return quantities(None if math.isnan(value) else value, self.outcomes.get(trial_id))

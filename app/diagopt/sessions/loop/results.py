@@ -7,8 +7,9 @@ from typing import Protocol, TypeVar
 from diagopt.reading.errors import UnreadableError
 from diagopt.reading.numbers import read_number, with_plus_restored
 from diagopt.sessions.errors import ConflictError, InvalidError, NotFoundError
-from diagopt.sessions.loop import limits
+from diagopt.sessions.loop import limits, odd_values
 from diagopt.sessions.loop.cautions import Cautions
+from diagopt.sessions.loop.extremes import ExtremesByName
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import Caution
 from diagopt.sessions.schemas.requests import NO_VALUE, Measured, Reached, Result, finite, unread
@@ -34,6 +35,9 @@ class Book(Protocol):
     @property
     def pending(self) -> Mapping[int, TrialRecord]: ...
 
+    @property
+    def extremes(self) -> ExtremesByName: ...
+
     def x(self, trial_id: int) -> list[float]: ...
 
     def told(self, trial_id: int) -> tuple[float | None, dict[str, float]]: ...
@@ -43,8 +47,22 @@ def accept(
     book: Book, results: list[Result], worker: str | None, now: float
 ) -> tuple[list[TrialRecord], list[Caution]]:
     """The trials that these results complete. Raises if any one must be refused."""
-    completed: dict[int, TrialRecord] = {}
     cautions = Cautions(book.definition)
+    completed = complete(book, results, worker, now, cautions)
+    measurements = []
+    for trial_id in dict.fromkeys(result.id for result in results):
+        trial = completed.get(trial_id)
+        told = (trial.value, trial.outcomes) if trial else book.told(trial_id)
+        measurements.append(odd_values.Measurement(*told, trial_id, is_stored=trial is None))
+    odd_values.check(book.definition, book.extremes, measurements, cautions)
+    return list(completed.values()), cautions.summary()
+
+
+def complete(
+    book: Book, results: list[Result], worker: str | None, now: float, cautions: Cautions
+) -> dict[int, TrialRecord]:
+    """As `accept`, by trial id, but without comparing the results with the others."""
+    completed: dict[int, TrialRecord] = {}
     tick = _TICK if results[1:] and book.definition.has_moves else 0
     for result in results:
         require_trial(book.trial_count, result.id)
@@ -74,7 +92,7 @@ def accept(
             )
         else:
             _require_same(result, *book.told(result.id))
-    return list(completed.values()), cautions.summary()
+    return completed
 
 
 def with_objective(definition: Definition, result: Told) -> Told:

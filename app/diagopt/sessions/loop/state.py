@@ -23,6 +23,7 @@ from diagopt.search import (
 )
 from diagopt.sessions.loop import limits
 from diagopt.sessions.loop.course import Course
+from diagopt.sessions.loop.extremes import ExtremesByName
 from diagopt.sessions.loop.ledger import Ledger
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import StopReason
@@ -51,6 +52,10 @@ class SessionState:
     @property
     def pending(self) -> dict[int, TrialRecord]:
         return self.ledger.pending
+
+    @property
+    def extremes(self) -> ExtremesByName:
+        return self.ledger.extremes()
 
     @property
     def trial_count(self) -> int:

@@ -55,6 +55,7 @@ def progress(state: SessionState) -> replies.StoredProgress:
     pending, failed = len(state.pending), len(state.ledger.failed)
     return replies.StoredProgress(
         optimum_ids=search.optima,
+        extremes=state.extremes.saved(),
         status="finished" if reason else "paused" if state.paused else "running",
         stop_reason=reason,
         max_trials=state.max_trials,

@@ -88,6 +88,13 @@ class Skipped(Output):
     reason: str
 
 
+class StoredResult(Output):
+    id: int
+    value: float | None = None
+    outcomes: dict[str, float] | None = None
+    actual: dict[str, float] | None = None
+
+
 class RowAsRead(Output):
     row: int
     action: Action
@@ -100,6 +107,8 @@ class RowAsRead(Output):
     actual: dict[str, float] | None = None
     metadata: dict[str, Any] | None = None
     reason: str | None = None
+    differs_from: StoredResult | None = None
+    """If it is left out because its trial has another result, which a correction could replace."""
 
 
 class Imported(Output):

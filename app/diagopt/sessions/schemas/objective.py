@@ -1,5 +1,6 @@
 """What is to be made high or low, or brought to a value."""
 
+import math
 import sys
 from typing import Annotated, Literal, Self
 
@@ -24,6 +25,11 @@ class Objective(Input):
     """Beyond it a setting is of no interest. With `match`, nor is one as far on the other side."""
     weight: Annotated[Number, Field(gt=0)] = 1
     """In the compromise that is `best`."""
+    low: Number | None = None
+    """The least that is physically possible. Predictions stay above it, and a lower result is
+    stored with the warning `odd_value`."""
+    high: Number | None = None
+    """The most that is physically possible, such as 100 for a yield."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -31,7 +37,20 @@ class Objective(Input):
             raise ValueError(f"'{self.name}' needs a 'direction' or a 'match', but not both")
         if self.match is not None and self.match == self.worst:
             raise ValueError(f"'worst' of '{self.name}' is a value away from its 'match'")
+        low, high = self.possible
+        if low >= high:
+            raise ValueError(f"'low' of '{self.name}' must be below its 'high'")
+        if self.match is not None and not low <= self.match <= high:
+            raise ValueError(f"'match' of '{self.name}' is outside its 'low' and 'high'")
         return self
+
+    @property
+    def possible(self) -> tuple[float, float]:
+        """`low` and `high`, infinite where they are not given."""
+        return (
+            -math.inf if self.low is None else self.low,
+            math.inf if self.high is None else self.high,
+        )
 
     @property
     def sign(self) -> int:

@@ -49,12 +49,30 @@ class BestReply(Setting):
     """The settings at which it was really measured, if they were told."""
 
 
+class OddValue(Output):
+    """A number that was stored as told, and may be a typo."""
+
+    trial: int | None = None
+    """Absent in a dry run, if the row would become a new trial."""
+    row: int | None = None
+    """In an import."""
+    name: str
+    """Of the objective or outcome; `value` if the session names no objective."""
+    is_outcome: bool = False
+    """Whether a correction gives it in `outcomes`, or else as the `value`."""
+    value: float
+    suggestion: float | None = None
+    """The value with its decimal mark moved, if that makes it ordinary."""
+
+
 class Caution(Output):
     """The request was taken, but someone should look."""
 
     code: str
     """Stable, for programs."""
     detail: str
+    values: list[OddValue] | None = None
+    """With `odd_value` and `odd_percentage`: the first 100."""
 
 
 class TurnReply(Output):
@@ -118,6 +136,8 @@ class Progress(Output):
 
 class StoredProgress(Progress):
     optimum_ids: list[int]
+    extremes: dict[str, tuple[int, list[tuple[float, int]]]] = {}
+    """What a deposited result is compared with, as `ExtremesByName` saves it."""
 
 
 class SessionReply(Progress, Definition):

@@ -1,0 +1,91 @@
+"""Warns of results that are impossible, or unlike all others. They are stored all the same."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+from diagopt.sessions.loop.cautions import Cautions
+from diagopt.sessions.loop.extremes import VALUE, Extremes, quantities
+from diagopt.sessions.loop.outliers import outliers, probably_meant
+from diagopt.sessions.schemas.definition import Definition
+from diagopt.sessions.schemas.objective import Objective
+from diagopt.sessions.schemas.replies import OddValue
+
+_PERCENT_LOW, _PERCENT_HIGH = -10, 110  # noise takes a percentage a little beyond 0 and 100
+
+
+class Measurement(NamedTuple):
+    value: float | None
+    outcomes: Mapping[str, float] | None
+    trial: int | None
+    row: int | None = None
+    is_stored: bool = False
+    """It is told again, as after a lost reply, and deserves the same warning."""
+    is_exported: bool = False
+    """It comes from another session's record, so it was compared with others when it was told."""
+
+
+def check(
+    definition: Definition,
+    earlier: Mapping[str, Extremes],
+    measurements: Iterable[Measurement],
+    cautions: Cautions,
+) -> None:
+    """Notes `odd_value` for the measurements of one request, which are also compared together."""
+    by_name: dict[str, list[tuple[Measurement, float]]] = defaultdict(list)
+    for measurement in measurements:
+        for name, value in quantities(measurement.value, measurement.outcomes).items():
+            by_name[name].append((measurement, value))
+    objectives = {objective.name: objective for objective in definition.objectives or ()}
+    if objectives:
+        by_name.pop(definition.objective.name, None)  # it is the value
+    for name, told in by_name.items():
+        objective = definition.objective if name == VALUE else objectives.get(name)
+        before = earlier.get(name) or Extremes()
+        if again := [value for measurement, value in told if measurement.is_stored]:
+            before = before.without(again)
+        for code, reason, odd in _doubts(name, objective, before, told):
+            place = f"trial {odd.trial}" if odd.row is None else f"row {odd.row}"
+            unit = f" {objective.unit}" if objective and objective.unit else ""
+            thing = f"{odd.value:.15g}{unit} for '{odd.name}'"
+            cautions.note(code, [thing], f"{place} ({reason})" if reason else place, odd)
+
+
+def _doubts(
+    name: str, objective: Objective | None, before: Extremes, told: list[tuple[Measurement, float]]
+) -> Iterator[tuple[str, str | None, OddValue]]:
+    """Each doubt's code, its reason in words, and the value that it concerns."""
+    found = outliers(before, [value for _, value in told])
+    low, high = objective.possible if objective else (-math.inf, math.inf)
+    is_percentage = objective and objective.unit == "%" and (low, high) == (-math.inf, math.inf)
+    for measurement, value in told:
+        is_odd_percentage = is_percentage and not _is_percentage(value)
+        doubts: list[tuple[str, str | None]] = []
+        if not low <= value <= high:
+            limit = f"below its 'low', {low:g}" if value < low else f"above its 'high', {high:g}"
+            doubts.append(("odd_value", limit))
+        elif value in found.values and not measurement.is_exported:
+            doubts.append(("odd_value", f"the others lie from {found.low:g} to {found.high:g}"))
+        elif is_odd_percentage and measurement.row is None and _may_be_percentages(before, value):
+            doubts.append(("odd_value", "far outside 0 to 100"))
+        if is_odd_percentage and measurement.row is not None:
+            doubts.append(("odd_percentage", None))
+        for code, reason in doubts:
+            odd = OddValue(name=objective.name if objective else name, value=value)
+            odd.trial, odd.row, odd.is_outcome = measurement.trial, measurement.row, name != VALUE
+            possible = (0, 100) if is_percentage else (low, high)
+            usual = (found.low, found.high) if value in found.values else possible
+            meant = probably_meant(value, *usual) if all(map(math.isfinite, usual)) else None
+            if meant is not None and low <= meant <= high:
+                odd.suggestion = meant
+            yield code, reason, odd
+
+
+def _is_percentage(value: float) -> bool:
+    return _PERCENT_LOW <= value <= _PERCENT_HIGH
+
+
+def _may_be_percentages(before: Extremes, value: float) -> bool:
+    """A change in %, or a repeated penalty, is often outside 0 to 100 and no typo."""
+    return value not in before.times and sum(not _is_percentage(at) for at in before.times) < 2
