@@ -1,12 +1,15 @@
 """A session in memory that follows a study. The study's storage is the record; this is a copy.
 
-The search is deterministic. So asking again for each trial that a sampler asked for, with the
-results that it knew then, brings a study that is reloaded or shared to the same state.
+The search is deterministic. So asking again for each trial that a sampler asked for, in the same
+order and with the results that it knew then, brings a study that is reloaded or shared to the same
+state. Where two samplers have drifted apart, each still avoids the points that the other recorded.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
+from itertools import count
 from typing import Any
 
 from optuna.distributions import (
@@ -20,13 +23,11 @@ from optuna.trial import FrozenTrial, TrialState
 
 from diagopt.client import ServiceError, Trial
 from diagopt.fields import MAX_TRIALS
+from diagopt.integrations.optuna.choice import Choice, enqueued
 from diagopt.local import Local
 from diagopt.storage import Memory
 
 Space = dict[str, BaseDistribution]
-
-KNOWN = "diagopt:known"
-"""A trial's system attribute: how many trials had ended when its point was chosen."""
 
 _MOST_REPLAYED = 500  # ended trials; later ones come in as earlier data, which is quicker
 
@@ -60,55 +61,107 @@ class Mirror:
             lease_seconds=1e9,
             **options,
         )
-        self._asked: dict[int, Trial] = {}  # all by the study's trial numbers
-        self._own: set[int] = set()
-        self.ended: set[int] = set()
+        self._workers = map(str, count())  # a worker that asked twice would get the same point
+        self._asked: dict[int, Trial] = {}  # by the study's trial numbers, as are the next two
+        self._replayed: dict[int, Choice] = {}
+        self._ended: set[int] = set()
+        self._spare: list[Trial] = []  # asked of the session, but no trial of the study is there
 
-    def suggest(self, trial: FrozenTrial, trials: Sequence[FrozenTrial]) -> dict[str, Any]:
-        """Empty if every setting has been tried."""
-        unseen = [other for other in trials if other.number not in self.ended]
-        ended = [other for other in unseen if other.state.is_finished()]
-        ended.sort(key=lambda other: other.datetime_complete or datetime.min)
-        for other in unseen:
-            if self._must_replay(other, trial):
-                known = other.system_attrs.get(KNOWN, len(trials))
-                self._take(ended[: (count := max(known - len(self.ended), 0))])
-                del ended[:count]
-                self._ask(other)
+    def choose(self, trial: FrozenTrial, trials: Sequence[FrozenTrial]) -> Choice:
+        """Its point is empty if every setting has been tried."""
+        self._give_back(trial.number)
+        others = [other for other in self._unended(trials) if other.number != trial.number]
+        self._catch_up(others)
+        while (asked := self._next_point(trial)) and (rival := self._rival_at(asked, others)):
+            self._asked[rival.number] = asked
+        point = {}
+        if asked:
+            self._asked[trial.number] = asked
+            point = dict(zip(self._space, asked.x, strict=True))
+        rank = sum(Choice.of(other) is not None for other in trials)
+        self._replayed[trial.number] = choice = Choice(len(self._ended), rank, point)
+        return choice
+
+    def is_contested(self, trial: FrozenTrial, trials: Sequence[FrozenTrial]) -> bool:
+        """Whether another trial has taken the point since `choose` gave it to this one."""
+        asked = self._asked.get(trial.number)
+        others = [other for other in self._unended(trials) if other.number != trial.number]
+        return bool(asked and self._rival_at(asked, others))
+
+    def _unended(self, trials: Sequence[FrozenTrial]) -> list[FrozenTrial]:
+        """Those whose results the session doesn't have."""
+        return [trial for trial in trials if trial.number not in self._ended]
+
+    def _catch_up(self, trials: Sequence[FrozenTrial]) -> None:
+        ended = [trial for trial in trials if trial.state.is_finished()]
+        ended.sort(key=lambda trial: trial.datetime_complete or datetime.min)
+        to_replay = []
+        for trial in trials:
+            if (choice := Choice.of(trial)) == self._replayed.get(trial.number):
+                continue
+            if self._replayed.pop(trial.number, None):  # its sampler has withdrawn that choice
+                self._give_back(trial.number)
+            if choice and (trial.number < _MOST_REPLAYED or not trial.state.is_finished()):
+                to_replay.append((choice, trial))
+        to_replay.sort(key=lambda pair: (pair[0].known, pair[0].rank))
+        for choice, trial in to_replay:
+            self._take(ended[: (due := max(choice.known - len(self._ended), 0))])
+            del ended[:due]
+            self._replayed[trial.number] = choice
+            if trial.number not in self._ended and not self._assign_spare(trial):
+                self._replay(trial)
         self._take(ended)
-        self._own.add(trial.number)
-        if (asked := self._asked.get(trial.number) or self._ask(trial)) is None:
-            return {}
-        pairs = zip(self._space.items(), asked.x, strict=True)
-        return {name: distribution.to_external_repr(at) for (name, distribution), at in pairs}
 
-    def _must_replay(self, other: FrozenTrial, trial: FrozenTrial) -> bool:
-        if (
-            other.number == trial.number
-            or other.number in self._asked
-            or other.number in self.ended
-        ):
-            return False
-        if other.state.is_finished():
-            return KNOWN in other.system_attrs and other.number < _MOST_REPLAYED
-        is_about_to_ask = other.number < trial.number and not (other.params or _enqueued(other))
-        return other.state == TrialState.RUNNING and (
-            is_about_to_ask or KNOWN in other.system_attrs
-        )
+    def _replay(self, trial: FrozenTrial) -> None:
+        if asked := self._next_point(trial):
+            self._spare.insert(0, asked)
+            self._assign_spare(trial)
 
-    def _ask(self, trial: FrozenTrial) -> Trial | None:
-        self._session.worker = f"trial {trial.number}"
+    def _next_point(self, trial: FrozenTrial) -> Trial | None:
+        fixed = self._settings(enqueued(trial))
+        if self._spare and not fixed:
+            return self._spare.pop(0)
+        self._session.worker = next(self._workers)
         with suppress(ServiceError):  # an enqueued setting may lie outside the space
-            for asked in self._session.ask(fixed=self._settings(_enqueued(trial))).trials:
+            return next(iter(self._session.ask(fixed=fixed).trials), None)
+        return None
+
+    def _give_back(self, number: int) -> None:
+        if asked := self._asked.pop(number, None):
+            self._spare.append(asked)
+
+    def _assign_spare(self, trial: FrozenTrial) -> bool:
+        """Whether the session now has a point out for this trial."""
+        place = self._place(trial)
+        for asked in self._spare:
+            if trial.number not in self._asked and place.items() <= asked.parameters.items():
                 self._asked[trial.number] = asked
-        return self._asked.get(trial.number)
+                self._spare.remove(asked)
+        return trial.number in self._asked
+
+    def _rival_at(self, asked: Trial, trials: Sequence[FrozenTrial]) -> FrozenTrial | None:
+        """A trial at this point that the session doesn't know of. With noise, it repeats others."""
+        for trial in trials:
+            held = self._asked.get(trial.number)
+            is_known = trial.number in self._ended or (held and held.x == asked.x)
+            if not is_known and self._place(trial) == asked.parameters:
+                return trial
+        return None
+
+    def _place(self, trial: FrozenTrial) -> dict[str, Any]:
+        """Where it is or is going, as far as that is known."""
+        choice = Choice.of(trial)
+        chosen = choice.params(self._space) if choice else {}
+        return self._settings({**enqueued(trial), **trial.params, **chosen})
 
     def _take(self, ended: Sequence[FrozenTrial]) -> None:
         rows = []
         for trial in ended:
-            self.ended.add(trial.number)
             settings = self._settings(trial.params)
-            if not self._tell(trial, settings) and len(settings) == len(self._space):
+            if is_whole := len(settings) == len(self._space):
+                self._assign_spare(trial)
+            self._ended.add(trial.number)
+            if not self._tell(trial, settings) and is_whole:
                 rows.append({"parameters": settings, **self._result(trial)})
         if rows and (skipped := self._session.add_trials(rows, exact=True)["skipped"]):
             self._mend_failures([rows[skip["row"] - 1] for skip in skipped])
@@ -117,12 +170,8 @@ class Mirror:
         """False unless the trial was at a point that the session asked."""
         if (asked := self._asked.pop(trial.number, None)) is None:
             return False
-        self._session.worker = f"trial {trial.number}"
         actual = {name: at for name, at in settings.items() if at != asked.parameters[name]}
         with suppress(ServiceError):  # another trial has measured the same setting first
-            if actual and trial.number not in self._own:
-                self._session.release(asked)
-                return False
             self._session.tell(asked, actual=actual or None, **self._result(trial))
             return True
         return False
@@ -148,9 +197,11 @@ class Mirror:
         """A pruned trial has no final value, so like a failed one it only marks where not to go."""
         if trial.state != TrialState.COMPLETE:
             return {"value": None}
-        limits = {name: trial.constraints.get(key) for name, key in self._limits.items()}
+        limits = {name: _excess(trial, key) for name, key in self._limits.items()}
         return {"outcomes": dict(zip(self._goals, trial.values, strict=True)) | limits}
 
 
-def _enqueued(trial: FrozenTrial) -> Mapping[str, Any]:
-    return dict(trial.system_attrs.get("fixed_params", {}))
+def _excess(trial: FrozenTrial, key: str) -> float:
+    """Optuna counts a constraint that a trial doesn't have as met, and so it does -inf."""
+    excess = trial.constraints.get(key, 0.0)
+    return 0.0 if excess == -math.inf else excess

@@ -1,6 +1,8 @@
 """Optuna's side: which parameters are modelled, and what becomes of the others."""
 
+import random
 import threading
+import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from itertools import islice
@@ -13,10 +15,13 @@ from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
 from diagopt.fields import MAX_CONSTRAINTS, MAX_OBJECTIVES, MAX_PARAMETERS
-from diagopt.integrations.optuna.mirror import KNOWN, Mirror, Space, parameter
+from diagopt.integrations.optuna.choice import record
+from diagopt.integrations.optuna.mirror import Mirror, Space, parameter
 from diagopt.search import Noise
 from diagopt.sessions.schemas.definition import Options
 from diagopt.space import Parameter
+
+_LONGEST_PAUSE = 0.05  # seconds; a random pause keeps two samplers from colliding again
 
 
 class Sampler(BaseSampler):
@@ -59,14 +64,21 @@ class Sampler(BaseSampler):
         if not search_space:
             return {}
         with self._lock:
-            trials = study.get_trials(deepcopy=False)
+            trials = _all_trials(study)
             limits = sorted({key for one in trials for key in one.constraints})[:MAX_CONSTRAINTS]
             key = id(study._storage), study.study_name, study.directions, search_space, limits
             if self._mirror is None or self._mirror[0] != key:
                 self._mirror = key, Mirror(search_space, study.directions, limits, self._options)
-            params, known = self._mirror[1].suggest(trial, trials), len(self._mirror[1].ended)
-            study._storage.set_trial_system_attr(trial._trial_id, KNOWN, known)
-            return params
+            mirror = self._mirror[1]
+            while True:
+                # A storage has no lock to offer. But each sampler writes before it reads again,
+                # so of two that chose the same point, at least one sees the other.
+                record(study, trial, choice := mirror.choose(trial, trials))
+                if not mirror.is_contested(trial, _all_trials(study)):
+                    return choice.params(search_space)
+                record(study, trial, None)
+                time.sleep(random.SystemRandom().uniform(0, _LONGEST_PAUSE))
+                trials = _all_trials(study)
 
     def sample_independent(
         self,
@@ -101,6 +113,11 @@ class Sampler(BaseSampler):
 
     def reseed_rng(self) -> None:
         self._independent.reseed_rng()
+
+
+def _all_trials(study: Study) -> list[FrozenTrial]:
+    """From the storage, since Hyperband shows a sampler only the trials of one bracket."""
+    return study._storage.get_all_trials(study._study_id, deepcopy=False)
 
 
 def _follows_another(study: Study, trial: FrozenTrial) -> bool:
