@@ -1,6 +1,7 @@
 """`diagopt run`."""
 
 import json
+import logging
 import signal
 import sys
 from collections.abc import Callable
@@ -11,6 +12,7 @@ from types import FrameType
 from typing import Annotated, NoReturn
 
 import typer
+from tqdm.contrib.logging import logging_redirect_tqdm
 
 from diagopt.cli.shared import fail
 from diagopt.client import Client, ServiceError, Session, UnreachableError
@@ -52,21 +54,24 @@ def run(
 ) -> None:
     """Run a program for each point, and tell the last number that it prints."""
     _on_interrupt(signal.default_int_handler)
+    logging.basicConfig(format="%(message)s")  # tqdm redirects only a handler that exists
     try:
         with Client(url, token, spool=spool) as client, ThreadPoolExecutor(workers) as executor:
             session = _open_session(client, session_id, create, worker)
             shown = session.info()
             names = [parameter["name"] for parameter in shown["parameters"]]
-            outcomes = {limit["outcome"] for limit in shown["constraints"] if "outcome" in limit}
+            outcomes = sorted({one["outcome"] for one in shown["constraints"] if "outcome" in one})
             objectives = [objective["name"] for objective in shown.get("objectives", [])]
+            held = conditions.given(fixed or [])
+            given = {one["name"] for one in shown["parameters"] if one.get("context")} | set(held)
             program = Program(
-                command, names, sorted(outcomes), timeout, retries, skip_crashes, grace, objectives
+                command, names, outcomes, timeout, retries, skip_crashes, grace, objectives, given
             )
             _on_interrupt(partial(_wind_down, program))
-            held = conditions.given(fixed or [])
             now = (lambda: held | conditions.observed(observe, names, timeout)) if observe else held
             try:
-                best = session.optimize(program, executor, fixed=now)
+                with logging_redirect_tqdm():  # or a warning would run on from the progress bar
+                    best = session.optimize(program, executor, fixed=now)
             finally:
                 program.stop()
     except (ServiceError, UnreachableError, ProgramError) as error:

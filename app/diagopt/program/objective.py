@@ -4,11 +4,12 @@ import logging
 import math
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from diagopt.program.errors import DoubtError, ProgramError
-from diagopt.program.output import read_result, text_of
+from diagopt.program.notices import Notices
+from diagopt.program.output import read_result, source_of_value, text_of
 from diagopt.program.process import Process
 
 GRACE_SECONDS = 10
@@ -29,19 +30,23 @@ class Program:
         skip_crashes: bool,
         grace: float = GRACE_SECONDS,
         objectives: Sequence[str] = (),
+        held: Collection[str] = (),
     ) -> None:
+        """The search doesn't choose the `held` parameters, so the command needn't use them."""
         self._command, self._timeout, self._grace = command, timeout, grace
         self._outcomes, self._objectives = outcomes, objectives
         self._retries, self._skip_crashes = retries, skip_crashes
         known = "|".join(map(re.escape, names))
         self._placeholder = re.compile(rf"\{{(\{{\w+\}})\}}|(?<!\$)\{{({known}|[^\W\d]\w*)\}}")
-        for argument in command:
-            for _, name in self._placeholder.findall(argument):
-                if name and name not in names:
-                    raise ProgramError(
-                        f"{{{name}}} is not a parameter; the session has {', '.join(names)}. "
-                        f"For braces as they are, write {{{{{name}}}}}."
-                    )
+        used = [name for part in command for _, name in self._placeholder.findall(part) if name]
+        for name in used:
+            if name not in names:
+                raise ProgramError(
+                    f"{{{name}}} is not a parameter; the session has {', '.join(names)}. "
+                    f"For braces as they are, write {{{{{name}}}}}."
+                )
+        self._notices = Notices(objectives)
+        self._notices.unused([name for name in names if name not in used and name not in held])
         self._is_stopped = self._is_killed = False
         self._skips_in_a_row = 0
 
@@ -92,11 +97,14 @@ class Program:
                 raise ProgramError("the run was stopped" if self._is_stopped else late)
             if status:
                 raise ProgramError(f"it ended with exit status {status}")
-            return read_result(output, self._outcomes, self._objectives)
+            result = read_result(output, self._outcomes, self._objectives)
         except ProgramError:
             if shown := output.replace("\0", "").strip()[-_SHOWN_CHARACTERS:]:
                 _log.warning("At %s, the program's output ended:\n%s", parameters, shown)
             raise
+        if source := source_of_value(output, self._outcomes, self._objectives):
+            self._notices.read(source, parameters)
+        return result
 
     def _run(self, command: list[str]) -> tuple[int | None, str]:
         """The exit status, or None if it had to be ended; and the output."""

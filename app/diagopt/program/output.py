@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 from diagopt.program.errors import DoubtError, ProgramError
@@ -24,6 +25,20 @@ _DECORATION = re.compile(
 )
 _BANNER = re.compile(r"^ *\*\*++( *+[^\W\d][^*\n]*+)(?<![=:] )(?<![=:])\*\*+", re.MULTILINE)
 _NOTHING_AT_THE_END = re.compile(rf"^ *+({NOTHING})\s*+\Z", re.MULTILINE)
+_LINE_END = re.compile(r"[\r\n]")
+_NO_PROSE = re.compile(r"[\s;,]*|.*[=:]\s*")
+_VALUE_LABEL = re.compile(r"(?<!\w)value\s*[=:]\s*\Z", re.IGNORECASE)
+_SHOWN_AROUND = 80  # characters
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where the last number stands in the output."""
+
+    numeral: str
+    line: str
+    is_plain: bool
+    """It is labelled as the value, or else it is the only number and is not in a sentence."""
 
 
 def text_of(output: bytes) -> str:
@@ -59,6 +74,23 @@ def read_result(
         raise ProgramError(f"it didn't print {missing[0]}=<number>, which the session needs")
     outcomes = {name: _read_outcome(numeral) for name, numeral in printed.items()}
     return result | {"outcomes": outcomes or None}
+
+
+def source_of_value(
+    output: str, outcome_names: Sequence[str], objectives: Sequence[str] = ()
+) -> Source | None:
+    """For output that `read_result` has read. None if the objective was printed by its name."""
+    output = _undecorated(output)
+    printed, rest = _take_outcomes(output, list(dict.fromkeys([*objectives, *outcome_names])))
+    if not printed.keys().isdisjoint(objectives):
+        return None
+    *others, last = NUMERAL.finditer(rest)
+    *lines_above, before = _LINE_END.split(rest[: last.start()])
+    numeral, line = last_of_list(last[0]), _LINE_END.split(output)[len(lines_above)]
+    is_labelled, is_alone = _VALUE_LABEL.search(before), not others and _NO_PROSE.fullmatch(before)
+    at = line.rfind(numeral)
+    shown = line[max(at - _SHOWN_AROUND, 0) : at + len(numeral) + _SHOWN_AROUND].strip()
+    return Source(numeral, shown, numeral == last[0] and bool(is_labelled or is_alone))
 
 
 def last_number(output: str) -> float:
