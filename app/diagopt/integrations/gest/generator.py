@@ -6,7 +6,6 @@ import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from numbers import Real
 from typing import Any
 
 import gest_api
@@ -16,9 +15,11 @@ from diagopt import local
 from diagopt.client import Client, ServiceError, Session, Trial
 from diagopt.client.reports import plain
 from diagopt.fields import MAX_TRIALS
-from diagopt.integrations.gest.translation import Translation, is_missing
+from diagopt.integrations.gest.rows import Row, read_row
+from diagopt.integrations.gest.translation import Translation
 
 _log = logging.getLogger("diagopt")
+_BAD_CONTENT = {400, 413, 422}
 
 Point = Mapping[str, Any]
 
@@ -52,7 +53,8 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
             definition = self._translation.definition
             self._session: Session | None = self._client().create(id, worker=worker, **definition)
         self._id, self._worker, self._process = self._session.id, worker, os.getpid()
-        self._out: dict[int, dict[str, Any]] = {}  # suggested, and not yet ingested
+        self._out: set[int] = set()  # suggested here, and neither ingested nor released
+        self._pending = _pending_trials(self._session)  # those too, and an earlier run's
         self._batch, self._lock = 1, threading.RLock()
 
     def _validate_vocs(self, vocs: VOCS) -> None:
@@ -78,38 +80,36 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         count, translation = 1 if num_points is None else num_points, self._translation
         with self._lock:
             new = self._new_trials(count) if count else []
-            self._out |= {trial.id: trial.parameters for trial in new}
+            self._pending |= {trial.id: trial for trial in new}
+            self._out |= {trial.id for trial in new}
             self._batch = count
         return [translation.suggestion(trial.parameters) | {"_id": trial.id} for trial in new]
 
     def ingest(self, results: Sequence[Point]) -> None:
-        """A result that is NaN has failed. One without an `_id` is earlier data."""
-        translation, earlier, refusals = self._translation, [], []
-        with self._lock:
-            checked = [
-                (self._trial_of(row), translation.settings(row), self._report(row))
-                for row in results
-            ]
-            for trial, settings, report in checked:
-                self.fixed |= translation.conditions(settings)
-                if trial is None:
-                    earlier.append({"parameters": settings, **report})
-                    continue
-                asked = self._out.pop(trial, settings)
-                actual = {name: at for name, at in settings.items() if at != asked[name]}
-                try:
-                    self.session.tell(trial, actual=actual or None, **report)
-                except ServiceError as error:  # the other results are stored all the same
-                    refusals.append(str(error))
-            self._add(earlier)
+        """A result that is NaN or has no objective has failed. One without `_id` is earlier data.
+
+        A bad result raises ValueError once the others are stored. No lock is taken, because
+        another thread may hold it for as long as the server is away.
+        """
+        rows, refusals = self._read(results)
+        told, earlier = self._matched(rows)
+        try:
+            refusals += self._tell(told)
+            refusals += self._add(earlier)
+        except BaseException:  # the spool holds only results for trials
+            for line in [*refusals, *(f"Not known to be stored: {row}." for row in earlier)]:
+                _log.warning("%s", line)
+            raise
         if refusals:
-            raise ValueError(" ".join(refusals))
+            raise ValueError("\n".join(refusals))
 
     def finalize(self) -> None:
-        """Points that were never measured go to whoever asks next."""
-        for trial in list(self._out):
-            with suppress(ServiceError):  # someone else has told it
-                self.session.release(trial)
+        """Points that were never measured go to whoever asks next, be it this generator."""
+        with self._lock:
+            for trial in self._out.copy():
+                with suppress(ServiceError):  # someone else has told it
+                    self.session.release(trial)
+                self._out.discard(trial)
 
     def add_data(self, frame: Any) -> None:
         """For Xopt, whose earlier data may carry another run's ids."""
@@ -142,49 +142,98 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
     def _new_trials(self, count: int) -> list[Trial]:
         fixed = self._translation.usual_conditions | self.fixed
         while True:
+            out = self._out.copy()  # another thread may ingest some of them meanwhile
             with _as_value_error():
-                turn = self.session.ask(len(self._out) + count, fixed=fixed)
+                turn = self.session.ask(len(out) + count, fixed=fixed)
             if turn.status != "wait" or turn.warnings:
                 break
             time.sleep(turn.retry_after)  # someone has paused it
-        new = [trial for trial in turn.trials if trial.id not in self._out][:count]
+        new = [trial for trial in turn.trials if trial.id not in out][:count]
         if len(new) < count:
             cause = turn.stop_reason or "max_trials, the grid or max_move leaves no more"
             raise ValueError(f"There are {len(new)} new points to give, not {count} ({cause}).")
         return new
 
-    def _add(self, earlier: list[dict[str, Any]]) -> None:
-        reply = self.session.add_trials(earlier, between="nearest", exact=True) if earlier else {}
-        for skip in reply.get("skipped", []):
+    def _read(self, results: Sequence[Point]) -> tuple[list[Row], list[str]]:
+        """The good rows, and what is wrong with the others."""
+        rows, refusals = [], []
+        for result in results:
+            try:
+                rows.append(read_row(result, self.vocs, self._translation))
+                self.fixed |= self._translation.conditions(rows[-1].settings)
+            except ValueError as error:
+                refusals.append(f"{error} Not stored: {plain(result)}.")
+        return rows, refusals
+
+    def _matched(self, rows: list[Row]) -> tuple[list[tuple[int, Row]], list[dict[str, Any]]]:
+        """The rows for trials, and the earlier data. A row without an id may be at a trial."""
+        told, earlier, free = [], [], self._pending.copy()
+        for row in rows:
+            free.pop(row.trial or 0, None)
+        for row in rows:
+            same = (number for number, at in free.items() if at.parameters == row.settings)
+            if trial := row.trial or next(same, None):
+                free.pop(trial, None)
+                told.append((trial, row))
+            else:
+                earlier.append({"parameters": row.settings, **row.report})
+        return told, earlier
+
+    def _tell(self, told: list[tuple[int, Row]]) -> list[str]:
+        """Where the suggested setting isn't known here, the whole setting goes as the `actual`."""
+        results = []
+        for trial, row in told:
+            asked = self._pending.get(trial)
+            known = asked.parameters if asked else {}
+            actual = {name: at for name, at in row.settings.items() if at != known.get(name)}
+            results.append((asked or trial, row.report | {"actual": actual or None}))
+        try:
+            if results:
+                self._attached(told).tell_all(results)
+        except ServiceError as error:
+            return [str(error)]
+        finally:
+            for trial, _ in told:
+                self._out.discard(trial)
+                self._pending.pop(trial, None)
+        return []
+
+    def _attached(self, told: list[tuple[int, Row]]) -> Session:
+        """A copy that has never reached the server can't spool, so it shows the results."""
+        try:
+            return self.session
+        except BaseException:
+            for trial, row in told:
+                _log.warning("Not stored: trial %s at %s, %s.", trial, row.settings, row.report)
+            raise
+
+    def _add(self, earlier: list[dict[str, Any]]) -> list[str]:
+        if not earlier:
+            return []
+        try:
+            reply = self.session.add_trials(earlier, between="nearest", exact=True)
+        except ServiceError as error:
+            if error.status in _BAD_CONTENT and (half := len(earlier) // 2):  # find the bad rows
+                return self._add(earlier[:half]) + self._add(earlier[half:])
+            return [f"{error} Not stored: {', '.join(map(str, earlier))}."]
+        for skip in reply["skipped"]:
             if "already in the session" not in skip["reason"]:
                 _log.warning("Not taken: %s, since %s.", earlier[skip["row"] - 1], skip["reason"])
-        if reply.get("added") and "max_move" in self._options:
+        if reply["added"] and "max_move" in self._options:
             _log.warning(
                 "Results without an _id are earlier data, and say nothing of where the machine is."
             )
+        return []
 
-    def _trial_of(self, row: Point) -> int | None:
-        """None for a point from elsewhere, which bluesky-adaptive may give a name for an id."""
-        given = row.get("_id")
-        if isinstance(given, Real) and not is_missing(given):
-            count = 0 if given in self._out else sum(self.session.info()["counts"].values())
-            if given in self._out or given in range(1, count + 1):
-                return int(float(given))
-            raise ValueError(f"No point was suggested with the _id {given}; leave it out.")
-        if lacking := self.vocs.variables.keys() - row.keys():
-            raise ValueError(f"A result without a known '_id' needs the variable '{min(lacking)}'.")
-        settings = self._translation.settings(row)
-        return next((trial for trial, asked in self._out.items() if asked == settings), None)
 
-    def _report(self, row: Point) -> dict[str, Any]:
-        names = self._translation.outcomes
-        if (lacking := set(names) - row.keys()) and not row.get("xopt_error"):
-            raise ValueError(f"A result lacks '{min(lacking)}'. Give NaN if it was not measured.")
-        observed = {name: plain(row[name]) for name in self.vocs.observables if name in row}
-        return {
-            "outcomes": {name: plain(row.get(name)) for name in names},
-            "metadata": observed or None,
-        }
+def _pending_trials(session: Session) -> dict[int, Trial]:
+    if not session.info()["counts"]["pending"]:
+        return {}
+    return {
+        trial["id"]: Trial(trial["id"], trial["x"], trial["parameters"])
+        for trial in session.history()
+        if trial["status"] == "pending"
+    }
 
 
 @contextmanager

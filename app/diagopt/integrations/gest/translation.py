@@ -69,10 +69,10 @@ class Translation:
     def settings(self, point: Mapping[str, Any]) -> dict[str, Any]:
         """Those of the variables that the point has."""
         return {
-            one["name"]: self._label(one["name"], at) if "choices" in one else float(at)
+            name: self._label(name, at) if "choices" in one else _number(name, at)
             for one in self.parameters
-            if one["name"] in point
-            if not is_missing(at := point[one["name"]]) or "choices" in one
+            if (name := one["name"]) in point
+            if not is_missing(at := point[name]) or "choices" in one
         }
 
     def _label(self, name: str, given: object) -> str:
@@ -108,6 +108,13 @@ class Translation:
 def is_missing(cell: object) -> bool:
     """A table has NaN where a row had nothing."""
     return cell is None or (isinstance(cell, Real) and math.isnan(cell))
+
+
+def _number(name: str, given: Any) -> float:
+    try:
+        return float(given)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"The variable '{name}' is not a number.") from error
 
 
 def _objective(name: str, goal: object) -> dict[str, str]:
