@@ -9,6 +9,8 @@ const ENDINGS = {
   stopped: "stopped",
 };
 
+const DIGITS_OF_A_DOUBLE = 17;
+
 export const short = (value) => (typeof value === "number" && !Number.isInteger(value) ? String(+value.toPrecision(7)) : value);
 export const time = (iso) => (iso ? new Date(iso).toLocaleString() : "");
 export const day = (moment) => new Date(moment).toLocaleDateString(undefined, { dateStyle: "long" });
@@ -64,21 +66,36 @@ export function seenAs(session, trials, index) {
 }
 
 export const actual = ({ parameters }, reached) =>
-  listed(parameters.filter(({ name }) => Object.hasOwn(reached, name)).map(({ name, choices }) => [name, choices?.[reached[name]] ?? reached[name]]));
+  listed(parameters.filter(({ name }) => Object.hasOwn(reached, name)).map((one) => [one.name, reachedText(one, reached[one.name])]));
 
 const toPlace = (number, power) => {
   const digits = Math.floor(Math.log10(Math.abs(number))) - power + 1;
-  return String(digits > 0 ? +number.toPrecision(Math.min(digits, 17)) : Math.round(number / 10 ** power) * +`1e${power}` || 0);
+  return String(digits > 0 ? +number.toPrecision(Math.min(digits, DIGITS_OF_A_DOUBLE)) : Math.round(number / 10 ** power) * +`1e${power}` || 0);
 };
 
 // To the second digit of its error.
 export const toError = (number, error) => toPlace(number, Math.floor(Math.log10(error)) - 1);
 
+const hasLevels = ({ low, step, integer }) => low === undefined || step || integer;
+
 // The digits that a person need dial: to a thousandth of the range, unless the parameter has steps.
-export function dial({ low, high, step, integer, log }, at) {
-  if (low === undefined || step || integer || at === low || at === high) return String(at);
-  return toPlace(at, Math.floor(Math.log10(log ? at : high / 2 - low / 2) + (log ? 0 : Math.log10(2)) + 1e-9) - 3);
+// More are shown if rounding would leave the bounds, or use more than 1% of a move. The search
+// leaves 2% of a move for the rounding of its two ends.
+export function dial(parameter, at) {
+  const { low, high, log, max_move = Infinity } = parameter;
+  if (hasLevels(parameter) || at <= low || at >= high) return String(at);
+  const size = log ? Math.log10(at) : Math.log10(high / 2 - low / 2) + Math.log10(2);
+  const coarsest = Math.floor(Math.min(size - 3, Math.log10(max_move) - 2) + 1e-9);
+  for (let more = 0; more < DIGITS_OF_A_DOUBLE; more++) {
+    const text = toPlace(at, coarsest - more);
+    if (low <= +text && +text <= high && Math.abs(text - at) <= max_move / 100) return text;
+  }
+  return String(at);
 }
+
+// A setting that was really reached, which someone may want to dial again.
+const reachedText = (parameter, at) =>
+  parameter.choices?.[at] ?? (parameter.max_move || hasLevels(parameter) ? String(at) : short(at));
 
 export const dialled = (parameter, { parameters }) =>
   h("span", { title: parameters[parameter.name] }, dial(parameter, parameters[parameter.name]));
@@ -103,7 +120,7 @@ export const setting = (session, trial, size = "plain") =>
 // With what it really was, if that was told.
 export function asReached(parameter, trial) {
   const at = trial.actual?.[parameter.name];
-  return [dialled(parameter, trial), at !== undefined && h("span.faint", {}, ` (really ${parameter.choices?.[at] ?? short(at)})`)];
+  return [dialled(parameter, trial), at !== undefined && h("span.faint", {}, ` (really ${reachedText(parameter, at)})`)];
 }
 
 // Points that are out, as they are to be measured.
