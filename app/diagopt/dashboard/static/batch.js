@@ -1,6 +1,7 @@
 // A batch as a table to fill in, here or as a worklist in a spreadsheet.
 
 import { Refusal } from "./api.js";
+import { warningsWithOffers } from "./corrections.js";
 import { action, button, card, errorLine, field, fill, h, select, table, warningLines } from "./dom.js";
 import { enterMovesOn, resultInputs } from "./entry.js";
 import * as format from "./format.js";
@@ -38,7 +39,7 @@ export function batch(view) {
     });
     filled.forEach(drop);
     // The card's buttons wait for the refresh, so the news does too.
-    await view.refresh().finally(() => fill(news, h("p.faint", {}, `${format.counted(filled.length, "result")} saved.`), warningLines(turn)));
+    await view.refresh().finally(() => fill(news, h("p.faint", {}, `${format.counted(filled.length, "result")} saved.`), warningsWithOffers(view, turn)));
     (grid.querySelector("input.result") ?? size).focus();
   });
 

@@ -1,6 +1,7 @@
 // Measuring by hand: the next setting, and a field for its value.
 
-import { action, button, card, errorLine, field, fill, h, redraw, warningLines } from "./dom.js";
+import { warningsWithOffers } from "./corrections.js";
+import { action, button, card, errorLine, field, fill, h, redraw } from "./dom.js";
 import { enterMovesOn, resultInputs } from "./entry.js";
 import * as format from "./format.js";
 
@@ -14,7 +15,7 @@ export function bench(view) {
   async function take(route, body) {
     fill(news); // or "saved" would stand beside a refusal
     const turn = await view.post(route, { ...body, worker: worker() });
-    fill(news, body?.id && h("p.faint", {}, `Trial ${body.id} is saved.`), warningLines(turn));
+    fill(news, body?.id && h("p.faint", {}, `Trial ${body.id} is saved.`), warningsWithOffers(view, turn));
     [trial, mustWait, hasBegun] = [turn.trials?.[0] ?? null, turn.status === "wait", true];
     update();
     content.querySelector("input, button")?.focus();

@@ -1,8 +1,8 @@
 // The table of trials, newest first, and the form that corrects one.
 
 import { get } from "./api.js";
-import { action, ask, badge, button, card, errorLine, field, h, redraw, select } from "./dom.js";
-import { resultInputs } from "./entry.js";
+import { correct } from "./corrections.js";
+import { action, badge, button, card, errorLine, field, h, redraw } from "./dom.js";
 import * as format from "./format.js";
 import { sifter } from "./sifting.js";
 
@@ -91,15 +91,3 @@ const valueCell = (trial) => [
   trial.feasible === false && h("span.error", {}, " beyond a limit"),
   trial.corrections.length > 0 && h("span.faint", {}, trial.corrections.at(-1).old_value === trial.value ? " (corrected)" : ` (was ${format.short(trial.corrections.at(-1).old_value) ?? "none"})`),
 ];
-
-function correct(view, trial) {
-  const [inputs, reason] = [resultInputs(view.session, trial), h("input")];
-  Object.assign(inputs.value, { required: !format.hasSeveral(view.session), autofocus: true });
-  const onchange = () => inputs.all.forEach((input) => (input.disabled = !!result.value));
-  const result = select([["", "Measured"], ["failed", "Can't be measured"]], { onchange });
-  const fields = [field("Result", result), field(format.hasSeveral(view.session) ? format.valueLabel(view.session) : "Right value", inputs.value), ...inputs.otherFields(), inputs.actualFields(), field("Reason", reason)];
-  ask(`Correct trial ${trial.id}`, fields, "Save correction", async () => {
-    await view.post(`trials/${trial.id}/correct`, { ...(result.value ? { failed: true } : inputs.read()), reason: reason.value || null });
-    await view.refresh();
-  });
-}

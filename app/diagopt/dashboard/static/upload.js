@@ -1,6 +1,7 @@
 // Sending a sheet: first what would become of each row, and then, if wanted, for real.
 
 import { Refusal } from "./api.js";
+import { replacements, warningsWithOffers } from "./corrections.js";
 import { ask, field, h, select, table, warningLines } from "./dom.js";
 import * as format from "./format.js";
 
@@ -62,6 +63,7 @@ function preview(view, plan, send) {
   const content = [
     h("p.advice", {}, `${tally(plan)} Nothing is stored yet.`),
     ...warningLines(plan),
+    replacements(view, plan.rows),
     remarks.length > 0 && h("p.faint", {}, `Kept only as remarks: ${remarks.slice(0, 20).join(", ")}.`),
     table(["Row", "What becomes of it", format.valueLabel(view.session), ...format.outcomeLabels(view.session), ...parameters.map(format.label)],
       rows.slice(0, MOST_ROWS).map((row) => [
@@ -72,7 +74,7 @@ function preview(view, plan, send) {
   ];
   const store = async () => {
     const reply = await send();
-    ask("Stored", [h("p", {}, tally(reply)), ...warningLines(reply)], "Done");
+    ask("Stored", [h("p", {}, tally(reply)), ...warningsWithOffers(view, reply)], "Done");
     await view.refresh();
   };
   const isOfUse = plan.told + plan.added + plan.queued > 0;

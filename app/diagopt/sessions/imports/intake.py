@@ -185,6 +185,7 @@ class Intake:
                 not (content.is_guess or results.is_completed(definition, content)) or None
             )
             shown.outcomes, shown.actual = finite(content.outcomes), finite(content.actual)
+            shown.readings, shown.error = content.finite_readings, content.finite_error
             shown.metadata = content.metadata
             if row.off_level and shown.id is None and not isinstance(row.place, str):
                 shown.parameters = definition.named(row.place[1])

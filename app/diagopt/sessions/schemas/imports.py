@@ -102,6 +102,8 @@ class RowAsRead(Output):
     """The trial that it is for, if there is one already."""
     parameters: dict[str, int | float | str] | None = None
     value: float | None = None
+    readings: list[float] | None = None
+    error: float | None = None
     failed: bool | None = None
     outcomes: dict[str, float] | None = None
     actual: dict[str, float] | None = None
