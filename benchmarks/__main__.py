@@ -7,6 +7,7 @@ from importlib import import_module
 SUITES = [
     "lab",
     "insight",
+    "typos",
     "fronts",
     "hardware",
     "paper",
