@@ -17,8 +17,9 @@ def best(state: SessionState) -> replies.BestReply | None:
         return None
     shown = _as_told(state, found.trial)
     if found.standard_error is not None:
-        shown.estimate = state.definition.sign * found.value
-        shown.standard_error = found.standard_error
+        shown.estimate, shown.standard_error = state.definition.objective.confined(
+            state.definition.sign * found.value, found.standard_error
+        )
     return shown
 
 
@@ -31,7 +32,7 @@ def on_front(state: SessionState, standing: Standing) -> list[replies.BestReply]
         trials, standing.scores.tolist(), standing.errors.tolist(), strict=True
     ):
         estimates = {
-            objective.name: replies.Estimated(mean=objective.sign * score, standard_error=error)
+            objective.name: replies.Estimated.of(objective, objective.sign * score, error)
             for objective, score, error in zip(objectives, *numbers, strict=True)
             if not math.isnan(error)
         }

@@ -73,6 +73,9 @@ class NewSession(Options):
                 )
         if others and definition.target is not None:
             raise ValueError("'target' is for one objective; with several, give each its 'worst'")
+        low, high = first.possible
+        if definition.target is not None and not low <= definition.target <= high:
+            raise ValueError(f"'target' is outside the 'low' and 'high' of '{first.name}'")
         if definition.tolerance and definition.has_front:
             raise ValueError("'tolerance' is for one objective with a 'direction'; leave it out")
 

@@ -52,6 +52,22 @@ class Objective(Input):
             math.inf if self.high is None else self.high,
         )
 
+    def confined(self, mean: float, error: float) -> tuple[float, float]:
+        """An estimate and its standard error, such that two errors either way are possible.
+
+        What is impossible is cut off that band, and the rest of it is described anew.
+        """
+        low, high = self.possible
+        if low <= mean - 2 * error and mean + 2 * error <= high:
+            return mean, error
+        mean, most = min(max(mean, low), high), sys.float_info.max
+        first, last = max(mean - 2 * error, low, -most), min(mean + 2 * error, high, most)
+        mean = min(max(first / 2 + last / 2, low), high)
+        error = min(last / 2 - mean / 2, mean / 2 - first / 2)
+        while mean - 2 * error < low or mean + 2 * error > high:  # by a rounding error
+            error = math.nextafter(error, 0)
+        return mean, error
+
     @property
     def sign(self) -> int:
         return -1 if self.direction == "maximize" else 1

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict
 
 from diagopt.search import Origin
 from diagopt.sessions.schemas.definition import Definition
+from diagopt.sessions.schemas.objective import Objective
 from diagopt.storage import TrialRecord, TrialStatus
 
 StopReason = Literal["max_trials", "target", "exhausted", "stopped"]
@@ -32,6 +33,12 @@ class Estimated(Output):
     mean: float
     standard_error: float
     """Of the true value, so without the noise of a measurement."""
+
+    @staticmethod
+    def of(objective: Objective, mean: float, standard_error: float) -> "Estimated":
+        """Within the objective's `low` and `high`."""
+        mean, standard_error = objective.confined(mean, standard_error)
+        return Estimated(mean=mean, standard_error=standard_error)
 
 
 class BestReply(Setting):
@@ -150,6 +157,12 @@ class SessionReply(Progress, Definition):
     created_at: datetime
     optima: list[BestReply]
     """The distinct local optima that `hybrid` has found, best first; at most 20."""
+    warnings: list[Caution] | None = None
+    """Only in the reply to a creation."""
+
+
+class Checked(Output):
+    warnings: list[Caution]
 
 
 class SessionPage(Output):

@@ -21,7 +21,7 @@ def advice(study: Study, quantity: Quantity, centre: Focus) -> Advice:
     best = study.position(quantity.record) if is_one_end else centre.position
     aim = Aim(objective.match, _floor(quantity), study.chance)
     gain = expected_gain(predictor, Candidates(study.space.lattice, centre.window), best, aim)
-    gain = min(gain, float(predictor.evidence.values.min()) - aim.floor)
+    gain = min(gain, max(float(predictor.evidence.values.min()) - aim.floor, 0.0))
 
     name = objective.name if definition.objectives else "the value"
     name = f"the best {name}" if definition.has_several else name
@@ -54,7 +54,10 @@ def doubt(quantity: Quantity) -> str:
 
 
 def _floor(quantity: Quantity) -> float:
-    """A percentage that has stayed between 0 and 100 is taken to be bound to."""
+    """The best that is possible. A percentage that has kept to 0 to 100 is taken to be bound to."""
+    stated = min(quantity.sign * end for end in quantity.objective.possible)
+    if stated > -np.inf and quantity.objective.match is None:
+        return stated
     told = quantity.sign * quantity.predictor.evidence.values
     is_bound = quantity.objective.unit == "%" and told.min() >= 0 and told.max() <= 100
     return min(0, 100 * quantity.sign) if is_bound else -np.inf

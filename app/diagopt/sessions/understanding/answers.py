@@ -44,7 +44,9 @@ def insight(study: Study, objective: str | None, fixed: Mapping[str, float | str
     means, errors = value.predictor.left_out
     left_out = [
         shown.LeftOut(
-            id=t.id, value=value.sign * told, mean=value.sign * mean, standard_error=error
+            id=t.id,
+            value=value.sign * told,
+            **vars(Estimated.of(value.objective, value.sign * mean, error)),
         )
         for t, told, mean, error in zip(
             value.trials, value.predictor.evidence.values, means, errors, strict=True
@@ -79,7 +81,8 @@ def surface(
     points, is_allowed = influence.section(
         lattice, focus(study, value, fixed).position, axes, [rows, columns]
     )
-    means = np.where(is_allowed, value.at(points).means, None)  # type: ignore[call-overload]
+    predicted = [estimate.mean for estimate in _estimates(value, points)]
+    means = np.where(is_allowed, predicted, None)  # type: ignore[call-overload]
     return shown.Surface(
         across=_settings(study, across, columns),
         up=_settings(study, up, rows),
@@ -90,7 +93,7 @@ def surface(
 
 def _estimates(quantity: Quantity, points: Array) -> list[Estimated]:
     pairs = zip(*(part.tolist() for part in quantity.at(points)), strict=True)
-    return [Estimated(mean=mean, standard_error=error) for mean, error in pairs]
+    return [Estimated.of(quantity.objective, mean, error) for mean, error in pairs]
 
 
 def _settings(study: Study, index: int, levels: list[int]) -> list[float | str]:
