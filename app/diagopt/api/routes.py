@@ -72,6 +72,13 @@ def loop_routes(sessions: Sessions, threads: Executor | None) -> APIRouter:
         response.status_code = 201 if is_new else 200
         return session
 
+    @router.post("/check", response_model_exclude_none=True)
+    def check_definition(
+        body: Annotated[NewSession, Body(openapi_examples=examples.CREATE)],
+    ) -> replies.Checked:
+        """The warnings that a creation with this definition would give. Nothing is stored."""
+        return sessions.check(body)
+
     @router.post("/{session_id}/ask", response_model=replies.TurnReply)
     async def ask(
         session_id: SessionId,

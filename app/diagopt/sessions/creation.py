@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from diagopt.sessions import trash
 from diagopt.sessions.errors import ConflictError, InvalidError
+from diagopt.sessions.imports.dropped_limits import limits_dropped
 from diagopt.sessions.imports.inheriting import inherited
 from diagopt.sessions.imports.intake import Intake
 from diagopt.sessions.imports.locating import locate
@@ -16,23 +17,37 @@ from diagopt.sessions.lookup import definition_of, find
 from diagopt.sessions.loop.state import SessionState
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.new_session import NewSession
-from diagopt.storage import Database, SessionRecord
+from diagopt.sessions.schemas.replies import Caution
+from diagopt.storage import Database, SessionRecord, Transaction
 
 
-def create(database: Database, session_id: str, request: NewSession) -> bool:
-    """Returns whether it is new."""
+def create(database: Database, session_id: str, request: NewSession) -> tuple[bool, list[Caution]]:
+    """Returns whether it is new, and the warnings, which a repeated request gets too."""
     with database.read() as transaction:
         existing = transaction.session(session_id)
         # The session that it began from may be gone by now, so an existing one stands in.
         source = (existing or find(transaction, request.source)) if request.source else None
         state = _new_state(request, definition_of(source) if source else None)
+        cautions = _cautions(transaction, state.definition)
         if source and not existing:
             trials = transaction.trials(source, 0, source.trial_count)
             rows = inherited(definition_of(source), state.definition, trials)
             Intake(state, locate(state.definition, state.space, rows)).apply()
     if existing := existing or _publish(database, state, session_id):
         _require_same(existing, state.definition)
-    return existing is None
+    return existing is None, cautions
+
+
+def check(database: Database, request: NewSession) -> list[Caution]:
+    """The warnings that creating it would give."""
+    with database.read() as transaction:
+        source = definition_of(find(transaction, request.source)) if request.source else None
+        return _cautions(transaction, _new_state(request, source).definition)
+
+
+def _cautions(transaction: Transaction, definition: Definition) -> list[Caution]:
+    source = transaction.session(definition.source) if definition.source else None
+    return limits_dropped(definition_of(source), definition) if source else []
 
 
 def _publish(database: Database, state: SessionState, session_id: str) -> SessionRecord | None:

@@ -51,9 +51,13 @@ class Sessions:
     def create(self, request: NewSession) -> tuple[SessionReply, bool]:
         """The session, and whether it is new."""
         session_id = request.id or secrets.token_hex(6)
-        if is_new := creation.create(self._database, session_id, request):
+        is_new, cautions = creation.create(self._database, session_id, request)
+        if is_new:
             _log.info("Session %s is created.", session_id)
-        return self.get(session_id), is_new
+        return self.get(session_id).model_copy(update={"warnings": cautions or None}), is_new
+
+    def check(self, request: NewSession) -> replies.Checked:
+        return replies.Checked(warnings=creation.check(self._database, request))
 
     def add_trials(
         self,

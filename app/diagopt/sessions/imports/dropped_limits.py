@@ -1,0 +1,80 @@
+"""The limits of a session that are missing in one that begins `from` it."""
+
+import math
+from collections.abc import Iterator
+
+from diagopt.sessions.schemas.definition import Definition
+from diagopt.sessions.schemas.replies import Caution
+from diagopt.space import Constraint
+
+_MOST_NAMED = 20
+
+
+def limits_dropped(old: Definition, new: Definition) -> list[Caution]:
+    """One warning, or none. A limit that only has another number was changed on purpose."""
+    dropped = [*_constraints(old, new), *_of_parameters(old, new), *_of_objectives(old, new)]
+    if not dropped:
+        return []
+    more = f" and {len(dropped) - _MOST_NAMED} more" if dropped[_MOST_NAMED:] else ""
+    detail = (
+        f"The new session lacks these limits of '{new.source}': "
+        f"{'; '.join(dropped[:_MOST_NAMED])}{more}. A list that is given replaces the old one "
+        "whole, so repeat in it each limit that still holds."
+    )
+    return [Caution(code="limit_dropped", detail=detail)]
+
+
+def _constraints(old: Definition, new: Definition) -> Iterator[str]:
+    for before in old.constraints:
+        kept = {
+            side * _orientation(before, after)
+            for after in new.constraints
+            for side, _ in after.limits()
+        }
+        missing = [(side, limit) for side, limit in before.limits() if side not in kept]
+        if len(missing) == 2 and before.min == before.max:
+            yield f"{_quantity(before)} = {before.max:.15g}"
+        else:
+            for side, limit in missing:
+                yield f"{_quantity(before)} at {'most' if side > 0 else 'least'} {limit:.15g}"
+
+
+def _orientation(a: Constraint, b: Constraint) -> int:
+    """1 if both limit the same quantity, -1 if one limits its negative, and else 0."""
+    if a.outcome or b.outcome:
+        return int(a.outcome == b.outcome)
+    first, second = _weights(a), _weights(b)
+    if not first or first.keys() != second.keys():
+        return 0
+    ratio, *others = (second[name] / weight for name, weight in first.items())
+    if not all(math.isclose(ratio, other, rel_tol=1e-6) for other in others):
+        return 0
+    return 1 if ratio > 0 else -1
+
+
+def _weights(constraint: Constraint) -> dict[str, float]:
+    return {name: weight for name, weight in (constraint.coefficients or {}).items() if weight}
+
+
+def _quantity(constraint: Constraint) -> str:
+    terms = (name if at == 1 else f"{at:.15g} {name}" for name, at in _weights(constraint).items())
+    return constraint.outcome or " + ".join(terms)
+
+
+def _of_parameters(old: Definition, new: Definition) -> Iterator[str]:
+    """A parameter that has become a constant needs none."""
+    varying = {p.name: p for p in new.parameters if p.scale().axis.steps}
+    for before in old.parameters:
+        if after := varying.get(before.name):
+            if before.max_move and not after.max_move:
+                yield f"max_move {before.max_move:.15g} of '{before.name}'"
+            if before.per_batch and not after.per_batch:
+                yield f"per_batch of '{before.name}'"
+
+
+def _of_objectives(old: Definition, new: Definition) -> Iterator[str]:
+    objectives = {objective.name: objective for objective in new.objectives or ()}
+    for before in old.objectives or ():
+        for end in ("low", "high") if before.name in objectives else ():
+            if getattr(before, end) is not None and getattr(objectives[before.name], end) is None:
+                yield f"{end} {getattr(before, end):.15g} of '{before.name}'"
