@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from diagopt.reading.errors import MisfitError, TooLargeError, UnreadableError
+from diagopt.reading.formulas import UNCALCULATED
 from diagopt.reading.numbers import readings
 from diagopt.reading.sheets import sheets
 from diagopt.reading.table import find_table, number_in
 from diagopt.reading.text import decode
-from diagopt.reading.workbook import UNCALCULATED
 from diagopt.sessions.schemas import columns
 
 NAMESPACE = 'xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"'

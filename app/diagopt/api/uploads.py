@@ -18,7 +18,7 @@ from diagopt.reading.sheets import is_workbook, unwrap_upload
 from diagopt.reading.text import decode
 from diagopt.sessions import Sessions
 from diagopt.sessions.imports import spreadsheet
-from diagopt.sessions.imports.locating import NumberedRow
+from diagopt.sessions.imports.locating import Upload
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.imports import EarlierTrial, EarlierTrials, Imported
 
@@ -62,13 +62,16 @@ def routes(sessions: Sessions) -> APIRouter:
             Literal["skip", "nearest"], Query(description="For a setting between two levels.")
         ] = "skip",
         exact: Annotated[bool, Query(description="The settings have not been rounded.")] = False,
+        by_id: Annotated[
+            bool, Query(description="If settings are left out: the ids are this session's.")
+        ] = False,
         dry_run: Annotated[
             bool, Query(description="Show the rows as read; store nothing.")
         ] = False,
     ) -> Imported:
         """Tell a worklist, or add earlier measurements and points to try. Safe to repeat."""
         mark = decimal and ("." if decimal == "point" else ",")
-        hints = spreadsheet.Hints(value, mark, sheet, encoding or charset(request))
+        hints = spreadsheet.Hints(value, mark, sheet, encoding or charset(request), by_id)
         data = await read_body(request, MAX_IMPORT_BYTES)
         read = partial(_read, data, request.headers.get("content-type", ""), hints)
         return await run_in_threadpool(
@@ -90,19 +93,21 @@ def document_body(document: dict[str, Any]) -> None:
 
 
 def _read(
-    data: bytes, label: str, hints: spreadsheet.Hints, definition: Definition
-) -> list[NumberedRow]:
+    data: bytes, label: str, hints: spreadsheet.Hints, definition: Definition, key: str
+) -> Upload:
     with explaining_unreadable():
         data = unwrap_upload(data, label)
         start = "" if is_workbook(data) else "".join(decode(data, hints.encoding)[:200].split())
         if not start.startswith(("{", "[{")):
-            return spreadsheet.read(data, definition, hints)
+            return spreadsheet.read(data, definition, key, hints)
         body = parse(data, hints.encoding)
         body = _SHAPE.fit({"trials": body} if isinstance(body, list) else body)
     rows = body.get("trials")
     _validated(EarlierTrials, body | {"trials": []} if rows else body)
     # One by one, so that other requests go on meanwhile and the first fault ends the work.
-    return [(i + 1, _validated(EarlierTrial, row, "trials", i)) for i, row in enumerate(rows)]
+    return Upload(
+        [(i + 1, _validated(EarlierTrial, row, "trials", i)) for i, row in enumerate(rows)]
+    )
 
 
 def _validated(model: type[_Model], data: object, *place: str | int) -> _Model:

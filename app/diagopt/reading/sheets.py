@@ -2,13 +2,15 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from email import message_from_bytes
+from functools import partial
 from typing import NamedTuple
 
 from diagopt.fields import MAX_IMPORT_ROWS
 from diagopt.reading import dittos
 from diagopt.reading.errors import MisfitError, TooLargeError
+from diagopt.reading.margins import Margins
 from diagopt.reading.text import decode
 
 Cell = object
@@ -29,6 +31,8 @@ class Sheet(NamedTuple):
     rows: Rows
     """With the line numbers that the user sees. Read on demand."""
     is_hidden: bool = False
+    margins: Callable[[], Margins] = Margins
+    """To be called once the rows have been read."""
 
 
 def unwrap_upload(data: bytes, content_type: str) -> bytes:
@@ -57,7 +61,13 @@ def sheets(data: bytes, encoding: str | None) -> list[Sheet]:
 
         book = Workbook(data)
         return [
-            Sheet(name, None, _limited(book.rows(name)), name in book.hidden)
+            Sheet(
+                name,
+                None,
+                _limited(book.rows(name)),
+                name in book.hidden,
+                partial(book.margins, name),
+            )
             for name in book.sheets
         ]
     text = decode(data, encoding)

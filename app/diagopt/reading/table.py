@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
-from diagopt.reading.errors import MisfitError
+from diagopt.reading.errors import MisfitError, NoHeaderError
+from diagopt.reading.margins import Margins
 from diagopt.reading.numbers import DecimalMark, readings
 from diagopt.reading.sheets import Cell, Rows, Sheet
 
@@ -20,6 +21,7 @@ class Table(NamedTuple):
     delimiter: str | None
     above: list[str]
     """The row before the header."""
+    margins: Margins
 
 
 def text_of(cell: Cell) -> str:
@@ -48,7 +50,7 @@ def find_table(
             lacking = missing(header)
             if any(header) and not lacking:
                 rows = [row for row in sheet.rows if any(map(text_of, row[1]))]
-                tables[sheet.name] = Table(header, rows, sheet.delimiter, above)
+                tables[sheet.name] = Table(header, rows, sheet.delimiter, above, sheet.margins())
                 break
             nearest = min(nearest, (lacking, header), key=lambda pair: (len(pair[0]), not pair[1]))
     if len(tables) > 1:
@@ -58,7 +60,7 @@ def find_table(
     if not tables:
         place = f"the sheet '{sheet_name}'" if sheet_name else "the file"
         shown = [text[:60] for text in nearest[1][:12]]
-        raise MisfitError(
+        raise NoHeaderError(
             f"no row of {place} names every parameter. The nearest, {shown}, lacks {nearest[0]}"
         )
     return next(iter(tables.values()))

@@ -7,8 +7,9 @@ from functools import partial
 from typing import Any, TypeVar
 
 from diagopt.sessions import creation, notes, trash
+from diagopt.sessions.imports import by_id, comments
 from diagopt.sessions.imports.intake import Intake
-from diagopt.sessions.imports.locating import NumberedRow, locate
+from diagopt.sessions.imports.locating import Upload, locate
 from diagopt.sessions.keeping.loaded import Loaded
 from diagopt.sessions.keeping.store import Store
 from diagopt.sessions.lookup import definition_of, find
@@ -62,37 +63,48 @@ class Sessions:
     def add_trials(
         self,
         session_id: str,
-        read: Callable[[Definition], list[NumberedRow]],
+        read: Callable[[Definition, str], Upload],
         *,
         dry_run: bool = False,
         to_levels: bool = False,
         is_exact: bool = False,
     ) -> Imported:
-        """`read` gives the rows. It runs before any lock is taken, since a file takes a while."""
-        with self._database.read() as transaction:
-            record = find(transaction, session_id)
+        """`read` gives the rows, for the session's definition and key.
+
+        It runs before any lock is taken, since a file takes a while.
+        """
+        database, record = self._database, self._show(find, session_id)
         definition = definition_of(record)
         space = Space(definition.parameters, definition.constraints, is_stored=True)
-        rows = locate(definition, space, read(definition), to_levels, is_exact)
-        if dry_run:
-            with self._store.reading(session_id, record.uid) as state:
-                return Intake(state, rows).reply(with_rows=True)
+        upload = read(definition, record.uid)
+        whole = by_id.with_settings(database, record, definition, upload.rows)
+        rows = locate(definition, space, whole, to_levels, is_exact)
 
-        def act(loaded: Loaded, now: float) -> Imported:
+        def act(loaded: Loaded, now: float) -> tuple[Imported, dict[int, int]]:
             intake = Intake(loaded.state, rows, now)
             intake.apply(partial(self._trial, loaded))
-            return intake.reply()
+            return intake.reply(), intake.trials
 
-        return self._store.change(session_id, record.uid, act)
+        if dry_run:
+            with self._store.reading(session_id, record.uid) as state:
+                intake = Intake(state, rows)
+                reply, trials = intake.reply(with_rows=True), intake.trials
+        else:
+            reply, trials = self._store.change(session_id, record.uid, act)
+        kept = comments.keep(database, record, upload.comments, trials, dry_run)
+        reply.warnings = [*(reply.warnings or ()), *kept] or None
+        return reply
 
     def worklist(self, session_id: str, worker: str | None, hold: bool) -> Worklist:
         def act(loaded: Loaded, now: float) -> Worklist:
-            state = loaded.state
-            return Worklist(state.definition, rules.take_for_worklist(state, worker, now))
+            trials = rules.take_for_worklist(loaded.state, worker, now)
+            return Worklist(loaded.state.definition, trials, loaded.record.uid)
 
         if hold:
             return self._store.change(session_id, None, act)
-        return self._show(lists.worklist, session_id, worker)
+        with self._database.read() as transaction:
+            key = find(transaction, session_id).uid
+            return lists.worklist(transaction, session_id, worker)._replace(key=key)
 
     def add_note(self, session_id: str, request: NewNote) -> tuple[replies.NoteReply, bool]:
         with self._database.write() as transaction:

@@ -1,6 +1,6 @@
 """Rows at settings of their own: earlier measurements, and the user's guesses."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
@@ -23,6 +23,12 @@ class LeftOutError(Exception):
         self.differs_from = differs_from
 
 
+class KnownRowError(LeftOutError):
+    def __init__(self, trial: int) -> None:
+        super().__init__(f"it is already in the session, at the setting of trial {trial}")
+        self.trial = trial
+
+
 class Additions:
     """Nothing changes in the session until `apply`."""
 
@@ -32,16 +38,14 @@ class Additions:
         self._budget, self._count = state.max_trials - state.budget_used, state.trial_count
         others = set(explained) if self._definition.has_noise else set()
         result, passed_over = self._definition.result, others | state.pending.keys()
-        self._readings = Counter(
-            (site.point, result(*state.told(site.trial)))
-            for site in self._sites.trials
-            if site.trial not in passed_over
-        )
-        self._readings.update(  # a file must not bring back what was corrected
-            (self._sites[trial].point, result(*told))
-            for trial, told in state.ledger.originals.items()
-            if trial not in others
-        )
+        self._readings = defaultdict[tuple[Point, object], list[int]](list)
+        """The trials with each result at each point, the earliest last."""
+        for trial, told in state.ledger.originals.items():
+            if trial not in others:  # a file must not bring back what was corrected
+                self._readings[self._sites[trial].point, result(*told)].append(trial)
+        for site in reversed(self._sites.trials):
+            if site.trial not in passed_over:
+                self._readings[site.point, result(*state.told(site.trial))].append(site.trial)
         self._trials: dict[int, TrialRecord] = {}
         self._first_at: dict[Point, int] = {}
 
@@ -81,10 +85,11 @@ class Additions:
             return None
         known = self._trials.get(first) or self._state.pending.get(first)
         reading = self._definition.result(row.measured, finite(row.outcomes))
-        if row.is_guess or self._readings[point, reading]:
+        if row.is_guess:
+            raise KnownRowError(first)
+        if same := self._readings[point, reading]:
             # With noise, a setting may hold the same reading twice; each explains one row.
-            self._readings[point, reading] -= bool(self._definition.has_noise and not row.is_guess)
-            raise LeftOutError(f"it is already in the session, at the setting of trial {first}")
+            raise KnownRowError(same.pop() if self._definition.has_noise else same[-1])
         if known and known.status == "pending" and known.asked_at is None:
             return known
         if not self._definition.has_noise or not is_completed(self._definition, row):

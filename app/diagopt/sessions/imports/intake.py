@@ -8,7 +8,7 @@ from itertools import starmap
 from diagopt.fields import MAX_PAGE
 from diagopt.sessions.errors import ConflictError, RefusalError
 from diagopt.sessions.imports import matching
-from diagopt.sessions.imports.earlier import Additions, LeftOutError
+from diagopt.sessions.imports.earlier import Additions, KnownRowError, LeftOutError
 from diagopt.sessions.imports.locating import Located, LocatedRow
 from diagopt.sessions.imports.rounding import SheetRow
 from diagopt.sessions.loop import odd_values, results, rules
@@ -43,6 +43,8 @@ class Intake:
             detail = f"No row is for a trial of this session, and {_NEEDS_HYBRID}. Use 'hybrid'."
             raise ConflictError("needs_hybrid", detail)
         self._additions = Additions(state, self._matches.trials.values())
+        self.trials = dict(self._matches.trials)
+        """By row, the trial that it is for or that it adds."""
         self._told: dict[int, TrialRecord] = {}
         self._supplied: dict[int, dict[str, float]] = {}
         self._measurements: list[Measurement] = []
@@ -85,7 +87,9 @@ class Intake:
             action = self._take(number, row)
         except (LeftOutError, RefusalError) as reason:
             if isinstance(reason, LeftOutError) and reason.differs_from:
-                self._contradicted[number] = reason.differs_from
+                self._contradicted[number] = self.trials[number] = reason.differs_from
+            elif isinstance(reason, KnownRowError):
+                self.trials[number] = reason.trial
             return "skipped", str(reason)
         self._warn(number, row, action)
         return action, None
@@ -99,7 +103,7 @@ class Intake:
         if trial is None and self._state.definition.strategy != "hybrid":
             raise LeftOutError(f"it is no point that is out, and {_NEEDS_HYBRID}")
         if trial is None:
-            added = self._additions.add(row)
+            added = self.trials[number] = self._additions.add(row)
             told, is_exported = (content.measured, finite(content.outcomes)), bool(content.told_at)
             self._measurements.append(Measurement(*told, added, number, is_exported=is_exported))
             return "queued" if content.is_guess else "added"

@@ -1,6 +1,9 @@
 """Which column of a table is what, and in which unit."""
 
+from collections.abc import Collection
+
 from diagopt.reading.errors import MisfitError
+from diagopt.reading.formulas import UNCALCULATED, WITHOUT_INPUT
 from diagopt.reading.numbers import readings
 from diagopt.reading.sheets import Cell
 from diagopt.reading.table import text_of
@@ -24,7 +27,14 @@ _ACTUAL = ["actual:{}", "actual: {}", "actual {}", "{} actual", "{} (actual)"]
 class Layout:
     """Each group of columns is by name, and holds those that the header has."""
 
-    def __init__(self, header: list[str], definition: Definition, value_name: str | None) -> None:
+    def __init__(
+        self,
+        header: list[str],
+        definition: Definition,
+        value_name: str | None,
+        needed: Collection[str],
+    ) -> None:
+        """`needed` are the parameters that vary. Without one of them, rows go by their id."""
         self.header, self.definition = header, definition
         self._headings, self._taken = Headings(header), set[int]()
         self.units: dict[int, str] = {}
@@ -47,6 +57,10 @@ class Layout:
         self.numeric += [] if self.value is None else [self.value]
         self.least_width = 1 + max([*self.numeric, *self.labels], default=0)
         self.numeric += self.error.values() if definition.has_noise else []
+        self.is_by_id = any(name not in self.parameters for name in needed)
+        self.decisive = [*self.numeric, *self.labels, *self.states, *self.failed]
+        """The columns that say what was measured."""
+        self.decisive += self.id.values() if self.is_by_id else []
 
     def label(self, cells: list[Cell], column: int) -> str:
         """A workbook's text has no guard against formulas, though it may look like one."""
@@ -54,11 +68,12 @@ class Layout:
         unguarded = columns.from_text(bare)
         return bare if bare != unguarded and unguarded not in self.labels[column] else unguarded
 
-    def holds_a_setting(self, cells: list[Cell]) -> bool:
+    def holds_a_trial(self, cells: list[Cell]) -> bool:
         """A quick look, which tells most rows from a header or a row of units."""
         return any(
-            self.label(cells, at) in self.labels[at] if at in self.labels else readings(text)
-            for at in self.parameters.values()
+            text in (UNCALCULATED, WITHOUT_INPUT)
+            or (self.label(cells, at) in self.labels[at] if at in self.labels else readings(text))
+            for at in [*self.parameters.values(), *(self.id.values() if self.is_by_id else ())]
             if at < len(cells) and (text := text_of(cells[at]))
         )
 

@@ -1,7 +1,7 @@
 """Where a user's own rows lie in a session's space. This is slow, and needs no lock."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import repeat
 from typing import NamedTuple
 
@@ -18,6 +18,12 @@ _KEEP_BETWEEN = "?between=nearest keeps such a row at the nearest, with its own 
 
 NumberedRow = tuple[int, EarlierTrial | str]
 """A row's number, and its content or the reason why it can't be read."""
+
+
+class Upload(NamedTuple):
+    rows: list[NumberedRow]
+    comments: Sequence[tuple[int, str]] = ()
+    """Each with its row's number."""
 
 
 class Located(NamedTuple):

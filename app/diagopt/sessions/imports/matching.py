@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from diagopt.search.cloud import FAR_OFF
 from diagopt.sessions.imports.locating import Located
+from diagopt.sessions.imports.rounding import SheetRow
 from diagopt.sessions.loop.state import SessionState
 from diagopt.sessions.schemas.requests import finite
 
@@ -71,6 +72,10 @@ class _Matcher:
                 self._claim(number, trial)
                 if trial in self._state.pending and not row.content.is_guess:
                     rivals[trial].append(number)
+            elif isinstance(row.content, SheetRow) and row.content.is_by_id:
+                self.found.refusals[number] = (
+                    f"it doesn't agree with trial {trial}, and lacks settings to be one of its own"
+                )
             elif trial in self._state.pending:
                 self.found.lookalikes[number] = trial
         for trial, numbers in rivals.items():
@@ -124,7 +129,8 @@ class _Matcher:
     def _fitting(self) -> Iterator[tuple[int, list[int]]]:
         """For each row without a trial, those that were asked here and agree with its digits."""
         state = self._state
-        numbers = [number for number in self._rows if number not in self.found.trials]
+        settled = self.found.trials.keys() | self.found.refusals.keys()
+        numbers = [number for number in self._rows if number not in settled]
         if not (numbers and state.budget_used):
             return
         out = [number for number, trial in state.pending.items() if trial.asked_at is not None]

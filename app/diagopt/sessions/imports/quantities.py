@@ -1,11 +1,21 @@
 """One row's numbers, in their columns' units."""
 
+import re
+from typing import NamedTuple
+
 from diagopt.reading.errors import MisfitError
 from diagopt.reading.numbers import DecimalMark, Percentage, WithUnit
 from diagopt.reading.sheets import Cell
 from diagopt.reading.table import number_in, text_of
 from diagopt.reading.units import is_same_unit, split_number
 from diagopt.sessions.imports.layout import Layout
+
+WITHIN_A_VALUE = re.compile(r";|±|\+/?[-\u2212]")  # repeated readings, or a standard error
+
+
+class Measurement(NamedTuple):
+    readings: list[float]
+    error: float | None = None
 
 
 class Quantities:
@@ -22,6 +32,17 @@ class Quantities:
             return self._read(column, self.cells[column] if part is None else part)
         except MisfitError as error:
             raise MisfitError(f"{self._layout.header[column]}: {error}") from error
+
+    def measurement(self, column: int) -> Measurement:
+        """One number, repeated readings as in `45; 47`, or a standard error as in `45 ± 2`."""
+        text = text_of(self.cells[column])
+        parts = list(filter(str.strip, WITHIN_A_VALUE.split(text)))
+        if len(parts) > 1 and len(parts) == len(list(filter(str.strip, text.split(";")))):
+            return Measurement([self.number(column, part) for part in parts])
+        if len(parts) == 2:
+            value, error = (self.number(column, part) for part in parts)
+            return Measurement([value], error)
+        return Measurement([self.number(column)])
 
     def _read(self, column: int, cell: Cell) -> float:
         unit = self._layout.units.get(column, "")

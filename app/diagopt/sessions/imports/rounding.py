@@ -17,6 +17,8 @@ class SheetRow(EarlierTrial):
     """The settings as they were written, if that was as text."""
     doubts: list[tuple[str, str]]
     """A warning's code, and the cell that calls for it."""
+    is_by_id: bool = False
+    """It lacks settings, and so can only be for the trial with its id."""
 
 
 def slack(

@@ -1,7 +1,7 @@
 """What a row under a header says."""
 
 import math
-import re
+import statistics
 from contextlib import suppress
 from typing import Any
 
@@ -10,6 +10,7 @@ from pydantic import TypeAdapter
 from diagopt.reading import dittos
 from diagopt.reading.body import parse_json
 from diagopt.reading.errors import MisfitError
+from diagopt.reading.formulas import UNCALCULATED
 from diagopt.reading.numbers import DecimalMark, readings
 from diagopt.reading.sheets import Cell
 from diagopt.reading.table import folded, number_in, text_of
@@ -20,8 +21,6 @@ from diagopt.sessions.schemas import columns
 from diagopt.sessions.schemas.imports import EarlierTrial
 
 Fields = dict[str, Any]
-
-WITHIN_A_VALUE = re.compile(r";|±|\+/-")  # repeated readings, or a standard error
 
 _NOT_AVAILABLE = {"n/a", "#n/a"}
 _FAILURES = {"failed", "fail", "failure"}
@@ -49,6 +48,7 @@ class RowReader:
         layout = self._layout
         row = Quantities(layout, cells + [None] * (len(layout.header) - len(cells)), self._mark)
         self._read_dittos(row)
+        self._require_calculated(row.cells)
         fields = self._record(row.cells)
         for column in layout.error.values():
             self._read_error(fields, row, column)
@@ -63,7 +63,17 @@ class RowReader:
             name: self._setting(row, at) for name, at in layout.parameters.items()
         }
         numerals = {name: row.numerals.get(column) for name, column in layout.parameters.items()}
-        return SheetRow.model_validate(fields | {"numerals": numerals, "doubts": row.doubts})
+        fields |= {"numerals": numerals, "doubts": row.doubts, "is_by_id": layout.is_by_id}
+        return SheetRow.model_validate(fields)
+
+    def _require_calculated(self, cells: list[Cell]) -> None:
+        for column in self._layout.decisive if UNCALCULATED in cells else ():
+            if cells[column] == UNCALCULATED:
+                raise MisfitError(
+                    f"{self._layout.header[column]}: it is {UNCALCULATED}. Write the number in its "
+                    "place, or recalculate the file in a spreadsheet (Ctrl+Shift+F9 in "
+                    "LibreOffice) and save it"
+                )
 
     def _setting(self, row: Quantities, column: int) -> float | str:
         layout = self._layout
@@ -87,26 +97,22 @@ class RowReader:
 
     def _read_value(self, fields: Fields, row: Quantities, column: int) -> None:
         text = text_of(row.cells[column])
-        parts = list(filter(str.strip, WITHIN_A_VALUE.split(text)))
         if fields.get("status") == "pending":  # an export that has been filled in
             del fields["status"]
         try:
             if not text[-1].isdigit() and folded(text) in _FAILURES:
                 fields["value"] = None
-            elif len(parts) > 1 and len(parts) == len(list(filter(str.strip, text.split(";")))):
-                fields["readings"] = [row.number(column, part) for part in parts]
-            elif len(parts) == 2:
-                fields["value"], error = (row.number(column, part) for part in parts)
-                if self._has_noise:
-                    fields["error"] = error
-                else:
-                    _keep(fields, "error", error)
-            else:
-                fields["value"] = row.number(column)
+                return
+            numbers, standard_error = row.measurement(column)
         except MisfitError as error:
             raise MisfitError(
                 f"{error}. Write the value, such as 0 for none, or 'failed'"
             ) from error
+        fields |= {"readings": numbers} if numbers[1:] else {"value": numbers[0]}
+        if standard_error is not None and self._has_noise:
+            fields["error"] = standard_error
+        elif standard_error is not None:
+            _keep(fields, "error", standard_error)
 
     def _read_outcomes(self, fields: Fields, row: Quantities) -> None:
         """In a row with a result, a cell that is empty or holds no number was not read."""
@@ -114,7 +120,7 @@ class RowReader:
         for name, column in self._layout.outcomes.items():
             if text := _text(row.cells[column]):
                 try:
-                    outcomes[name] = _reading(row, column)
+                    outcomes[name] = _outcome(fields, row, column, name)
                 except MisfitError:
                     outcomes[name] = None
                     _keep(fields, name, text)
@@ -176,6 +182,21 @@ class RowReader:
 
 def _keep(fields: Fields, name: str, content: object) -> None:
     fields["metadata"] = fields.get("metadata", {}) | {name: content}
+
+
+def _outcome(fields: Fields, row: Quantities, column: int, name: str) -> float | None:
+    """A trial has one number for an outcome, so the readings and the error go to its metadata."""
+    if text_of(row.cells[column]).lower() in _NOT_AVAILABLE:
+        return None
+    numbers, error = row.measurement(column)
+    finite = list(filter(math.isfinite, numbers))
+    if numbers[1:]:
+        _keep(fields, f"{name} readings", finite)
+    if finite and (lost := len(numbers) - len(finite)):
+        row.doubts.append(("reading_not_read", f"{lost} of the readings for '{name}'"))
+    if error is not None:
+        _keep(fields, f"{name} error", error)
+    return statistics.mean(finite) if finite[1:] else next(iter(finite), None)
 
 
 def _reading(row: Quantities, column: int) -> float | None:

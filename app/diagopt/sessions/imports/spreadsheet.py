@@ -5,19 +5,27 @@ from typing import NamedTuple
 
 from pydantic import ValidationError
 
-from diagopt.reading.errors import MisfitError, TooLargeError, UnreadableError
+from diagopt.reading.errors import MisfitError, NoHeaderError, TooLargeError, UnreadableError
+from diagopt.reading.margins import Margins
 from diagopt.reading.numbers import DecimalMark
 from diagopt.reading.sheets import Cell, sheets
 from diagopt.reading.table import Table, decimal_mark, find_table, text_of
 from diagopt.reading.units import split_number
 from diagopt.sessions.imports.headings import Headings
 from diagopt.sessions.imports.layout import Layout
-from diagopt.sessions.imports.locating import NumberedRow
-from diagopt.sessions.imports.rows import WITHIN_A_VALUE, RowReader
+from diagopt.sessions.imports.locating import NumberedRow, Upload
+from diagopt.sessions.imports.quantities import WITHIN_A_VALUE
+from diagopt.sessions.imports.rounding import SheetRow
+from diagopt.sessions.imports.rows import RowReader
 from diagopt.sessions.imports.summaries import Summaries
 from diagopt.sessions.schemas.definition import Definition
 
 _MOST_HEADERS = 10_000
+_CONFIRM_IDS = "If its ids are those of this session's trials, add ?by_id=true to go by them"
+_OF_ANOTHER_SESSION = (
+    "Its ids can't stand for the settings, since it is another session's worklist. Send it there, "
+    "or copy the rows into this session's"
+)
 
 
 class Hints(NamedTuple):
@@ -27,6 +35,7 @@ class Hints(NamedTuple):
     decimal: DecimalMark | None = None
     sheet: str | None = None
     encoding: str | None = None
+    by_id: bool = False
 
 
 class _Section(NamedTuple):
@@ -37,21 +46,66 @@ class _Section(NamedTuple):
     rows: list[tuple[int, list[Cell]]]
 
 
-def read(data: bytes, definition: Definition, hints: Hints) -> list[NumberedRow]:
-    varying = [p for p in definition.parameters if p.scale().axis.steps]
+def read(data: bytes, definition: Definition, key: str, hints: Hints) -> Upload:
+    """`key` is the session's."""
+    varying = {p.name: p for p in definition.parameters if p.scale().axis.steps}
 
     def missing(header: list[str]) -> list[str]:
         headings = Headings(header)
-        return [parameter.name for parameter in varying if not headings.of_parameter(parameter)]
+        return [name for name, parameter in varying.items() if not headings.of_parameter(parameter)]
 
-    table = find_table(sheets(data, hints.encoding), missing, hints.sheet)
-    sections = _sections(
-        table,
-        lambda header: Layout(header, definition, hints.value),
-        lambda header: bool(varying) and not missing(header),
-    )
+    def lay_out(header: list[str]) -> Layout:
+        return Layout(header, definition, hints.value, varying)
+
+    try:
+        table, lacking = find_table(sheets(data, hints.encoding), missing, hints.sheet), missing
+    except NoHeaderError as fault:
+        table, lacking = _table_by_id(data, hints, fault), _missing_id
+        if table.margins.key not in (None, key):
+            raise MisfitError(f"{fault}. {_OF_ANOTHER_SESSION}") from fault
+        if not (hints.by_id or (table.margins.key and _has_lost_columns(lay_out(table.header)))):
+            raise MisfitError(f"{fault}. {_CONFIRM_IDS}") from fault
+    sections = _sections(table, lay_out, lambda header: bool(varying) and not lacking(header))
     mark = hints.decimal or decimal_mark(_numerals(sections), table.delimiter)
-    return [row for part in sections for row in _rows(part, mark, table.delimiter is not None)]
+    rows = [row for part in sections for row in _rows(part, mark, table.delimiter is not None)]
+    return Upload(rows, _read_margins(table.margins, sections, rows))
+
+
+def _missing_id(header: list[str]) -> list[str]:
+    return [] if Headings(header).exactly("id") and sum(map(bool, header)) > 1 else ["id"]
+
+
+def _table_by_id(data: bytes, hints: Hints, fault: NoHeaderError) -> Table:
+    """`fault` says what the file lacks to be read by its settings."""
+    try:
+        return find_table(sheets(data, hints.encoding), _missing_id, hints.sheet)
+    except NoHeaderError:
+        raise fault from None
+
+
+def _has_lost_columns(layout: Layout) -> bool:
+    """As opposed to one that was renamed, whose settings may have been changed too."""
+    return not (layout.parameters and layout.notes)
+
+
+def _read_margins(
+    margins: Margins, sections: list[_Section], rows: list[NumberedRow]
+) -> list[tuple[int, str]]:
+    """Adds to the rows' doubts, and returns the comments with their lines."""
+    if not (margins.comments or margins.doubtful_formulas):
+        return []
+    layouts = {line: section.layout for section in sections for line, _ in section.rows}
+    read = {line: row for line, row in rows if isinstance(row, SheetRow)}
+    for line, column in margins.doubtful_formulas:
+        if line in read and column in layouts[line].decisive:
+            read[line].doubts.append(("doubtful_formula", f"'{layouts[line].header[column]}'"))
+    comments = []
+    for line, column, text in margins.comments:
+        layout = layouts.get(line, sections[0].layout)
+        is_plain = column in (layout.value, *layout.id.values())
+        name = "" if is_plain else "".join(layout.header[column : column + 1])
+        comments.append((line, f"{name}: {text}" if name else text))
+    return comments
 
 
 def _sections(
@@ -62,7 +116,7 @@ def _sections(
     for line, cells in table.rows:
         layout, passed_over, rows = sections[-1]
         try:
-            if layout.holds_a_setting(cells):
+            if layout.holds_a_trial(cells):
                 rows.append((line, cells))
             elif is_header(texts := [text_of(cell) for cell in cells]):
                 reason = "it is another header, and the rows below are read under it"

@@ -32,6 +32,11 @@ _DETAILS = {
     "few_digits": "Taken as rounded, though that leaves them far from what was asked: {}.",
     "odd_value": "Taken as they are, but please check: {}. If one is a typo, correct its trial.",
     "odd_percentage": "Taken as they are, though far outside 0 to 100: {}. Is it a typo?",
+    "doubtful_formula": (
+        "Taken as the workbook stores them, though their formulas may not have been calculated: "
+        "{}. Recalculate it in a spreadsheet, and compare."
+    ),
+    "comment_kept": "Kept as notes: {}.",
     "ditto_read": "A ditto mark was read as the cell above: {}.",
     "percent_as_fraction": (
         "A percentage was read as a fraction, so 45% as 0.45: {}. If 45 is meant, put (%) after "

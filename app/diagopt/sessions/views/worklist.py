@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple
 
+from diagopt.reading.margins import KEY_PROPERTY
 from diagopt.sessions.schemas import columns
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.views.export import csv_chunks
@@ -20,6 +21,8 @@ _LONGEST_FIXED = 14  # characters; a longer number is shown with an exponent
 class Worklist(NamedTuple):
     definition: Definition
     trials: list[TrialRecord]
+    key: str | None = None
+    """The session's. A workbook carries it, so that its ids can stand for the settings."""
 
     def as_csv(self, decimal_comma: bool, with_units: bool, is_rounded: bool) -> str:
         header, *rows = self._rows(with_units)
@@ -33,10 +36,12 @@ class Worklist(NamedTuple):
     def as_xlsx(self, with_units: bool) -> bytes:
         """Each cell holds every digit, and shows those that a person can set."""
         from openpyxl import Workbook  # takes a while, and is seldom needed
+        from openpyxl.packaging.custom import StringProperty
         from openpyxl.styles import Font
         from openpyxl.utils import get_column_letter
 
         book, file = Workbook(), io.BytesIO()
+        book.custom_doc_props.append(StringProperty(KEY_PROPERTY, self.key))  # type: ignore[attr-defined]
         sheet = book.worksheets[0]
         sheet.title, sheet.freeze_panes, sheet.print_title_rows = "Worklist", "B2", "1:1"
         sheet.print_options.gridLines = True
