@@ -70,3 +70,16 @@ def test_the_digits_shown_keep_the_limits_and_read_back(create, kind, parameter)
         assert max(abs(b - a) for a, b in pairwise(dialled)) <= move
     reply = ok(send(session, as_csv([["id", "a", "value"], *([*row, 1] for row in rows)])))
     assert (reply["told"], reply["skipped"], codes(reply)) == (len(rows), [], [])
+
+
+FULL_WIDTH = {code: code + 0xFEE0 for code in b"0123456789."}
+
+
+@pytest.mark.parametrize("write", [str, "{:.8f}".format, lambda at: str(at).translate(FULL_WIDTH)])
+def test_zeros_that_a_program_adds_to_rounded_settings_are_no_digits(create, write):
+    session = create(bounds=[[20, 2000], [0.001, 0.09]])
+    session.ask(count=6)
+    header, *rows = download(session, rounded=True)
+    rows = [[row[0], *(write(float(at)) for at in row[1:3]), 1] for row in rows]
+    reply = ok(send(session, as_csv([header, *rows])))
+    assert (reply["told"], reply["added"], codes(reply)) == (6, 0, [])

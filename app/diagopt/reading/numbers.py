@@ -79,7 +79,7 @@ def read_number(text: str) -> float:
 
 def digits_shown(text: str, number: float) -> tuple[int, int]:
     """How many significant digits the text of this number has, and the power of ten of the last."""
-    digits = _NO_DIGIT.sub("", _MANTISSA.split(text, 1)[0])
+    digits = _NO_DIGIT.sub("", _MANTISSA.split(text, 1)[0]).translate(_TO_ASCII)
     if not (count := len(digits.lstrip("0"))) or not number:
         return 0, 1 - len(digits)
     return count, Decimal(repr(number)).adjusted() - count + 1

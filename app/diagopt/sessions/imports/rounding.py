@@ -31,7 +31,8 @@ def slack(
     slacks = np.zeros((len(rows), len(parameters)))
     for index, parameter in enumerate(parameters):
         if rows and not parameter.choices:
-            counts, lasts = np.array([_digits(row, parameter.name, x[index]) for row, x in rows]).T
+            name, decimals = parameter.name, parameter.decimals
+            counts, lasts = np.array([_digits(row, name, x[index], decimals) for row, x in rows]).T
             # The column may have been rounded to decimals, or to significant digits.
             usual = np.maximum(lasts.min(), lasts + counts - counts.max())
             own, by_column = (10.0 ** np.clip(power, -320, 300) / 2 for power in (lasts, usual))
@@ -39,6 +40,11 @@ def slack(
     return slacks
 
 
-def _digits(row: EarlierTrial, name: str, number: float) -> tuple[int, int]:
+def _digits(row: EarlierTrial, name: str, number: float, decimals: int | None) -> tuple[int, int]:
+    """Zeros beyond a worklist's `decimals` don't count, since pandas saves its 1739 as 1739.0."""
     written = row.numerals.get(name) if isinstance(row, SheetRow) else None
-    return digits_shown(written or repr(number).removesuffix(".0"), number)
+    count, last = digits_shown(written or repr(number).removesuffix(".0"), number)
+    if written and decimals is not None and round(number, kept := max(decimals, 0)) == number:
+        padding = max(-last - kept, 0)
+        return max(count - padding, 0), last + padding
+    return count, last

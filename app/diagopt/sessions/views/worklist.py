@@ -28,9 +28,8 @@ class Worklist(NamedTuple):
         header, *rows = self._rows(with_units)
         for column, parameter in enumerate(self.definition.parameters if is_rounded else (), 1):
             for row in rows if parameter.decimals is not None else ():
-                near = float(_rounded(parameter, float(row[column] or 0), parameter.decimals))
-                # A final .0 would claim a digit that was rounded away.
-                row[column] = int(near) if near.is_integer() and abs(near) < 1e16 else near
+                at = float(row[column] or 0)
+                row[column] = float(_rounded(parameter, at, parameter.decimals))
         return "".join(csv_chunks([header, *rows], decimal_comma))
 
     def as_xlsx(self, with_units: bool) -> bytes:
