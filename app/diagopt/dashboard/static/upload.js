@@ -18,6 +18,7 @@ const OPTIONS = [
   [/Add \?decimal=point or \?decimal=comma/, "Choose the decimal mark above"],
   [/, as in \?value=yield, or send \?value= with no name/, ", under Column of the value; or tick the box"],
   [/with \?sheet=/, "under Sheet"],
+  [/add \?by_id=true/, "tick “Match rows by id”"],
   [/\?between=nearest keeps .*/, "tick “Keep settings between steps” to keep it"],
   [/create a session 'from' this one with .*/, "create a session that reuses this one's data and whose repeats differ, and upload the file there"],
 ];
@@ -25,7 +26,7 @@ const inFormWords = (text) => OPTIONS.reduce((said, [option, words]) => said.rep
 
 export function upload(view, title) {
   const file = h("input", { type: "file", required: true, accept: ".csv,.tsv,.txt,.xlsx,.json" });
-  const [between, onlyGuesses] = [0, 1].map(() => h("input", { type: "checkbox" }));
+  const [between, onlyGuesses, byId] = [0, 1, 2].map(() => h("input", { type: "checkbox" }));
   const hints = {
     value: ["Column of the value", h("input", { placeholder: format.objective(view.session).name })],
     decimal: ["Decimal mark", select([["", "As the file shows"], ["point", "Point"], ["comma", "Comma"]])],
@@ -38,11 +39,13 @@ export function upload(view, title) {
     h("div.row.fields", {}, Object.values(hints).map(([label, input]) => field(label, input))),
     h("label.check", {}, between, "Keep settings between steps, at the nearest step"),
     h("label.check", {}, onlyGuesses, "The rows have no results: they are settings to try"),
+    h("label.check", {}, byId, "Match rows by id: settings are left out, and the ids are this session's"),
   ];
   ask(title, content, "Check the file", async () => {
     const query = new URLSearchParams(Object.entries(hints).map(([name, [, input]]) => [name, input.value]).filter(([, text]) => text));
     if (between.checked) query.set("between", "nearest");
     if (onlyGuesses.checked) query.set("value", "");
+    if (byId.checked) query.set("by_id", "true");
     const copy = new Blob([await file.files[0].arrayBuffer()]); // what is stored is what was shown
     const plan = await view.postIfSame(`trials?${query}&dry_run=true`, copy).catch((cause) => {
       if (cause instanceof Refusal) cause.message = inFormWords(cause.message);
@@ -77,7 +80,7 @@ function preview(view, plan, send) {
     ask("Stored", [h("p", {}, tally(reply)), ...warningsWithOffers(view, reply)], "Done");
     await view.refresh();
   };
-  const isOfUse = plan.told + plan.added + plan.queued > 0;
+  const isOfUse = plan.told + plan.added + plan.queued > 0 || plan.warnings?.some(({ code }) => code === "comment_kept");
   ask("How the file was read", content, isOfUse ? "Store" : "Close", isOfUse ? store : undefined).classList.add("wide");
 }
 
