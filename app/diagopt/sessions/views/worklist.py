@@ -28,8 +28,7 @@ class Worklist(NamedTuple):
         header, *rows = self._rows(with_units)
         for column, parameter in enumerate(self.definition.parameters if is_rounded else (), 1):
             for row in rows if parameter.decimals is not None else ():
-                at = float(row[column] or 0)
-                row[column] = float(_rounded(parameter, at, parameter.decimals))
+                row[column] = float(_rounded(parameter, float(row[column] or 0)))
         return "".join(csv_chunks([header, *rows], decimal_comma))
 
     def as_xlsx(self, with_units: bool) -> bytes:
@@ -81,22 +80,25 @@ class Worklist(NamedTuple):
             yield [trial.id, *definition.named(trial.x).values(), *[None] * len(results)]
 
 
-def _rounded(parameter: Parameter, setting: float, decimals: int | None) -> Decimal:
-    """It takes more decimals to stay within the bounds. With None, it is exact."""
+def _rounded(parameter: Parameter, setting: float, *, has_exponent: bool = False) -> Decimal:
+    """Exact unless it is continuous. It takes more decimals to stay within the bounds."""
     exact = Decimal(repr(setting))
-    if decimals is None:
+    if (decimals := parameter.decimals) is None:
         return exact.normalize()
+    decimals = parameter.decimals_at(setting) if has_exponent else max(decimals, 0)
     low, high = sorted([parameter.low or 0, setting, parameter.high or 0])[::2]
-    while not low <= float(near := Decimal(f"{exact:.{max(decimals, 0)}f}")) <= high:
+    while (
+        not low <= float(near := Decimal(round(exact.scaleb(decimals))).scaleb(-decimals)) <= high
+    ):
         decimals += 1
     return near
 
 
 def _shown(parameter: Parameter, setting: float) -> tuple[str, str | None]:
     """A cell's text and its number format; None if a spreadsheet's number can't show enough."""
-    near = _rounded(parameter, setting, parameter.decimals)
-    if len(f"{abs(near):f}") > _LONGEST_FIXED and parameter.is_continuous:
-        near = _rounded(parameter, setting, parameter.decimals_at(setting)).normalize()
+    near = _rounded(parameter, setting)
+    if len(f"{abs(near):f}") > _LONGEST_FIXED:
+        near = _rounded(parameter, setting, has_exponent=True).normalize()
     if len(near.normalize().as_tuple().digits) > _MOST_DIGITS:
         steps = parameter.max_move, parameter.step or parameter.integer, parameter.width / 20
         kept = Decimal(f"{Decimal(repr(setting)):.{_MOST_DIGITS}g}").normalize()
