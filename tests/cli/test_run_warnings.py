@@ -51,3 +51,32 @@ def test_only_a_parameter_that_the_search_varies_is_missed(run, create):
     held = ["--fixed", "room=0.5", "--fixed", "lamp=1"]
     unused, _ = warnings_in(run(session, "print(0.4)", "{tilt}", options=held), session)
     assert "doesn't use {gap}, so" in unused
+
+
+TYPO = """
+import pathlib, sys, time
+calls, seen = (pathlib.Path(sys.argv[1], name) for name in ("calls", "seen"))
+with calls.open("a") as file:
+    number = file.write("x") and file.tell()
+deadline = time.time() + 30
+while number > 11 and not seen.exists():
+    assert time.time() < deadline
+    time.sleep(0.02)
+print(261 if number == 11 else 16 + number * 7 % 11)
+"""
+
+
+def test_an_odd_value_is_shown_before_the_next_measurement_ends(server, create, tmp_path):
+    session = create(parameters=PLANE, max_trials=12)
+    command = [*DIAGOPT, "run", session.id, "--url", server.url, "--retries", "0", "--"]
+    command += [sys.executable, "-S", "-c", TYPO, str(tmp_path), "{tilt}", "{gap}"]
+    lines = []
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        for line in filter(str.strip, process.stderr):
+            lines.append(line)
+            if "please check" in line:
+                (tmp_path / "seen").touch()
+    assert process.returncode == 0, lines
+    (warning,) = warnings_in(lines, session)
+    assert "261" in warning
+    assert "trial 11" in warning

@@ -143,3 +143,10 @@ def test_a_missing_host_names_the_extra(extra, host):
     code = f"import sys; sys.modules['{host}'] = None; import diagopt; diagopt.integrations.{extra}"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert f"pip install '.[{extra}]'" in done.stderr
+
+
+def test_an_odd_value_raises_no_warning_about_a_session_that_the_user_cannot_see(caplog, capfd):
+    study = optuna.create_study(sampler=Sampler(PLANE))
+    with warnings.catch_warnings(action="error"):
+        study.optimize(lambda trial: bowl(trial) + 1e4 * (trial.number == 11), n_trials=14)
+    assert (caplog.messages, capfd.readouterr().err) == ([], "")

@@ -149,3 +149,13 @@ def test_a_trial_that_breaks_no_constraint_is_feasible(otherwise):
     assert any(trial.constraints.get("hot", 0) > 0 for trial in study.trials)
     best = study.sampler._mirror[1]._session.best()
     assert best.value == min(trial.value for trial in study.trials[:-1]) < 1e-3
+
+
+def test_with_noise_shared_samplers_still_repeat_settings_on_purpose():
+    space, chance = {"n": optuna.distributions.IntDistribution(0, 2)}, random.Random(0)
+    studies = shared(2, space)
+    for study in studies:
+        study.sampler = Sampler(space, noise=0.5)
+    for study in studies * 6:
+        study.optimize(lambda t: t.suggest_int("n", 0, 2) + chance.gauss(0, 0.5), n_trials=1)
+    assert settings(studies[0]).count((0,)) > 4
