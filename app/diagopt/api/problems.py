@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
 
@@ -11,6 +11,7 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
+from diagopt.reading.errors import FieldError
 from diagopt.sessions.errors import RefusalError
 from diagopt.storage import DatabaseUnavailableError
 
@@ -26,6 +27,12 @@ class Problem(BaseModel):
     status: int
     code: str = Field(description="Stable, for programs.")
     detail: str = Field(description="What to change.")
+    faults: list[dict[str, Any]] | None = Field(
+        default=None,
+        description="The first five fields that are wrong: each has a `location`, such as "
+        '`["results", 2, "value"]`, and a `detail`.',
+    )
+    trial: int | None = Field(default=None, description="The one whose result is refused.")
 
 
 class HttpError(HTTPException):
@@ -37,10 +44,11 @@ class HttpError(HTTPException):
 
 
 def problem(
-    status: int, code: str, detail: str, headers: Mapping[str, str] | None = None
+    status: int, code: str, detail: str, headers: Mapping[str, str] | None = None, **more: object
 ) -> Response:
     title = HTTPStatus(status).phrase
     body = {"type": "about:blank", "title": title, "status": status, "code": code, "detail": detail}
+    body |= {name: part for name, part in more.items() if part is not None}
     return Response(json.dumps(body), status, headers, MEDIA_TYPE)
 
 
@@ -56,7 +64,7 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
 def install(app: FastAPI) -> None:
     @app.exception_handler(RefusalError)
     async def refused(_: Request, error: RefusalError) -> Response:
-        return problem(error.status, error.code, str(error))
+        return problem(error.status, error.code, str(error), trial=error.trial)
 
     @app.exception_handler(DatabaseUnavailableError)
     async def unavailable(_: Request, error: DatabaseUnavailableError) -> Response:
@@ -66,8 +74,11 @@ def install(app: FastAPI) -> None:
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> Response:
-        faults = [_explain(fault) for fault in error.errors()[:_MOST_FAULTS]]
-        return problem(422, "invalid_request", " ".join(faults))
+        return _wrong_fields([_explain(fault) for fault in error.errors()[:_MOST_FAULTS]])
+
+    @app.exception_handler(FieldError)
+    async def misfit(_: Request, error: FieldError) -> Response:
+        return _wrong_fields([error])
 
     @app.exception_handler(HTTPException)
     async def unroutable(request: Request, error: HTTPException) -> Response:
@@ -83,10 +94,17 @@ def install(app: FastAPI) -> None:
         return problem(500, "internal_error", detail)
 
 
-def _explain(fault: Mapping[str, Any]) -> str:
-    source, *path = fault["loc"]
-    where = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in path)
+def _wrong_fields(errors: Sequence[FieldError]) -> Response:
+    def sentence(text: object) -> str:
+        return f"{text}.".replace("?.", "?")
+
+    faults = [{"location": error.location, "detail": sentence(error.reason)} for error in errors]
+    return problem(422, "invalid_request", " ".join(map(sentence, errors)), faults=faults)
+
+
+def _explain(fault: Mapping[str, Any]) -> FieldError:
+    _, *path = fault["loc"]
     message = fault["msg"].removeprefix("Value error, ")
     if fault["type"] != "value_error" and isinstance(fault["input"], bool | float | str):
         message += f", not {json.dumps(fault['input'])[:60]}"
-    return f"{where.lstrip('.') or source}: {message}."
+    return FieldError(tuple(path), message)

@@ -15,7 +15,7 @@ from starlette.requests import ClientDisconnect
 from diagopt.api.problems import HttpError
 from diagopt.fields import MAX_BODY_BYTES
 from diagopt.reading.body import parse
-from diagopt.reading.errors import MisfitError, TooLargeError, UnreadableError
+from diagopt.reading.errors import FieldError, MisfitError, TooLargeError, UnreadableError
 from diagopt.reading.shapes import Shape
 
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
@@ -61,6 +61,8 @@ def charset(request: Request) -> str | None:
 def explaining_unreadable() -> Iterator[None]:
     try:
         yield
+    except FieldError:
+        raise  # it has a handler of its own, which also gives its location
     except MisfitError as error:
         raise HttpError(422, "invalid_request", f"{error}.".replace("?.", "?")) from error
     except TooLargeError as error:

@@ -9,10 +9,11 @@ from typing import Any
 
 from diagopt.fields import MAX_BATCH
 from diagopt.reading.body import parse_json
-from diagopt.reading.errors import MisfitError, UnreadableError
+from diagopt.reading.errors import FieldError, UnreadableError
 from diagopt.reading.numbers import read_number, with_plus_restored
 
 Schema = dict[str, Any]
+Location = tuple[str | int, ...]
 
 _TRUTHS = {"true": True, "1": True, "false": False, "0": False}
 _KINDS: dict[type, str] = {dict: "object", list: "array", str: "string"}
@@ -24,9 +25,9 @@ class Shape:
         self._chosen: dict[tuple[int, str | None], Schema] = {}
 
     def fit(self, data: Any) -> Any:
-        return self._fit(data, self._schema, "")
+        return self._fit(data, self._schema, ())
 
-    def _fit(self, data: Any, schema: Schema, path: str) -> Any:
+    def _fit(self, data: Any, schema: Schema, path: Location) -> Any:
         if data is None:
             return None
         if "anyOf" in schema and (word := _word_among(data, schema["anyOf"])):
@@ -43,7 +44,7 @@ class Shape:
             if kind not in ("array", "object"):
                 return None if data is None else _scalar(data, schema)
         except UnreadableError as error:
-            raise MisfitError(f"{path or 'body'}: {error}") from error
+            raise FieldError(path, str(error)) from error
         return (self._array if kind == "array" else self._object)(data, schema, path)
 
     def _alternative(self, data: Any, schema: Schema) -> Schema:
@@ -63,24 +64,24 @@ class Shape:
             return dict(self._schema["$defs"][schema["$ref"].rpartition("/")[2]])
         return schema
 
-    def _array(self, data: Any, schema: Schema, path: str) -> Any:
+    def _array(self, data: Any, schema: Schema, path: Location) -> Any:
         items = schema["items"]
         is_one_row = items.get("type") == "array" and data and isinstance(data, list)
         if not isinstance(data, list) or (is_one_row and not isinstance(data[0], list)):  # MATLAB
             data = [data]
         if len(data) > (limit := schema.get("maxItems", MAX_BATCH)):
-            raise MisfitError(f"{path}: has {len(data)} entries, and the limit is {limit}")
-        return [self._fit(item, items, f"{path}[{index}]") for index, item in enumerate(data)]
+            raise FieldError(path, f"has {len(data)} entries, and the limit is {limit}")
+        return [self._fit(item, items, (*path, index)) for index, item in enumerate(data)]
 
-    def _object(self, data: Any, schema: Schema, path: str) -> Any:
+    def _object(self, data: Any, schema: Schema, path: Location) -> Any:
         if not isinstance(data, dict):
             return {} if data == [] else data  # R and MATLAB have one word for "empty"
         fields, others = schema.get("properties", {}), schema.get("additionalProperties", True)
         fitted = {}
         for name, item in data.items():
-            place = f"{path}.{name[:60]}".lstrip(".")
+            place = (*path, name[:60])
             if name not in fields and others is False:
-                raise MisfitError(f"{place}: unknown field; {_suggestion(name, list(fields))}")
+                raise FieldError(place, f"unknown field; {_suggestion(name, list(fields))}")
             inner = fields.get(name, others)
             if item is not None or inner is True or inner.get("default") is None:
                 fitted[name] = item if inner is True else self._fit(item, inner, place)

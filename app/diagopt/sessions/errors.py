@@ -7,6 +7,8 @@ class RefusalError(Exception):
     """`code` is stable, for programs; the message tells a person what to change."""
 
     status: ClassVar[int]
+    trial: int | None = None
+    """In a tell: the one whose result is at fault."""
 
     def __init__(self, code: str, detail: str) -> None:
         super().__init__(detail)

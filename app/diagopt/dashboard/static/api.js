@@ -11,6 +11,14 @@ export class Refusal extends Error {
     super(problem.detail);
     this.status = problem.status;
     this.code = problem.code;
+    this.trial = problem.trial;
+    this.faults = problem.faults ?? [];
+  }
+
+  // Names the fields that are wrong as the page does. `words` is given each one's location.
+  reword(words) {
+    const lines = this.faults.map(({ location, detail }) => [words(location).join(", "), detail].filter(Boolean).join(": "));
+    if (lines.length) this.message = lines.join(" ");
   }
 }
 

@@ -32,9 +32,13 @@ export function batch(view) {
     const filled = [...rows.values()].filter((row) => !row.isEmpty());
     fill(news);
     if (!filled.length) throw new Refusal({ detail: "No row is filled in yet." });
-    const turn = await view.post("tell", { results: filled.map((row) => row.read()) }).catch((cause) => {
-      if (cause instanceof Refusal) cause.message = `Nothing was saved. ${cause.message.replace(/results\[(\d+)\]\.?/g, (_, index) => `Trial ${filled[index].id}, `)}`;
-      rows.get(+/Trial (\d+)/.exec(cause.message)?.[1])?.element.querySelector(".result").focus();
+    const send = async () => view.post("tell", { results: filled.map((row) => row.read()) });
+    const turn = await send().catch((cause) => {
+      if (!(cause instanceof Refusal)) throw cause;
+      cause.reword(([, index, ...field]) => (filled[index] ? [`Trial ${filled[index].id}`, ...field] : []));
+      cause.message = `Nothing was saved. ${cause.message}`;
+      const faulty = rows.get(cause.trial) ?? filled[cause.faults[0]?.location[1]];
+      faulty?.element.querySelector(".result").focus();
       throw cause;
     });
     filled.forEach(drop);
@@ -125,7 +129,7 @@ function batchRow(session, trial) {
     element,
     isEmpty: () => !failed.checked && inputs.isEmpty(),
     hasActual: () => inputs.actual.some(([, input]) => input.value),
-    read: () => ({ id: trial.id, ...(failed.checked ? { failed: true } : inputs.read(` for trial ${trial.id}`)) }),
+    read: () => ({ id: trial.id, ...(failed.checked ? { failed: true } : inputs.read(trial.id)) }),
     forget() {
       localStorage.removeItem(draft);
       element.remove();

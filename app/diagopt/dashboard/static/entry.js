@@ -19,12 +19,13 @@ export function resultInputs(session, told) {
   });
   const all = [value, ...outcomes.map(([, one]) => one), ...(error ? [error] : []), ...actual.map(([, one]) => one)];
 
-  function read(about = "") {
+  function read(trial) {
+    const about = trial ? ` for trial ${trial}` : "";
     const reached = typed(actual).filter(([name, at]) => at || told?.actual?.[name] !== undefined);
     const { name, unit } = format.objective(session);
     const texts = value.value.split(";").map((text) => withoutUnit(text, unit)).filter(Boolean);
-    if (!texts.length && !format.hasSeveral(session)) throw new Refusal({ detail: `The ${name} is missing${about}.` });
-    if (!texts.length && !outcomes.some(([, one]) => one.value.trim())) throw new Refusal({ detail: `No result is filled in${about}.` });
+    if (!texts.length && !format.hasSeveral(session)) throw new Refusal({ detail: `The ${name} is missing${about}.`, trial });
+    if (!texts.length && !outcomes.some(([, one]) => one.value.trim())) throw new Refusal({ detail: `No result is filled in${about}.`, trial });
     const others = typed(outcomes).map(([other, text]) => [other, text && withoutUnit(text, session.objectives?.find((one) => one.name === other)?.unit)]);
     return {
       ...(texts.length > 1 ? { readings: texts } : { value: texts[0] ?? null }),

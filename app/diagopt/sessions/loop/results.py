@@ -6,7 +6,7 @@ from typing import Protocol, TypeVar
 
 from diagopt.reading.errors import UnreadableError
 from diagopt.reading.numbers import read_number, with_plus_restored
-from diagopt.sessions.errors import ConflictError, InvalidError, NotFoundError
+from diagopt.sessions.errors import ConflictError, InvalidError, NotFoundError, RefusalError
 from diagopt.sessions.loop import limits, odd_values
 from diagopt.sessions.loop.cautions import Cautions
 from diagopt.sessions.loop.extremes import ExtremesByName
@@ -64,7 +64,8 @@ def complete(
     """As `accept`, by trial id, but without comparing the results with the others."""
     completed: dict[int, TrialRecord] = {}
     tick = _TICK if results[1:] and book.definition.has_moves else 0
-    for result in results:
+
+    def take(result: Result) -> None:
         require_trial(book.trial_count, result.id)
         result = require_agreement(book.definition, result.id, result)
         if not (result.failed or result.names_a_value):
@@ -92,6 +93,13 @@ def complete(
             )
         else:
             _require_same(result, *book.told(result.id))
+
+    for result in results:
+        try:
+            take(result)
+        except RefusalError as error:
+            error.trial = result.id
+            raise
     return completed
 
 
