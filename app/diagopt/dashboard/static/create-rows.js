@@ -72,11 +72,16 @@ export function objectiveRow() {
   const goal = select(GOALS, { onchange: () => showIf(goal.value === "match", match) });
   const row = h("fieldset.row.fields", { ariaLabel: "Objective" },
     field("Also measured", input("name", { required: true })), field("Its unit", input("unit")), field("Its aim", goal), field("Its value to match", match),
-    tradeOffFields(), button("Remove", () => row.remove(), { className: "quiet" }));
+    possibleFields(), tradeOffFields(), button("Remove", () => row.remove(), { className: "quiet" }));
   showIf(false, match);
   row.read = () => ({ ...entries(row), direction: match.disabled ? goal.value : undefined });
   return row;
 }
+
+export const possibleFields = () => [
+  field("Least possible", input("low", { placeholder: "no limit" })),
+  field("Most possible", input("high", { placeholder: "no limit" })),
+];
 
 export const tradeOffFields = () => [
   field("Of no interest beyond", input("worst", { placeholder: "no limit" })),

@@ -1,10 +1,11 @@
 // The form for a new session. Numbers are sent as typed: the service reads them, and explains faults.
 
 import { Refusal, get, post } from "./api.js";
-import { GOALS, entries, input, limitRow, objectiveRow, parameterRow, rows, showIf, tradeOffFields } from "./create-rows.js";
-import { action, card, errorLine, field, h, select } from "./dom.js";
+import { GOALS, entries, input, limitRow, objectiveRow, parameterRow, possibleFields, rows, showIf, tradeOffFields } from "./create-rows.js";
+import { action, ask, card, errorLine, field, fill, h, select, warningLines } from "./dom.js";
 
 const REPEATS = [["", "Not sure"], ["0", "No, they are exact"], ["auto", "Yes"], ["known", "Yes, by a known amount"]];
+const ROW_NAMES = { parameters: "parameter", constraints: "limit", objectives: "objective" };
 const orNothing = (list) => (list.length ? list : undefined);
 
 export function createPage() {
@@ -22,6 +23,7 @@ export function createPage() {
   const noise = input("noise", { required: true });
   const repeats = select(REPEATS, { onchange: () => showIf(repeats.value === "known", noise) });
   const [quantity, unit] = [h("input", { placeholder: "value" }), h("input")];
+  const possible = h("div.row.fields.compact", {}, possibleFields());
   const options = h("div.stack", {},
     h("div.row.fields", {}, field("Session name", input("id", { autofocus: true, placeholder: "laser-1" })),
       field("Goal", goal), field("Value to match", match), field("What you measure", quantity), field("Measured in", unit)),
@@ -45,6 +47,7 @@ export function createPage() {
     const direction = match.disabled && (isGoalChosen || !source.value.trim()) ? goal.value : undefined;
     const first = {
       name: quantity.value.trim() || "value", unit: unit.value.trim() || undefined,
+      ...entries(possible),
       ...(match.disabled ? {} : { match: match.value }),
       ...(tradeOff.hidden ? {} : { ...entries(tradeOff), direction: match.disabled ? goal.value : undefined }),
     };
@@ -54,7 +57,7 @@ export function createPage() {
       noise: repeats.value || undefined,
       ...entries(options),
       direction,
-      objectives: quantity.value.trim() || first.unit || !match.disabled || !tradeOff.hidden ? [first, ...others.read()] : undefined,
+      objectives: quantity.value.trim() || first.unit || first.low || first.high || !match.disabled || !tradeOff.hidden ? [first, ...others.read()] : undefined,
       parameters: orNothing(parameters.read()),
       constraints: orNothing(limits.read()),
     };
@@ -62,23 +65,53 @@ export function createPage() {
     return sent;
   }
 
-  const error = errorLine();
-  const onsubmit = action(error, async () => {
-    const session = await post("sessions", definition()).catch((cause) => {
-      cause.message = cause.message.replace(/\b(parameter|constraint|objective)s\[(\d+)\]\.?/g, (_, kind, index) => `In ${kind.replace("constraint", "limit")} ${+index + 1}, `).replaceAll(", :", ":").replace(/^id:/, "Session name:");
-      throw cause;
-    });
+  // A session that reuses another's data may lack some of its limits, which the service finds.
+  const check = async (sent) => (sent.from ? post("sessions/check", sent) : {});
+  const [error, dropped] = [errorLine(), h("div.stack", { role: "status" })];
+  let latest = 0;
+
+  async function showDropped() {
+    const turn = ++latest;
+    let reply = {};
+    try {
+      reply = await check(definition());
+    } catch {
+      // The form isn't complete yet. Creating the session will say why.
+    }
+    if (turn === latest) fill(dropped, warningLines(reply));
+  }
+
+  async function create(sent) {
+    const session = await post("sessions", sent).catch(inFormWords);
     location.hash = `#/sessions/${session.id}`;
+  }
+
+  const onsubmit = action(error, async () => {
+    const sent = definition();
+    const warnings = warningLines(await check(sent).catch(inFormWords));
+    if (warnings.length) ask("Some limits would be lost", warnings, "Create without them", () => create(sent));
+    else await create(sent);
   });
+  for (const { list } of [parameters, limits, others]) new MutationObserver(showDropped).observe(list, { childList: true });
   return [
     h("h1", {}, "New session"),
-    h("form.stack", { onsubmit },
-      card("What to find", options, tradeOff, others.element),
+    h("form.stack", { onsubmit, onchange: showDropped },
+      card("What to find", options, possible, tradeOff, others.element),
       card("Parameters",
         h("p.faint", {}, "Every setting within these bounds may be asked, so all must be safe. Give the smallest step that you can really set. When data is reused, leave these empty to keep that session's."),
         parameters.element),
       card("Limits", limits.element),
       error,
-      h("div.row", {}, h("button.primary", {}, "Create session"))),
+      h("div.row", {}, h("button.primary", {}, "Create session")),
+      dropped), // below the button, which must not move just as it is pressed
   ];
+}
+
+function inFormWords(cause) {
+  cause.reword?.(([name, index, ...rest]) => {
+    if (name === "id") return ["Session name"];
+    if (Object.hasOwn(ROW_NAMES, name) && index >= 0) return [`In ${ROW_NAMES[name]} ${index + 1}`, ...rest];
+    return [name, index, ...rest].filter((step) => step !== undefined);
+  });
+  throw cause;
 }

@@ -105,6 +105,9 @@ export function constraint({ outcome, coefficients, min, max }) {
   return [min, sum, max].filter((part) => part !== undefined).join(" ≤ ");
 }
 
+export const possible = ({ objectives = [] }) =>
+  objectives.filter(({ low, high }) => (low ?? high) !== undefined).map(({ name, low, high }) => constraint({ outcome: name, min: low, max: high }));
+
 export const status = (session) =>
   badge(session.status, session.stop_reason ? `finished: ${ENDINGS[session.stop_reason]}` : session.status);
 

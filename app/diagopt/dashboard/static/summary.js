@@ -36,6 +36,7 @@ export function facts(session) {
     ...(session.imported && { Imported: session.imported }),
     ...(session.noise && { Noise: session.noise_estimate ? `about ${+session.noise_estimate.toPrecision(2)}` : session.noise }),
     ...(format.hardware(session).length && { Hardware: format.hardware(session).join("; ") }),
+    ...(format.possible(session).length && { Possible: format.possible(session).join("; ") }),
     ...(session.tolerance && { Tolerance: session.tolerance }),
     ...(session.constraints.length && { Limits: session.constraints.map(format.constraint).join("; ") }),
   };
