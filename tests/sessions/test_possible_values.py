@@ -3,6 +3,7 @@
 import math
 import random
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -57,12 +58,14 @@ def test_any_estimate_is_confined_and_a_possible_one_is_kept(ends, mean, error):
     low, high = sorted(ends)
     kept, its_error = Objective(name="y", low=low, high=high).confined(mean, error)
     assert low <= kept - 2 * its_error <= kept + 2 * its_error <= high
-    if low <= mean - 2 * error and mean + 2 * error <= high:
+    if low < mean - 7 * error and mean + 7 * error < high:
         assert (kept, its_error) == (mean, error)
 
 
-def test_the_possible_part_of_a_band_is_kept_whole():
-    assert Objective(**YIELD).confined(98, 4) == (95, 2.5)
+@pytest.mark.parametrize(("mean", "error"), [(98, 4), (-10, 40), (50, 5), (104, 6)])
+def test_an_estimate_becomes_the_mean_of_what_is_possible(mean, error):
+    draws = np.random.default_rng(0).normal(mean, error, 400_000).clip(0, 100)
+    assert Objective(**YIELD).confined(mean, error)[0] == pytest.approx(draws.mean(), abs=0.1)
 
 
 def test_they_are_part_of_the_definition_and_are_inherited(http, create):

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from statistics import NormalDist
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -9,6 +10,9 @@ from pydantic import Field, model_validator
 from diagopt.fields import Input, Label, Noise, Number, Unit
 
 Direction = Literal["minimize", "maximize"]
+
+_NORMAL = NormalDist()
+_FAR = 6  # standard deviations, beyond which a tail is negligible
 
 
 class Objective(Input):
@@ -55,15 +59,13 @@ class Objective(Input):
     def confined(self, mean: float, error: float) -> tuple[float, float]:
         """An estimate and its standard error, such that two errors either way are possible.
 
-        What is impossible is cut off that band, and the rest of it is described anew.
+        The estimate becomes the mean of a normal belief whose tails are clipped at the ends. The
+        middle of the band's possible part would be simpler, but is far off when the band is wide.
         """
         low, high = self.possible
-        if low <= mean - 2 * error and mean + 2 * error <= high:
-            return mean, error
-        mean, most = min(max(mean, low), high), sys.float_info.max
-        first, last = max(mean - 2 * error, low, -most), min(mean + 2 * error, high, most)
-        mean = min(max(first / 2 + last / 2, low), high)
-        error = min(last / 2 - mean / 2, mean / 2 - first / 2)
+        inwards = _tail(abs(mean - low), error) - _tail(abs(mean - high), error)
+        mean = min(max(min(max(mean, low), high) + inwards, low), high)
+        error = min(error, high / 2 - mean / 2, mean / 2 - low / 2)
         while mean - 2 * error < low or mean + 2 * error > high:  # by a rounding error
             error = math.nextafter(error, 0)
         return mean, error
@@ -77,3 +79,11 @@ class Objective(Input):
         if self.match is None:
             return self.sign * outcome
         return min(abs(outcome - self.match), sys.float_info.max)
+
+
+def _tail(distance: float, deviation: float) -> float:
+    """By how much a normal variable is expected to pass a point at this distance from its mean."""
+    if not distance < _FAR * deviation:
+        return 0.0
+    z = distance / deviation
+    return deviation * (_NORMAL.pdf(z) - z * _NORMAL.cdf(-z))
