@@ -7,10 +7,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.sessions import new_state
 from diagopt.sessions import Sessions
 from diagopt.sessions.keeping.deposit import deposit
+from diagopt.sessions.loop import rules
 from diagopt.sessions.loop.extremes import Extremes
 from diagopt.sessions.loop.outliers import outliers
+from diagopt.sessions.loop.results import accept
 from diagopt.sessions.schemas.new_session import NewSession
 from diagopt.sessions.schemas.requests import Ask, Result, Tell
 from diagopt.storage import Database
@@ -75,6 +78,21 @@ def test_a_value_far_above_or_below_the_others_is_odd(typo, sign):
 )
 def test_breakthroughs_and_convergence_are_ordinary(values):
     assert doubted_in_turn(values) == []
+    assert doubted([], *values) == set()
+
+
+@pytest.mark.parametrize(("power", "dimension", "sign"), [(2, 6, 1), (4, 2, 1), (4, 2, -1)])
+def test_a_session_on_an_exact_function_raises_nothing(power, dimension, sign):
+    direction = "minimize" if sign > 0 else "maximize"
+    state = new_state(bounds=[[-1, 2]] * dimension, direction=direction, max_trials=100)
+    values = []
+    while trial := state.start_trial():
+        state.put(trial)
+        values.append(sign * sum((at - 0.3) ** power for at in trial.x))
+        if len(values) == 11:  # a vertex, whose value is doubted only if it is too good
+            too_good = Result(id=trial.id, value=-sign * 1000)
+            assert accept(state, [too_good], None, 0)[1]
+        assert rules.tell(state, [Result(id=trial.id, value=values[-1])], None, 0) == []
     assert doubted([], *values) == set()
 
 

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from benchmarks.lab.tables import INDEX
-from benchmarks.suites.typos import as_asked, random_tally, tally
+from benchmarks.suites.typos import as_asked, at_random
 
 
 def assert_aims_are_met(tallies):
@@ -13,8 +13,8 @@ def assert_aims_are_met(tallies):
 
 
 def test_in_rows_drawn_at_random():
-    assert_aims_are_met(random_tally(name, range(10)) for name in INDEX)
+    assert_aims_are_met(at_random(name, range(10)) for name in INDEX)
 
 
 def test_in_the_order_that_a_session_asks():
-    assert_aims_are_met(tally(as_asked(name, 5, 0), 5) for name in ("buchwald_a", "fullerenes"))
+    assert_aims_are_met(as_asked(name, 5, 0) for name in ("buchwald_a", "agnp"))

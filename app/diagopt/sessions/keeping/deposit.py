@@ -22,6 +22,7 @@ class _Excerpt:
     trial_count: int
     trials: dict[int, TrialRecord]
     extremes: ExtremesByName
+    is_descending: bool
 
     def __post_init__(self) -> None:
         self.pending = {n: trial for n, trial in self.trials.items() if trial.status == "pending"}
@@ -31,6 +32,9 @@ class _Excerpt:
 
     def told(self, trial_id: int) -> tuple[float | None, dict[str, float]]:
         return self.trials[trial_id].value, self.trials[trial_id].outcomes or {}
+
+    def is_excursion(self, trial_id: int) -> bool:
+        return self.is_descending and self.trials[trial_id].origin == "vertex"
 
 
 def deposit(database: Database, session_id: str, request: Tell) -> TurnReply:
@@ -42,7 +46,9 @@ def deposit(database: Database, session_id: str, request: Tell) -> TurnReply:
         trials = dict(zip(named, transaction.trials_by_id(record, named), strict=True))
         progress = StoredProgress.model_validate(record.progress)
         extremes = ExtremesByName.restored(progress.extremes)
-        book = _Excerpt(definition_of(record), record.trial_count, trials, extremes)
+        book = _Excerpt(
+            definition_of(record), record.trial_count, trials, extremes, progress.is_descending
+        )
         completed, cautions = results.accept(book, batch, request.teller, transaction.now())
         if completed:
             for trial in completed:

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from diagopt.sessions.loop.extremes import ExtremesByName, quantities
 from diagopt.storage import TrialRecord
 
+_DESCENT_STEPS = 4  # up to three trials of that origin only test whether the values are exact
+
 
 @dataclass
 class Ledger:
@@ -27,10 +29,18 @@ class Ledger:
     """Only in a session with `max_move`."""
     told_times: "array[float]" = field(default_factory=lambda: array("d"))
     """Zero where there is none."""
+    vertices: set[int] = field(default_factory=set)
+    descent_steps: set[int] = field(default_factory=set)
+    """Only the first few, which are enough for `is_descending`."""
     _values: "array[float]" = field(default_factory=lambda: array("d"))
     """NaN where there is none."""
     _extremes: ExtremesByName | None = field(default_factory=ExtremesByName)
     """None after a correction, which may have removed one of them."""
+
+    @property
+    def is_descending(self) -> bool:
+        """Whether the search has taken the values as exact, and refines them by descents."""
+        return len(self.descent_steps) >= _DESCENT_STEPS
 
     def extremes(self) -> ExtremesByName:
         if self._extremes is None:
@@ -40,9 +50,7 @@ class Ledger:
         return self._extremes
 
     def enter(self, trial: TrialRecord) -> None:
-        self._values.extend([math.nan] * (trial.id + 1 - len(self._values)))
-        before = self._quantities(trial.id)
-        self._values[trial.id] = math.nan if trial.value is None else trial.value
+        self._enter_result(trial)
         self.told_times.extend([0.0] * (trial.id + 1 - len(self.told_times)))
         self.told_times[trial.id] = trial.told_at or 0.0
         if trial.status == "pending":
@@ -58,12 +66,21 @@ class Ledger:
             self.originals[trial.id] = first["old_value"], first.get("old_outcomes") or {}
             olds = (change.get("old_outcomes") or {} for change in trial.corrections)
             self.former_outcomes[trial.id] = {name for old in olds for name in old}
+        if trial.origin == "vertex":
+            self.vertices.add(trial.id)
+        elif trial.origin == "descent" and not self.is_descending:
+            self.descent_steps.add(trial.id)
         if trial.imported:
             self.imported.add(trial.id)
         if trial.actual:
             self.actuals[trial.id] = trial.actual
         else:
             self.actuals.pop(trial.id, None)
+
+    def _enter_result(self, trial: TrialRecord) -> None:
+        self._values.extend([math.nan] * (trial.id + 1 - len(self._values)))
+        before = self._quantities(trial.id)
+        self._values[trial.id] = math.nan if trial.value is None else trial.value
         if trial.outcomes:
             self.outcomes[trial.id] = trial.outcomes
         else:

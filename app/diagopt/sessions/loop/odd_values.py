@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from diagopt.sessions.loop.cautions import Cautions
 from diagopt.sessions.loop.extremes import VALUE, Extremes, quantities
-from diagopt.sessions.loop.outliers import outliers, probably_meant
+from diagopt.sessions.loop.outliers import Outliers, outliers, probably_meant
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.objective import Objective
 from diagopt.sessions.schemas.replies import OddValue
@@ -24,6 +24,8 @@ class Measurement(NamedTuple):
     """It is told again, as after a lost reply, and deserves the same warning."""
     is_exported: bool = False
     """It comes from another session's record, so it was compared with others when it was told."""
+    is_excursion: bool = False
+    """It was asked far from where an exact function converges, so it may well be far worse."""
 
 
 def check(
@@ -45,7 +47,7 @@ def check(
         before = earlier.get(name) or Extremes()
         if again := [value for measurement, value in told if measurement.is_stored]:
             before = before.without(again)
-        for code, reason, odd in _doubts(name, objective, before, told):
+        for code, reason, odd in _doubts(name, objective, before, told, definition.sign):
             place = f"trial {odd.trial}" if odd.row is None else f"row {odd.row}"
             unit = f" {objective.unit}" if objective and objective.unit else ""
             thing = f"{odd.value:.15g}{unit} for '{odd.name}'"
@@ -53,7 +55,11 @@ def check(
 
 
 def _doubts(
-    name: str, objective: Objective | None, before: Extremes, told: list[tuple[Measurement, float]]
+    name: str,
+    objective: Objective | None,
+    before: Extremes,
+    told: list[tuple[Measurement, float]],
+    sign: int,
 ) -> Iterator[tuple[str, str | None, OddValue]]:
     """Each doubt's code, its reason in words, and the value that it concerns."""
     found = outliers(before, [value for _, value in told])
@@ -65,7 +71,7 @@ def _doubts(
         if not low <= value <= high:
             limit = f"below its 'low', {low:g}" if value < low else f"above its 'high', {high:g}"
             doubts.append(("odd_value", limit))
-        elif value in found.values and not measurement.is_exported:
+        elif value in found.values and not _is_expected(measurement, value, found, sign):
             doubts.append(("odd_value", f"the others lie from {found.low:g} to {found.high:g}"))
         elif is_odd_percentage and measurement.row is None and _may_be_percentages(before, value):
             doubts.append(("odd_value", "far outside 0 to 100"))
@@ -80,6 +86,11 @@ def _doubts(
             if meant is not None and low <= meant <= high:
                 odd.suggestion = meant
             yield code, reason, odd
+
+
+def _is_expected(measurement: Measurement, value: float, found: Outliers, sign: int) -> bool:
+    is_worse = value == measurement.value and (value > found.high) == (sign > 0)
+    return measurement.is_exported or (measurement.is_excursion and is_worse and not found.is_tight)
 
 
 def _is_percentage(value: float) -> bool:

@@ -17,6 +17,7 @@ _TIGHT_RATIO = 2.5  # values within this factor have a typical size, which a ten
 _ENOUGH, _ENOUGH_IF_TIGHT = 8, 5  # ordinary values, before any other is doubted
 _DELIBERATE = 3  # a value that comes so often in one request is a penalty
 _EDGE_DEPTH, _EDGE_SHARE = 3, 0.9  # an edge is dense if so many more lie in this share of the range
+_CROWDED = 1e-3  # of the range; measured values seldom differ so finely
 _SLIPS = 10.0, 100.0, 1000.0  # a misplaced decimal mark, or the wrong prefix of a unit
 
 
@@ -26,6 +27,11 @@ class Outliers:
     low: float
     """The lowest of the ordinary values."""
     high: float
+
+    @property
+    def is_tight(self) -> bool:
+        """Whether the ordinary values are all of one size."""
+        return _is_tight(self.low, self.high)
 
 
 def outliers(earlier: Extremes, new: Sequence[float]) -> Outliers:
@@ -56,6 +62,8 @@ def outliers(earlier: Extremes, new: Sequence[float]) -> Outliers:
     ordinary = earlier.count + len(new) - sum(times[at] + earlier.times.get(at, 0) for at in apart)
     if ordinary < (_ENOUGH_IF_TIGHT if _is_tight(low, high) else _ENOUGH):
         apart = []
+    if earlier.count < _ENOUGH and _converges(ordered[first : last + 1]):
+        apart = []
     odd = (at for at in apart if at not in earlier.times and times[at] < _DELIBERATE)
     return Outliers(frozenset(odd), low, high)
 
@@ -79,6 +87,14 @@ def _middle(ordered: list[float], known: list[float], times: Counter[float]) -> 
     if known[2:]:  # one earlier value at each end may be a penalty, or a typo that was left
         first, last = min(first, ordered.index(known[1])), max(last, ordered.index(known[-2]))
     return first, last
+
+
+def _converges(ordered: list[float]) -> bool:
+    """Whether a quarter of them crowd at one end, as when an exact function is refined."""
+    crowd, reach = max(len(ordered) // 4, _ENOUGH), _CROWDED * (ordered[-1] / 2 - ordered[0] / 2)
+    return len(ordered) > crowd and reach > min(
+        ordered[crowd] / 2 - ordered[0] / 2, ordered[-1] / 2 - ordered[-1 - crowd] / 2
+    )
 
 
 def _is_far(value: float, low: float, high: float) -> bool:

@@ -10,6 +10,7 @@ from diagopt.sessions.errors import ConflictError, InvalidError, NotFoundError, 
 from diagopt.sessions.loop import limits, odd_values
 from diagopt.sessions.loop.cautions import Cautions
 from diagopt.sessions.loop.extremes import ExtremesByName
+from diagopt.sessions.loop.odd_values import Measurement
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import Caution
 from diagopt.sessions.schemas.requests import NO_VALUE, Measured, Reached, Result, finite, unread
@@ -42,6 +43,9 @@ class Book(Protocol):
 
     def told(self, trial_id: int) -> tuple[float | None, dict[str, float]]: ...
 
+    def is_excursion(self, trial_id: int) -> bool:
+        """Whether it is a vertex of the partition, while descents keep the others near optima."""
+
 
 def accept(
     book: Book, results: list[Result], worker: str | None, now: float
@@ -52,8 +56,11 @@ def accept(
     measurements = []
     for trial_id in dict.fromkeys(result.id for result in results):
         trial = completed.get(trial_id)
-        told = (trial.value, trial.outcomes) if trial else book.told(trial_id)
-        measurements.append(odd_values.Measurement(*told, trial_id, is_stored=trial is None))
+        value, outcomes = (trial.value, trial.outcomes) if trial else book.told(trial_id)
+        is_excursion = book.is_excursion(trial_id)
+        measurements.append(
+            Measurement(value, outcomes, trial_id, is_stored=not trial, is_excursion=is_excursion)
+        )
     odd_values.check(book.definition, book.extremes, measurements, cautions)
     return list(completed.values()), cautions.summary()
 

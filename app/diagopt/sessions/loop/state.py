@@ -83,6 +83,9 @@ class SessionState:
             return outcomes.get(self.definition.objective.name), outcomes
         return self.definition.sign * reading, outcomes
 
+    def is_excursion(self, trial_id: int) -> bool:
+        return self.ledger.is_descending and trial_id in self.ledger.vertices
+
     def held_by(self, worker: str) -> list[TrialRecord]:
         """In the order in which they were handed out."""
         held = [trial for trial in self.pending.values() if trial.worker == worker]

@@ -57,6 +57,7 @@ def progress(state: SessionState) -> replies.StoredProgress:
     return replies.StoredProgress(
         optimum_ids=search.optima,
         extremes=state.extremes.saved(),
+        is_descending=state.ledger.is_descending,
         status="finished" if reason else "paused" if state.paused else "running",
         stop_reason=reason,
         max_trials=state.max_trials,

@@ -145,6 +145,7 @@ class StoredProgress(Progress):
     optimum_ids: list[int]
     extremes: dict[str, tuple[int, list[tuple[float, int]]]] = {}
     """What a deposited result is compared with, as `ExtremesByName` saves it."""
+    is_descending: bool = False
 
 
 class SessionReply(Progress, Definition):
