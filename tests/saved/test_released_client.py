@@ -15,7 +15,8 @@ HERE = Path(__file__).parent
 
 @pytest.mark.parametrize("archive", sorted(HERE.glob("client-*.zip")), ids=lambda path: path.stem)
 def test_a_released_client_still_works(archive, server):
-    command = [sys.executable, HERE / "rig.py", server.url, archive.stem]
+    rig = "rig.py" if archive.stem == "client-0.1.0" else "later_rig.py"
+    command = [sys.executable, HERE / rig, server.url, archive.stem]
     environment = os.environ | {"PYTHONPATH": str(archive)}
     modules = subprocess.check_output(command, env=environment, text=True, timeout=120).splitlines()
     assert modules
