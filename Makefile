@@ -33,6 +33,7 @@ test-xopt:
 soak: .venv/.with-test
 	$(BIN)/python -m tests.search.random_sessions $(or $(ARGS),0 20000)
 	$(BIN)/python -m tests.sessions.random_rigs $(or $(ARGS),0 2000)
+	$(BIN)/python -m tests.client.random_accidents $(or $(ARGS),0 500)
 
 lint: .venv/.with-lint .venv/.with-test .venv/.with-bench
 	$(BIN)/ruff check

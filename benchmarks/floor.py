@@ -19,8 +19,8 @@ class Told(BaseModel):
 def serve(path: str) -> None:
     app, database, metadata = FastAPI(), Sqlite(path), MetaData()
     trials = Table("trials", metadata, Column("id", Integer, primary_key=True), Column("y", Double))
-    metadata.create_all(database.writer)
-    database.adopt()
+    with database.adopting():
+        metadata.create_all(database.writer)
     store, start = update(trials).where(trials.c.id == bindparam("told")), insert(trials)
 
     @app.post("/sessions/floor/tell")

@@ -4,6 +4,8 @@ Its matrices are small, so threads only slow it down (tenfold at 50 parameters),
 rounding, and with it the points asked, depend on the number of cores.
 """
 
+import os
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -42,3 +44,13 @@ def one_thread_meanwhile() -> Iterator[None]:
             _Sharers.count -= 1
             if not _Sharers.count:
                 _Sharers.limit.close()
+
+
+def _after_fork() -> None:
+    """The calls that were under way don't go on in the child."""
+    _Sharers.lock, _Sharers.count = threading.Lock(), 0
+    _Sharers.limit.close()
+
+
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=_after_fork)

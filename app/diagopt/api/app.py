@@ -14,9 +14,10 @@ from pydantic import BaseModel
 from diagopt import __version__, dashboard
 from diagopt.api import bench, docs_page, metrics, problems, routes, uploads
 from diagopt.api.access import Access, Guard, document_tokens
+from diagopt.api.database_mark import DatabaseMark
 from diagopt.api.manners import Manners
 from diagopt.sessions import Sessions
-from diagopt.storage import Database
+from diagopt.storage import Database, DatabaseUnavailableError
 
 _THREADS = 256  # so many that requests which wait for one session leave some for the others
 _NO_TELEMETRY: Any = {"tracing": False, "metrics": False, "logs": False}  # /metrics is enough
@@ -60,6 +61,7 @@ def create_app(
         generate_unique_id_function=lambda route: route.name,
     )
     problems.install(app)
+    app.add_middleware(DatabaseMark, mark=database.mark)
     app.add_middleware(Guard, access=access)
     sessions = Sessions(database)
     _add_routes(app, sessions, ThreadPoolExecutor(_THREADS, "loop"))
@@ -91,11 +93,13 @@ def _document(app: FastAPI) -> dict[str, Any]:
     return document
 
 
-def bare_app(sessions: Sessions) -> FastAPI:
-    """Only the routes that a `Client` calls, for one in the same process."""
+def bare_app(database: Database) -> FastAPI:
+    """Only the routes that a `Client` calls, for one in the same process. Outages are raised."""
     app = FastAPI(openapi_url=None, telemetry=_NO_TELEMETRY, redirect_slashes=False)
     problems.install(app)
-    _add_routes(app, sessions, None)
+    del app.exception_handlers[DatabaseUnavailableError]
+    app.add_middleware(DatabaseMark, mark=database.mark)
+    _add_routes(app, Sessions(database), None)
     return app
 
 

@@ -1,13 +1,12 @@
 """The entry point: a server, and its sessions."""
 
 import secrets
-import socket
 from typing import Any, Self
 from urllib.parse import quote, urlencode
 
 import httpx
 
-from diagopt.client.connection import Connection, ServiceError
+from diagopt.client.connection import PATIENCE_SECONDS, Connection, ServiceError
 from diagopt.client.session import Session
 from diagopt.client.spool import Location, Spool
 
@@ -18,7 +17,7 @@ class Client:
         url: str = "http://127.0.0.1:8000",
         token: str | None = None,
         *,
-        patience: float = 3600,
+        patience: float = PATIENCE_SECONDS,
         spool: Location = None,
         transport: httpx.BaseTransport | None = None,
     ) -> None:
@@ -90,7 +89,6 @@ class Client:
     def _session(self, shown: dict[str, Any], worker: str | None) -> Session:
         if any(parameter.get("max_move") for parameter in shown["parameters"]):
             worker = worker or "default"  # a rerun must be known as the same machine
-        worker = worker or f"{socket.gethostname()}-{secrets.token_hex(3)}"
         return Session(self._connection, shown, worker, self._spool)
 
 

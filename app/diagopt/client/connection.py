@@ -2,7 +2,9 @@
 
 import json
 import logging
+import math
 import random
+import threading
 import time
 from contextlib import suppress
 from typing import Any
@@ -16,6 +18,7 @@ _FIRST_CONTACT_SECONDS = 10  # a server that was never there is more likely a wr
 _REPLY_SECONDS = 120
 _PASSING = {502, 503, 504}
 
+PATIENCE_SECONDS = 3600
 PARTING_SECONDS = 3
 """The patience of a loop that is leaving: leases free its points, and the spool has its results."""
 
@@ -30,6 +33,26 @@ class ServiceError(Exception):
 
 class UnreachableError(ConnectionError):
     """The service didn't answer within the client's patience."""
+
+
+class OutageError(httpx.TransportError):
+    """From a transport that knows the cause, and for how many seconds it is worth retrying."""
+
+    def __init__(self, cause: str, patience: float) -> None:
+        super().__init__(cause)
+        self.patience = patience
+
+
+class _Thread(threading.local):
+    requests = 0
+
+
+_thread = _Thread()
+
+
+def is_within_request() -> bool:
+    """Then the caller is a finalizer or a signal handler, and its thread may hold our locks."""
+    return _thread.requests > 0
 
 
 class Connection:
@@ -50,6 +73,8 @@ class Connection:
         )
         self.is_quiet = False
         """Then the service's warnings aren't logged."""
+        self.database: str | None = None
+        """The mark of the database that answered last. An older server gives none."""
         self._patience = patience
         self._has_answered = False
         self._last_warnings: list[dict[str, str]] = []
@@ -63,26 +88,43 @@ class Connection:
         if patience is None:
             patience = self._patience
         content = body if isinstance(body, bytes | None) else json.dumps(body, default=_listed)
-        start, pause = time.monotonic(), 0.1
+        start, pause, has_warned = time.monotonic(), 0.1, False
         while True:
             try:
-                reply = self._http.request(method, path, content=content, timeout=timeout)
-            except httpx.TransportError as error:
-                cause = str(error) or type(error).__name__
-            else:
-                if reply.status_code not in _PASSING:
-                    self._has_answered = True
-                    return self._read(reply)
-                self._has_answered |= self._proxy is None  # a proxy answers for any address
-                cause = reply.reason_phrase
-            limit = patience if self._has_answered else min(patience, _FIRST_CONTACT_SECONDS)
+                return self._read(self._attempt(method, path, content, timeout))
+            except OutageError as error:
+                cause, limit = str(error).rstrip("."), min(patience, error.patience)
             if time.monotonic() + pause > start + limit:
                 unsent = f" It may not have received {content[:1000]!s}." if content else ""
                 raise UnreachableError(f"No answer from {self._route}: {cause}.{unsent}")
-            if pause == 0.8:
+            if not has_warned and (pause >= 0.8 or time.monotonic() > start + 1):
                 _log.warning("No answer from %s (%s); trying again.", self._route, cause)
+                has_warned = True
             time.sleep(pause * random.uniform(0.5, 1))
             pause = min(2 * pause, 5)
+
+    def _attempt(
+        self, method: str, path: str, content: bytes | str | None, timeout: httpx.Timeout
+    ) -> httpx.Response:
+        _thread.requests += 1
+        try:
+            reply = self._http.request(method, path, content=content, timeout=timeout)
+        except OutageError:
+            raise
+        except httpx.TransportError as error:
+            cause = str(error) or type(error).__name__
+        else:
+            if reply.status_code not in _PASSING:
+                self._has_answered = True
+                self.database = reply.headers.get("diagopt-database", self.database)
+                return reply
+            self._has_answered |= self._proxy is None  # a proxy answers for any address
+            cause = reply.reason_phrase
+            with suppress(ValueError, LookupError, TypeError):
+                cause = f"{cause}. {reply.json()['detail']}"
+        finally:
+            _thread.requests -= 1
+        raise OutageError(cause, math.inf if self._has_answered else _FIRST_CONTACT_SECONDS)
 
     def close(self) -> None:
         self._http.close()

@@ -6,7 +6,9 @@ import math
 import secrets
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from itertools import groupby
+from pathlib import Path
 from statistics import StatisticsError, mean
 from typing import Any
 
@@ -25,10 +27,9 @@ Reading = tuple[int, dict[str, Any] | None, Mapping[str, Any]]
 
 
 class Outbox:
-    def __init__(
-        self, connection: Connection, spool: Spool, shown: dict[str, Any], worker: str
-    ) -> None:
-        self._connection, self._spool, self._worker = connection, spool, worker
+    def __init__(self, connection: Connection, spool: Spool, shown: dict[str, Any]) -> None:
+        self._connection, self._spool = connection, spool
+        self._measured_at = datetime.min.replace(tzinfo=UTC)
         self._id, self._path = shown["id"], f"/sessions/{shown['id']}"
         self._limited = {limit["outcome"] for limit in shown["constraints"] if "outcome" in limit}
         self._limited |= {objective["name"] for objective in shown.get("objectives", [])}
@@ -38,10 +39,12 @@ class Outbox:
         self._key = shown.get("key", stand_in)
         self._keys = {self._key, stand_in}
 
-    def record(self, readings: Sequence[Reading]) -> list[Measurement]:
+    def record(self, readings: Sequence[Reading], worker: str) -> list[Measurement]:
         """Put results on the disk. A Ctrl-C takes effect once all of them are there."""
-        now, stem = datetime.now(UTC).isoformat(), secrets.token_hex(4)
-        origin = self._connection.url, self._id, self._key, self._worker
+        # A clock may be coarse or be set back, and only results of one batch share a time.
+        self._measured_at = max(datetime.now(UTC), self._measured_at + timedelta.resolution)
+        now, stem = self._measured_at.isoformat(), secrets.token_hex(4)
+        origin = self._connection.url, self._id, self._key, worker
         results: list[Measurement] = []
         interrupts: list[KeyboardInterrupt] = []
         while len(results) < len(readings) and len(interrupts) < _MOST_INTERRUPTS:
@@ -50,6 +53,7 @@ class Outbox:
                     token = f"{stem}{len(results):06x}"  # a second attempt writes the same file
                     report = report_of(arguments)
                     result = Measurement(*origin, trial, plain(parameters), report, now, token)
+                    result.database = self._connection.database
                     self._spool.keep(result)
                     results.append(result)
             except KeyboardInterrupt as interrupt:
@@ -64,7 +68,7 @@ class Outbox:
 
         A result that is refused doesn't stop the others. The refusals are raised together.
         """
-        teller, unsent, refusals = {"worker": self._worker}, list(results), []
+        teller, unsent, refusals = {"worker": results[0].worker}, list(results), []
         try:
             if turn := self._tell_together(results, teller, patience):
                 return turn
@@ -87,34 +91,83 @@ class Outbox:
 
     def send_left_over(self) -> None:
         """What any process has left for this session."""
+        own = []
         for result in self._spool.waiting(lambda id, key, _: key in self._keys or id == self._id):
-            if result.key in self._keys:
-                self._send_again(result)
-            elif result.refusal is None:
-                detail = f"A result waits for another session of this name, at {result.url}."
-                self._note_refusal(result, ServiceError(409, "session_replaced", detail))
+            if result.key not in self._keys:
+                if result.refusal is None:
+                    detail = f"A result waits for another session of this name, at {result.url}."
+                    self._note_refusal(result, ServiceError(409, "session_replaced", detail))
+            elif self._is_home(result) or self._has_replaced_home(result):
+                own.append(result)
+            else:
+                self._note_other_home(result, "It is not sent to this copy.")
+        self._send_again(own)
 
     def send_left_over_for(self, trials: Collection[int]) -> bool:
-        """Whether any of these trials turned out to be measured already, and is now told."""
-        waiting = self._spool.waiting(lambda _, key, trial: key in self._keys and trial in trials)
-        return sum(self._send_again(result) for result in waiting if result.key in self._keys) > 0
+        """Whether any of these trials turned out to be measured already, and is now told.
 
-    def _send_again(self, result: Measurement) -> bool:
+        Even a copy of their database gets them, since it would have them measured again.
+        """
+        waiting = self._spool.waiting(lambda _, key, trial: key in self._keys and trial in trials)
+        return self._send_again([result for result in waiting if result.key in self._keys]) > 0
+
+    def _send_again(self, results: Sequence[Measurement]) -> int:
+        """A batch goes as one tell, as it first would have. Returns how many were news."""
+        news = 0
+        for (_, worker), batch in groupby(results, lambda one: (one.measured_at, one.worker)):
+            due = [(result, trial) for result in batch if (trial := self._trial_due(result))]
+            # To name a worker that has died would renew its lease on its other points.
+            is_holder = all(trial["worker"] == worker for _, trial in due)
+            teller = {} if is_holder else {"worker": worker}
+            is_told = self._tell_together([result for result, _ in due], teller, is_replay=True)
+            for result, trial in due:
+                try:
+                    if not is_told:
+                        self._tell(result, teller, is_replay=True)
+                except ServiceError as error:
+                    self._note_refusal(result, error)
+                    continue
+                if trial["status"] == "pending":
+                    _log.warning("Sent from the spool: %s.", result)
+                    news += 1
+        return news
+
+    def _trial_due(self, result: Measurement) -> dict[str, Any] | None:
+        """Its trial, unless the result can't be told or needn't be."""
         try:
             trial = self._trial_of(result)
-            if _was_corrected_from(trial, result.report):
-                self._spool.discard(result)
-                return False
-            # To name a worker that has died would renew its lease on its other points.
-            self._tell(
-                result, {} if trial["worker"] == result.worker else {"worker": result.worker}
-            )
         except ServiceError as error:
             self._note_refusal(result, error)
+            return None
+        if _was_corrected_from(trial, result.report):
+            self._settle(result, result.report, is_replay=True)
+            return None
+        return trial
+
+    def _is_home(self, result: Measurement) -> bool:
+        """Whether it was measured for this database. A backup has the same sessions and keys."""
+        here, mark = self._connection.url, self._connection.database
+        if mark and result.database:
+            return not set(mark.split()).isdisjoint(str(result.database).split())
+        return result.url == here or here.startswith(("http://", "https://"))
+
+    def _has_replaced_home(self, result: Measurement) -> bool:
+        """As far as can be seen: its own database may yet come back."""
+        if result.url == self._connection.url:
+            return True
+        if "://" in result.url:
+            return not result.database
+        try:
+            return not Path(result.url).exists()
+        except OSError:
             return False
-        if trial["status"] == "pending":
-            _log.warning("Sent from the spool: %s.", result)
-        return bool(trial["status"] == "pending")
+
+    def _note_other_home(self, result: Measurement, consequence: str) -> None:
+        note = f"It was measured for another database, at {result.url}. {consequence}"
+        if note != result.refusal:
+            result.refusal = note
+            self._spool.keep(result)
+            _log.warning("%s: %s It waits for that one in %s.", result, note, result.path)
 
     def _trial_of(self, result: Measurement) -> dict[str, Any]:
         """A database that was restored from a backup may have given its id to another setting."""
@@ -127,11 +180,15 @@ class Outbox:
         raise ServiceError(404, "trial_not_found", f"The server has no trial {result.trial}.")
 
     def _tell_together(
-        self, results: Sequence[Measurement], teller: dict[str, str], patience: float | None = None
+        self,
+        results: Sequence[Measurement],
+        teller: dict[str, str],
+        patience: float | None = None,
+        is_replay: bool = False,
     ) -> Turn | None:
         """None if they must go one by one. A tell is applied whole or not at all."""
         reports = [result.report | {"id": result.trial} for result in results]
-        if len(reports) == 1 or not is_sendable(reports):
+        if len(reports) < 2 or not is_sendable(reports):
             return None
         body = {"results": reports, **teller, **self._guard}
         try:
@@ -140,11 +197,15 @@ class Outbox:
             return None
         turn = turn_in(reply)
         for result in results:
-            self._spool.discard(result)
+            self._settle(result, result.report, is_replay)
         return turn
 
     def _tell(
-        self, result: Measurement, teller: dict[str, str], patience: float | None = None
+        self,
+        result: Measurement,
+        teller: dict[str, str],
+        patience: float | None = None,
+        is_replay: bool = False,
     ) -> Turn:
         """If something beside the value is refused, the value goes without it."""
         refusals: list[ServiceError] = []
@@ -158,15 +219,21 @@ class Outbox:
                 refusals.append(error)
             else:
                 turn = turn_in(reply)
-                self._settle(result, report, str(refusals[0]) if refusals else "It is too large.")
+                self._settle(result, report, is_replay, str(refusals[0]) if refusals else None)
                 return turn
         raise refusals[0]
 
-    def _settle(self, result: Measurement, stored: Payload, cause: str) -> None:
+    def _settle(
+        self, result: Measurement, stored: Payload, is_replay: bool, cause: str | None = None
+    ) -> None:
+        if is_replay and not self._is_home(result):
+            self._note_other_home(result, "This copy has it too.")
+            return
         cut = [name for name, part in result.report.items() if stored.get(name) is not part]
         if not cut:
             self._spool.discard(result)
             return
+        cause = cause or "It is too large."
         result.refusal = f"Stored, but not with all of its {' and '.join(cut)}. {cause}"
         self._spool.set_aside(result)
         _log.warning("%s: %s%s", result, result.refusal, _whereabouts(result))
@@ -175,6 +242,7 @@ class Outbox:
         """One that may pass, such as a 500 or a session in the trash, leaves the result waiting."""
         is_final = error.status in _BAD_CONTENT or error.code in _FINAL_CODES
         is_final &= error.code != "http_error"  # it wasn't the service that refused
+        is_final &= self._is_home(result)  # what a backup refuses, the original may take
         is_new, result.refusal = is_final or result.refusal is None, str(error)
         if is_final:
             self._spool.set_aside(result)

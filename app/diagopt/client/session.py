@@ -1,13 +1,13 @@
 """One session, as one worker sees it."""
 
-import atexit
 import json
 import os
-import threading
+import secrets
+import socket
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,6 +17,7 @@ from urllib.parse import urlencode
 from tqdm import tqdm
 
 from diagopt.client.connection import PARTING_SECONDS, Connection, ServiceError, UnreachableError
+from diagopt.client.lease import leasing
 from diagopt.client.outbox import Outbox, Reading
 from diagopt.client.pool import Objective, Outcome, Pool
 from diagopt.client.replies import Best, History, Trial, Turn, as_best, best_in, turn_in
@@ -30,16 +31,22 @@ _UNSAID: Any = object()  # None says that a setting can't be measured
 
 class Session:
     def __init__(
-        self, connection: Connection, shown: dict[str, Any], worker: str, spool: Spool | None = None
+        self,
+        connection: Connection,
+        shown: dict[str, Any],
+        worker: str | None,
+        spool: Spool | None = None,
     ) -> None:
         self.id: str = shown["id"]
         self.key: str | None = shown.get("key")
-        self.worker = worker
+        self.worker = worker or _unique_name()
+        self._made_up_name, self._process = None if worker else self.worker, os.getpid()
+        self._asks = 0
         self._connection, self._path = connection, f"/sessions/{self.id}"
         self._lease_seconds: float = shown["lease_seconds"]
         self._objectives = {objective["name"] for objective in shown.get("objectives", [])}
         self._held: dict[int, dict[str, Any]] = {}  # each trial's parameters
-        self._outbox = Outbox(connection, spool or Spool(False), shown, worker)
+        self._outbox = Outbox(connection, spool or Spool(False), shown)
         self._outbox.send_left_over()
 
     def __iter__(self) -> Iterator[Trial]:
@@ -51,12 +58,16 @@ class Session:
 
         If settings that never change leave nothing untried, it ends there.
         """
-        with self.holding():
+        # If it is abandoned and the session asks on, the points are no longer its to release.
+        asks: int | None = None
+        with self._leasing(lambda: asks in (None, self._asks)):
             while (turn := self._ask_on(fixed, 1)).status != "finished":
                 if not turn.trials:
                     time.sleep(turn.retry_after)
                 for trial in turn.trials:
+                    asks = self._asks
                     yield trial
+                    asks = None
                     if trial.id in self._held:
                         raise RuntimeError(f"Trial {trial.id} was neither told nor released.")
 
@@ -78,6 +89,8 @@ class Session:
             "lease_seconds": lease_seconds,
         }
         options = {name: option for name, option in given.items() if option}
+        self._notice_fork()
+        self._asks += 1
         while True:
             turn = turn_in(self._post("ask", None, count=count, worker=self.worker, **options))
             new = {trial.id for trial in turn.trials} - self._held.keys()
@@ -116,7 +129,7 @@ class Session:
         try:
             readings.extend(self._reading(trial, outcome) for trial, outcome in results)
         finally:  # an iterator that fails has still given its earlier results
-            recorded = self._outbox.record(readings)
+            recorded = self._outbox.record(readings, self.worker)
         return self._send(recorded).best if recorded else self.best()
 
     def optimize(
@@ -257,18 +270,31 @@ class Session:
         """Every trial so far, as `GET /sessions/{id}/trials` lists it."""
         return History(self._listed("trials"))
 
-    @contextmanager
-    def holding(self) -> Iterator[None]:
+    def holding(self) -> AbstractContextManager[None]:
         """Renew this worker's lease within the block, and release what it still holds after."""
-        done = threading.Event()
-        threading.Thread(target=self._renew_until, args=[done], daemon=True).start()
-        atexit.register(self._release_all)  # an iterator that is left unfinished has no exit
-        try:
-            yield
-        finally:
-            done.set()
-            atexit.unregister(self._release_all)
-            self._release_all()
+        return self._leasing(lambda: True)
+
+    def _leasing(self, is_own: Callable[[], bool]) -> AbstractContextManager[None]:
+        period = min(self._lease_seconds / 4, 600)
+
+        def renew() -> None:
+            with suppress(UnreachableError, ServiceError, RuntimeError):
+                self._post("tell", period, results=[], worker=self.worker)
+
+        def release() -> None:
+            if is_own():
+                self._release_all()
+
+        self._notice_fork()
+        return leasing(period, renew, release)
+
+    def _notice_fork(self) -> None:
+        """A child that asks under its parent's name would measure its parent's points again."""
+        if self._process != os.getpid():
+            self._process = os.getpid()
+            if self.worker == self._made_up_name:
+                self.worker = self._made_up_name = _unique_name()
+                self._held = {}
 
     def _release_all(self) -> None:
         held, self._held = self._held, {}
@@ -288,14 +314,8 @@ class Session:
         is_over = _warns(turn, "no_untried_setting") and not (turn.trials or callable(fixed))
         return replace(turn, status="finished") if is_over else turn
 
-    def _renew_until(self, done: threading.Event) -> None:
-        period = min(self._lease_seconds / 4, 600)
-        while not done.wait(period):
-            with suppress(UnreachableError, ServiceError, RuntimeError):
-                self._post("tell", period, results=[], worker=self.worker)
-
     def _record(self, trial: Trial | int, outcome: Outcome) -> Measurement:
-        return self._outbox.record([self._reading(trial, outcome)])[0]
+        return self._outbox.record([self._reading(trial, outcome)], self.worker)[0]
 
     def _reading(self, trial: Trial | int, outcome: Outcome) -> Reading:
         arguments = outcome if isinstance(outcome, Mapping) else {"value": outcome}
@@ -323,6 +343,10 @@ class Session:
         """With the key, so that nothing reaches a later session of the same id."""
         guard = {"key": self.key} if self.key else {}
         return self._connection.request("POST", f"{self._path}/{route}", body | guard, patience)
+
+
+def _unique_name() -> str:
+    return f"{socket.gethostname()}-{secrets.token_hex(3)}"
 
 
 def _warns(turn: Turn, code: str) -> bool:

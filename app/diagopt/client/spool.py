@@ -10,7 +10,7 @@ import os
 import re
 import secrets
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -38,9 +38,11 @@ class Measurement:
     report: Payload
     measured_at: str
     token: str
-    """Tells two measurements of one trial apart."""
+    """Tells two measurements of one trial apart, and orders those of one batch."""
     refusal: str | None = None
     """The last that the user was shown."""
+    database: str | None = None
+    """The mark of the database that it was measured for."""
     path: Path | None = None
 
     def __str__(self) -> str:
@@ -75,16 +77,19 @@ class Spool:
         _remove(result.path)
         result.path = None
 
-    def waiting(self, is_wanted: Callable[[str, str, int], bool]) -> Iterator[Measurement]:
-        """Results by their session, key and trial."""
+    def waiting(self, is_wanted: Callable[[str, str, int], bool]) -> list[Measurement]:
+        """Results by their session, key and trial, in the order of measuring."""
         try:
-            paths = sorted(self._folder.iterdir()) if self._folder else []
+            paths = list(self._folder.iterdir()) if self._folder else []
         except OSError:
-            return
+            return []
+        results = []
         for path in paths:
             name = _FILE_NAME.fullmatch(path.name)
             if name and is_wanted(name[3], name[2], int(name[1])) and (result := _read(path)):
-                yield result
+                results.append(result)
+        # The times are all ISO text in UTC, which sorts as they do.
+        return sorted(results, key=lambda result: (str(result.measured_at), str(result.token)))
 
     def _write(self, result: Measurement, subfolder: str) -> None:
         if self._folder is None:
@@ -138,7 +143,7 @@ def _write_durably(path: Path, text: str) -> None:
 
 def _read(path: Path) -> Measurement | None:
     try:
-        stored = json.loads(path.read_bytes())
+        stored = {"database": None, **json.loads(path.read_bytes())}  # older files have none
         result = Measurement(
             *(stored[part.name] for part in fields(Measurement) if part.name != "path")
         )

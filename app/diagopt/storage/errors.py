@@ -9,3 +9,7 @@ class DatabaseUnavailableError(Exception):
 class BusyError(DatabaseUnavailableError):
     def __init__(self) -> None:
         super().__init__("it is busy with earlier requests")
+
+
+class UnsafeDatabaseError(DatabaseUnavailableError):
+    """To write now would lose results or damage the file, and waiting won't change that."""

@@ -40,8 +40,11 @@ class Memory:
     def close(self) -> None:
         self.writer.dispose()
 
-    def adopt(self) -> None:
-        """It is nobody else's."""
+    def identities(self) -> list[str]:
+        return []
 
-    def require_in_place(self) -> None:
-        """It can't be moved."""
+    def adopting(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def using(self) -> AbstractContextManager[None]:
+        return nullcontext()

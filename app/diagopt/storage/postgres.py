@@ -6,13 +6,14 @@ as PgBouncer may give each transaction to another connection.
 
 import zlib
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from itertools import cycle
 from typing import Any
 from urllib.parse import quote, urlencode
 
 from sqlalchemy import Connection, Engine, create_engine, event, exc, func, make_url, select
 
+from diagopt.storage import forks
 from diagopt.storage.errors import BusyError, UnusableDatabaseError
 from diagopt.storage.json_columns import FAST_JSON
 
@@ -39,12 +40,16 @@ class Postgres:
         self.writer = _engine(options, "READ COMMITTED", wait=15)
         self.reader = _engine(options, "REPEATABLE READ", wait=15)
         self._locker = _engine(options, "READ COMMITTED", wait=0.001)
+        forks.register(self)
 
-    def adopt(self) -> None:
-        """Nothing is set up for good."""
+    def identities(self) -> list[str]:
+        return [self.location]
 
-    def require_in_place(self) -> None:
-        """The server itself notices."""
+    def adopting(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def using(self) -> AbstractContextManager[None]:
+        return nullcontext()
 
     def writing(self) -> AbstractContextManager[Connection]:
         return self.writer.begin()
@@ -68,12 +73,29 @@ class Postgres:
         for engine in (self.reader, self.writer, self._locker):
             engine.dispose()
 
+    def after_fork(self) -> None:
+        """The connections are the parent's, so they are neither used nor closed."""
+        for engine in (self.reader, self.writer, self._locker):
+            engine.dispose(close=False)
+
+
+@contextmanager
+def waiting(connection: Connection, seconds: float) -> Iterator[None]:
+    """Within the block, the server may be silent for so much longer than usual."""
+    driver: Any = connection.connection.driver_connection
+    driver.extra_seconds = seconds
+    try:
+        yield
+    finally:
+        driver.extra_seconds = 0
+
 
 def _lock(connection: Connection, name: str, seconds: float) -> None:
     connection.exec_driver_sql(f"SET LOCAL lock_timeout = {max(round(1000 * seconds), 1)}")
     try:
         number = zlib.crc32(name.encode()) >> 1
-        connection.execute(select(func.pg_advisory_xact_lock(_SESSION_LOCKS, number)))
+        with waiting(connection, seconds):
+            connection.execute(select(func.pg_advisory_xact_lock(_SESSION_LOCKS, number)))
     except exc.OperationalError as error:
         if getattr(error.orig, "sqlstate", None) == _LOCK_NOT_AVAILABLE:
             raise BusyError from error
@@ -112,6 +134,8 @@ def _without_secrets(options: dict[str, str]) -> str:
 
 
 def _engine(options: dict[str, str], isolation: str, wait: float) -> Engine:
+    from diagopt.storage.postgres_connection import WatchfulConnection  # it needs the extra
+
     arguments: dict[str, Any] = {**options, "prepare_threshold": None}
     engine = create_engine(
         f"{_DRIVER}://",
@@ -124,6 +148,10 @@ def _engine(options: dict[str, str], isolation: str, wait: float) -> Engine:
         client_encoding="utf8",
         **FAST_JSON,
     )
+
+    @event.listens_for(engine, "do_connect")
+    def connect(_: object, __: object, positional: list[Any], named: dict[str, Any]) -> object:
+        return WatchfulConnection.connect(*positional, **named)
 
     @event.listens_for(engine, "begin")
     def configure(connection: Connection) -> None:

@@ -1,5 +1,6 @@
 """Brings a database up to this release's schema, or refuses it untouched."""
 
+import threading
 from pathlib import Path
 
 from alembic import command
@@ -13,6 +14,7 @@ from diagopt.storage.tables import metadata
 
 _PACKAGE = Path(__file__).parents[1]
 _IN_WHEEL, _IN_CHECKOUT = _PACKAGE / "migrations", _PACKAGE.parents[1] / "migrations"
+_upgrading = threading.Lock()  # Alembic keeps the running migration in a global
 
 
 def alembic_config(connection: Connection) -> Config:
@@ -48,4 +50,5 @@ def check(connection: Connection, *, must_exist: bool = False) -> bool:
 
 
 def upgrade(connection: Connection) -> None:
-    command.upgrade(alembic_config(connection), "head")
+    with _upgrading:
+        command.upgrade(alembic_config(connection), "head")

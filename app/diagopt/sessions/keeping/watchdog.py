@@ -30,7 +30,7 @@ class Watchdog:
         with self._lock:
             self._watches.add(watch)
             if not self._is_awake:
-                threading.Thread(target=self._patrol, daemon=True).start()
+                threading.Thread(target=self._patrol, name="diagopt", daemon=True).start()
                 self._is_awake = True
         try:
             yield
@@ -46,7 +46,9 @@ class Watchdog:
             with self._lock:
                 for watch in [watch for watch in self._watches if watch.due < time.monotonic()]:
                     self._watches.remove(watch)
-                    watch.rescuer = threading.Thread(target=watch.rescue, daemon=True)
+                    watch.rescuer = threading.Thread(
+                        target=watch.rescue, name="diagopt", daemon=True
+                    )
                     watch.rescuer.start()
                 if not self._watches:
                     self._is_awake = False
