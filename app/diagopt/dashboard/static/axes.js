@@ -24,9 +24,10 @@ export function valueScale(values) {
   const usual = sorted.filter((value) => value >= sorted[few] - reach && value <= sorted.at(-1 - few) + reach);
   const margin = (usual.at(-1) - usual[0]) / 12;
   const [low, high] = [usual[0] - margin, usual.at(-1) + margin];
+  const isOff = (value) => value < low || value > high;
   return {
-    outliers: sorted.filter((value) => value < low || value > high).length,
-    at: (value) => (value < low ? low : value > high ? high : value),
+    outliers: sorted.filter(isOff).length,
+    at: (value) => (isOff(value) ? Math.min(Math.max(value, low), high) : value),
     symbol: (value, usualSymbol = "circle") => (value < low ? "triangle-down" : value > high ? "triangle-up" : usualSymbol),
   };
 }

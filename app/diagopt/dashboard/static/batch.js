@@ -112,14 +112,14 @@ function batchRow(session, trial) {
   ];
 
   function keep() {
-    inputs.all.forEach((input) => (input.disabled = failed.checked));
+    for (const input of inputs.all) input.disabled = failed.checked;
     localStorage.setItem(draft, JSON.stringify([failed.checked, ...inputs.all.map((input) => input.value)]));
   }
 
   if (localStorage.getItem(draft)) {
     const [hasFailed, ...texts] = JSON.parse(localStorage.getItem(draft));
     failed.checked = hasFailed;
-    inputs.all.forEach((input, index) => (input.value = texts[index]));
+    for (const [index, input] of inputs.all.entries()) input.value = texts[index];
     keep();
   }
   const element = h("tr", { oninput: keep }, cells.map((cell) => h("td", {}, cell)));
@@ -147,8 +147,9 @@ function pasteDown(event, error) {
   const room = [...first.parentElement.children].slice(first.sectionRowIndex).map((row) => [...row.querySelectorAll(".result")].slice(start));
   const fits = lines.every((texts, index) => texts.length <= (room[index]?.length ?? 0));
   error.textContent = fits ? "" : `Nothing was pasted: from here, the table has room for ${room.length} by ${room[0].length} cells. Copy only the results.`;
-  if (fits) lines.forEach((texts, index) => texts.forEach((text, column) => {
+  if (!fits) return;
+  for (const [index, texts] of lines.entries()) { for (const [column, text] of texts.entries()) {
     room[index][column].value = text;
     room[index][column].dispatchEvent(new Event("input", { bubbles: true }));
-  }));
+  }}
 }

@@ -15,7 +15,9 @@ export function settingInputs(parameters, verb, placeholder, onchange) {
     (choices ? select([["", placeholder], ...choices.map((label) => [label, label])], { onchange }) : h("input", { autocomplete: "off", placeholder, onchange })));
   return {
     element: h("div.row.fields", {}, parameters.map((parameter, index) => field(`${verb} ${format.label(parameter)}`, inputs[index]))),
-    clear: () => inputs.forEach((input) => (input.value = "")),
+    clear() {
+ for (const input of inputs) input.value = "";
+ },
     read: () => Object.fromEntries(parameters.map(({ name }, index) => [name, inputs[index].value]).filter(([, text]) => text.trim())),
   };
 }

@@ -11,10 +11,15 @@ const orNothing = (list) => (list.length ? list : undefined);
 export function createPage() {
   const parameters = rows("Add parameter", parameterRow, parameterRow());
   const limits = rows("Add limit", () => limitRow(() => [...parameters.list.children].map((row) => row.named()).filter(Boolean)));
-  parameters.list.onchange = () => [...limits.list.children].forEach((row) => row.adapt());
+  parameters.list.onchange = () => {
+ for (const row of limits.list.children) row.adapt();
+ };
 
   let isGoalChosen = false; // until it is, a session that reuses data keeps the other's goal
-  const goal = select(GOALS, { onchange: () => ((isGoalChosen = true), showIf(goal.value === "match", match)) });
+  const goal = select(GOALS, { onchange: () => {
+ isGoalChosen = true;
+ showIf(goal.value === "match", match);
+ } });
   const match = h("input", { required: true, autocomplete: "off" });
   const others = rows("Add objective", objectiveRow);
   const tradeOff = h("div.row.fields", { hidden: true }, h("p.faint.full", {}, "Of the first objective:"), tradeOffFields());

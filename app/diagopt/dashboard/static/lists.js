@@ -4,7 +4,7 @@ import { Refusal } from "./api.js";
 
 // The plainest separator that is there wins, so "1,2-dioxane; water" and "0,5 1,5" keep their commas.
 export function itemsOf(text, areNumbers) {
-  const separator = [/[;\t\n]/, /,\s/, areNumbers && /\s/, /,/].find((mark) => mark && mark.test(text.trim()));
+  const separator = [/[;\t\n]/, /,\s/, areNumbers && /\s/, /,/].filter(Boolean).find((mark) => mark.test(text.trim()));
   return (separator ? text.split(separator) : [text]).map((item) => item.trim()).filter(Boolean);
 }
 

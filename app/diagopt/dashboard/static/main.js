@@ -13,7 +13,8 @@ let leaving = new AbortController();
 
 async function show() {
   leaving.abort();
-  const { signal } = (leaving = new AbortController());
+  leaving = new AbortController();
+  const { signal } = leaving;
   const [, kind, id, part] = location.hash.split("/");
   let page;
   try {

@@ -26,7 +26,7 @@ export async function reportPage(id, signal) {
   }
 
   const titled = (title, build) => figure(title, plot(title, build));
-  const isReliable = insight && insight.fit.reliable;
+  const isReliable = insight?.fit.reliable;
   const printing = button("Print", () => print(), { className: "primary push", disabled: true });
   const page = h("article.report.stack", {},
     h("div.row.screen", {}, h("a", { href: `#/sessions/${id}` }, "Back to the session"), printing),

@@ -55,7 +55,8 @@ export async function sessionPage(id, signal) {
   }
 
   function refresh() {
-    return (underWay = loadAndDraw(++latest));
+    underWay = loadAndDraw(++latest);
+    return underWay;
   }
 
   async function loadAndDraw(turn) {

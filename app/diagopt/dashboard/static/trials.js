@@ -45,7 +45,8 @@ export function trialTable(view) {
   async function page() {
     if (!sifting.isActive()) {
       skipped += skipped && total() - seen; // an older page stays put as trials come in
-      skipped = Math.min(skipped, Math.max((seen = total()) - PAGE, 0));
+      seen = total();
+      skipped = Math.min(skipped, Math.max(seen - PAGE, 0));
       return { trials: await newest(total() - skipped, PAGE), count: total() };
     }
     if (whole?.revision !== view.pending.revision) whole = { revision: view.pending.revision, trials: await newest(total(), MOST_SIFTED) };
@@ -79,7 +80,11 @@ export function trialTable(view) {
   }
 
   const wanted = h("input", { type: "number", min: 1, required: true });
-  const jump = h("form.row.fields.compact", { onsubmit: action(error, () => (sifting.reset(), turnTo(total() - wanted.value)())) },
+  const goToWanted = action(error, () => {
+    sifting.reset();
+    return turnTo(total() - wanted.value)();
+  });
+  const jump = h("form.row.fields.compact", { onsubmit: goToWanted },
     field("Go to trial", wanted), h("button", {}, "Go"));
   return { element: card("Trials", h("div.row.fields.screen", {}, sifting.field, jump), content, error), update };
 }
