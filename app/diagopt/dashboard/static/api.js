@@ -17,7 +17,9 @@ export class Refusal extends Error {
 
   // Names the fields that are wrong as the page does. `words` is given each one's location.
   reword(words) {
-    const lines = this.faults.map(({ location, detail }) => [words(location).join(", "), detail].filter(Boolean).join(": "));
+    const lines = this.faults.map(({ location, detail }) =>
+      [words(location).join(", "), detail].filter(Boolean).join(": "),
+    );
     if (lines.length) this.message = lines.join(" ");
   }
 }
@@ -32,7 +34,12 @@ async function request(path, options) {
 export const get = async (path) => (await request(path)).json();
 
 export const post = async (path, body = {}) =>
-  (await request(path, { method: "POST", body: body instanceof Blob ? body : JSON.stringify(body) })).json();
+  (
+    await request(path, {
+      method: "POST",
+      body: body instanceof Blob ? body : JSON.stringify(body),
+    })
+  ).json();
 
 export const remove = (path) => request(path, { method: "DELETE" });
 
@@ -52,7 +59,8 @@ export async function keepUpdated(update, signal) {
       document.getElementById("offline").hidden = true;
     } catch (error) {
       if (signal.aborted) return;
-      if (error.status === 401 || error.status === 403) return void dispatchEvent(new Event("refused"));
+      if (error.status === 401 || error.status === 403)
+        return void dispatchEvent(new Event("refused"));
       document.getElementById("offline").hidden = error.status < 500;
     }
     const rest = Math.min(Math.max(1000, 3 * (performance.now() - start)), 10_000);

@@ -2,7 +2,18 @@
 
 import { Refusal } from "./api.js";
 import { warningsWithOffers } from "./corrections.js";
-import { action, button, card, errorLine, field, fill, h, select, table, warningLines } from "./dom.js";
+import {
+  action,
+  button,
+  card,
+  errorLine,
+  field,
+  fill,
+  h,
+  select,
+  table,
+  warningLines,
+} from "./dom.js";
 import { enterMovesOn, resultInputs } from "./entry.js";
 import * as format from "./format.js";
 import { upload } from "./upload.js";
@@ -14,16 +25,45 @@ export function batch(view) {
   const worker = () => view.conditions.worker("-batch");
   const [error, news, hint] = [errorLine(), h("div.stack", { role: "status" }), h("p.faint")];
   const size = h("input", { value: 8, required: true, inputMode: "numeric" });
-  const scope = select([["mine", "This bench"], ["all", "Everyone"]], { onchange: update });
-  const withActual = h("input", { type: "checkbox", onchange: () => grid.classList.toggle("with-actual", withActual.checked) });
-  const header = ["Trial", ...session.parameters.map(format.label), format.valueLabel(session), ...format.outcomeLabels(session), ...(format.hasNoise(session) ? ["Standard error"] : []), "Failed"];
+  const scope = select(
+    [
+      ["mine", "This bench"],
+      ["all", "Everyone"],
+    ],
+    { onchange: update },
+  );
+  const withActual = h("input", {
+    type: "checkbox",
+    onchange: () => grid.classList.toggle("with-actual", withActual.checked),
+  });
+  const header = [
+    "Trial",
+    ...session.parameters.map(format.label),
+    format.valueLabel(session),
+    ...format.outcomeLabels(session),
+    ...(format.hasNoise(session) ? ["Standard error"] : []),
+    "Failed",
+  ];
   const grid = table(header, []);
   const save = h("button.primary", {}, "Save results");
   const rows = new Map(); // by trial id. A row is never redrawn, since someone may be typing in it
 
   const askFor = action(error, async () => {
-    const turn = await view.conditions.ask((fields) => view.post("ask", { ...fields, count: size.value, worker: worker(), lease_seconds: MONTH }));
-    fill(news, turn.trials.length < +size.value && h("p.faint", {}, turn.stop_reason === "max_trials" ? "The budget is spent. For more, choose Carry on." : `The session has ${format.counted(turn.trials.length, "point")} to give just now.`), warningLines(turn));
+    const turn = await view.conditions.ask((fields) =>
+      view.post("ask", { ...fields, count: size.value, worker: worker(), lease_seconds: MONTH }),
+    );
+    fill(
+      news,
+      turn.trials.length < +size.value &&
+        h(
+          "p.faint",
+          {},
+          turn.stop_reason === "max_trials"
+            ? "The budget is spent. For more, choose Carry on."
+            : `The session has ${format.counted(turn.trials.length, "point")} to give just now.`,
+        ),
+      warningLines(turn),
+    );
     await view.refresh();
     grid.querySelector("input.result")?.focus();
   });
@@ -35,7 +75,9 @@ export function batch(view) {
     const send = async () => view.post("tell", { results: filled.map((row) => row.read()) });
     const turn = await send().catch((cause) => {
       if (!(cause instanceof Refusal)) throw cause;
-      cause.reword(([, index, ...field]) => (filled[index] ? [`Trial ${filled[index].id}`, ...field] : []));
+      cause.reword(([, index, ...field]) =>
+        filled[index] ? [`Trial ${filled[index].id}`, ...field] : [],
+      );
       cause.message = `Nothing was saved. ${cause.message}`;
       const faulty = rows.get(cause.trial) ?? filled[cause.faults[0]?.location[1]];
       faulty?.element.querySelector(".result").focus();
@@ -43,19 +85,39 @@ export function batch(view) {
     });
     filled.forEach(drop);
     // The card's buttons wait for the refresh, so the news does too.
-    await view.refresh().finally(() => fill(news, h("p.faint", {}, `${format.counted(filled.length, "result")} saved.`), warningsWithOffers(view, turn)));
+    await view
+      .refresh()
+      .finally(() =>
+        fill(
+          news,
+          h("p.faint", {}, `${format.counted(filled.length, "result")} saved.`),
+          warningsWithOffers(view, turn),
+        ),
+      );
     (grid.querySelector("input.result") ?? size).focus();
   });
 
   const putBack = action(error, async () => {
-    for (const { id, holder } of [...rows.values()].filter((row) => row.isEmpty())) await view.post(`trials/${id}/release`, { worker: holder });
+    for (const { id, holder } of [...rows.values()].filter((row) => row.isEmpty()))
+      await view.post(`trials/${id}/release`, { worker: holder });
     await view.refresh();
   });
 
-  const worklist = (kind) => button(`Worklist (${kind === "csv" ? "CSV" : kind})`, action(error, () => {
-    const query = { units: true, ...(scope.value === "mine" && { worker: worker() }), ...(kind === "csv" && { decimal: format.DECIMAL, rounded: true }) };
-    return view.download(`worklist.${kind}?${new URLSearchParams(query)}`, `${session.id}-worklist.${kind}`);
-  }));
+  const worklist = (kind) =>
+    button(
+      `Worklist (${kind === "csv" ? "CSV" : kind})`,
+      action(error, () => {
+        const query = {
+          units: true,
+          ...(scope.value === "mine" && { worker: worker() }),
+          ...(kind === "csv" && { decimal: format.DECIMAL, rounded: true }),
+        };
+        return view.download(
+          `worklist.${kind}?${new URLSearchParams(query)}`,
+          `${session.id}-worklist.${kind}`,
+        );
+      }),
+    );
 
   function drop(row) {
     row.forget();
@@ -63,36 +125,70 @@ export function batch(view) {
   }
 
   function update() {
-    const out = format.inOrder(view.pending.trials).filter((trial) => scope.value === "all" || trial.worker === worker());
+    const out = format
+      .inOrder(view.pending.trials)
+      .filter((trial) => scope.value === "all" || trial.worker === worker());
     const ids = new Set(out.map((trial) => trial.id));
     for (const trial of out.filter(({ id }) => !rows.has(id))) {
       rows.set(trial.id, batchRow(view.session, trial));
     }
     const [body, wanted] = [grid.querySelector("tbody"), out.map(({ id }) => rows.get(id).element)];
-    wanted.forEach((row, index) => { // moving a row would take the keyboard from it
-      if (!row.parentElement || wanted[index - 1]?.sectionRowIndex > row.sectionRowIndex) body.append(row);
+    wanted.forEach((row, index) => {
+      // moving a row would take the keyboard from it
+      if (!row.parentElement || wanted[index - 1]?.sectionRowIndex > row.sectionRowIndex)
+        body.append(row);
     });
     for (const row of rows.values()) {
       row.element.classList.toggle("warning", !ids.has(row.id));
       if (!ids.has(row.id) && row.isEmpty()) drop(row);
     }
-    if (!withActual.checked && [...rows.values()].some((row) => row.hasActual())) withActual.click();
+    if (!withActual.checked && [...rows.values()].some((row) => row.hasActual()))
+      withActual.click();
     const others = view.session.counts.pending - out.length;
     hint.textContent = [
-      rows.size ? "Fill in any rows and save, or take a worklist to the bench. These points go to nobody else for 30 days." : "Ask for as many settings as you can run together.",
-      rows.size > out.length && "A row in another colour is no longer out here; what you typed is kept until you save or clear it.",
+      rows.size
+        ? "Fill in any rows and save, or take a worklist to the bench. These points go to nobody else for 30 days."
+        : "Ask for as many settings as you can run together.",
+      rows.size > out.length &&
+        "A row in another colour is no longer out here; what you typed is kept until you save or clear it.",
       others > 0 && `${format.counted(others, "other point")} out elsewhere.`,
-    ].filter(Boolean).join(" ");
+    ]
+      .filter(Boolean)
+      .join(" ");
     form.hidden = !rows.size;
   }
 
-  const form = h("form.stack.batch", { onsubmit: tell, onpaste: (event) => pasteDown(event, error) }, grid,
-    h("div.row", {}, save, worklist("xlsx"), worklist("csv"), button("Put the empty rows back", putBack), h("label.check", {}, withActual, "Some settings came out differently")));
+  const form = h(
+    "form.stack.batch",
+    { onsubmit: tell, onpaste: (event) => pasteDown(event, error) },
+    grid,
+    h(
+      "div.row",
+      {},
+      save,
+      worklist("xlsx"),
+      worklist("csv"),
+      button("Put the empty rows back", putBack),
+      h("label.check", {}, withActual, "Some settings came out differently"),
+    ),
+  );
   enterMovesOn(form, () => [...grid.querySelectorAll("input.result:enabled"), save]);
-  const element = card("Measure a batch",
-    h("form.row.fields.compact", { onsubmit: askFor }, field("Batch size", size), h("button.primary", {}, "Ask for a batch"),
-      button("Upload results", () => upload(view, "Upload results")), h("span.push"), field("Points held by", scope)),
-    hint, form, error, news);
+  const element = card(
+    "Measure a batch",
+    h(
+      "form.row.fields.compact",
+      { onsubmit: askFor },
+      field("Batch size", size),
+      h("button.primary", {}, "Ask for a batch"),
+      button("Upload results", () => upload(view, "Upload results")),
+      h("span.push"),
+      field("Points held by", scope),
+    ),
+    hint,
+    form,
+    error,
+    news,
+  );
   element.classList.add("writes");
   return { element, update };
 }
@@ -100,12 +196,18 @@ export function batch(view) {
 // What is typed is kept in the browser until it is saved, so that a reload loses nothing.
 function batchRow(session, trial) {
   const [inputs, draft] = [resultInputs(session), `draft ${session.key} ${trial.id}`];
-  const named = (input, name, className) => Object.assign(input, { ariaLabel: `${name} of trial ${trial.id}`, className });
+  const named = (input, name, className) =>
+    Object.assign(input, { ariaLabel: `${name} of trial ${trial.id}`, className });
   const failed = named(h("input", { type: "checkbox" }), "Failure", "");
-  const results = [[format.objective(session).name, inputs.value], ...inputs.outcomes].map(([name, input]) => named(input, name, "result"));
+  const results = [[format.objective(session).name, inputs.value], ...inputs.outcomes].map(
+    ([name, input]) => named(input, name, "result"),
+  );
   const cells = [
     trial.id,
-    ...session.parameters.map((parameter, index) => [format.dialled(parameter, trial), named(inputs.actual[index][1], `Actual ${parameter.name}`, "actual")]),
+    ...session.parameters.map((parameter, index) => [
+      format.dialled(parameter, trial),
+      named(inputs.actual[index][1], `Actual ${parameter.name}`, "actual"),
+    ]),
     ...results,
     ...(inputs.error ? [named(inputs.error, "Standard error", "")] : []),
     failed,
@@ -113,7 +215,10 @@ function batchRow(session, trial) {
 
   function keep() {
     for (const input of inputs.all) input.disabled = failed.checked;
-    localStorage.setItem(draft, JSON.stringify([failed.checked, ...inputs.all.map((input) => input.value)]));
+    localStorage.setItem(
+      draft,
+      JSON.stringify([failed.checked, ...inputs.all.map((input) => input.value)]),
+    );
   }
 
   if (localStorage.getItem(draft)) {
@@ -122,7 +227,11 @@ function batchRow(session, trial) {
     for (const [index, input] of inputs.all.entries()) input.value = texts[index];
     keep();
   }
-  const element = h("tr", { oninput: keep }, cells.map((cell) => h("td", {}, cell)));
+  const element = h(
+    "tr",
+    { oninput: keep },
+    cells.map((cell) => h("td", {}, cell)),
+  );
   return {
     id: trial.id,
     holder: trial.worker,
@@ -139,17 +248,27 @@ function batchRow(session, trial) {
 
 // Cells copied from a spreadsheet fill downwards and to the right.
 function pasteDown(event, error) {
-  const lines = event.clipboardData.getData("text").replace(/\r?\n$/, "").split(/\r?\n/).map((line) => line.split("\t"));
+  const lines = event.clipboardData
+    .getData("text")
+    .replace(/\r?\n$/, "")
+    .split(/\r?\n/)
+    .map((line) => line.split("\t"));
   if (!event.target.matches(".result") || lines.flat().length < 2) return;
   event.preventDefault();
   const first = event.target.closest("tr");
   const start = [...first.querySelectorAll(".result")].indexOf(event.target);
-  const room = [...first.parentElement.children].slice(first.sectionRowIndex).map((row) => [...row.querySelectorAll(".result")].slice(start));
+  const room = [...first.parentElement.children]
+    .slice(first.sectionRowIndex)
+    .map((row) => [...row.querySelectorAll(".result")].slice(start));
   const fits = lines.every((texts, index) => texts.length <= (room[index]?.length ?? 0));
-  error.textContent = fits ? "" : `Nothing was pasted: from here, the table has room for ${room.length} by ${room[0].length} cells. Copy only the results.`;
+  error.textContent = fits
+    ? ""
+    : `Nothing was pasted: from here, the table has room for ${room.length} by ${room[0].length} cells. Copy only the results.`;
   if (!fits) return;
-  for (const [index, texts] of lines.entries()) { for (const [column, text] of texts.entries()) {
-    room[index][column].value = text;
-    room[index][column].dispatchEvent(new Event("input", { bubbles: true }));
-  }}
+  for (const [index, texts] of lines.entries()) {
+    for (const [column, text] of texts.entries()) {
+      room[index][column].value = text;
+      room[index][column].dispatchEvent(new Event("input", { bubbles: true }));
+    }
+  }
 }

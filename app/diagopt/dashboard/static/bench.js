@@ -15,7 +15,11 @@ export function bench(view) {
   async function take(route, body) {
     fill(news); // or "saved" would stand beside a refusal
     const turn = await view.post(route, { ...body, worker: worker() });
-    fill(news, body?.id && h("p.faint", {}, `Trial ${body.id} is saved.`), warningsWithOffers(view, turn));
+    fill(
+      news,
+      body?.id && h("p.faint", {}, `Trial ${body.id} is saved.`),
+      warningsWithOffers(view, turn),
+    );
     [trial, mustWait, hasBegun] = [turn.trials?.[0] ?? null, turn.status === "wait", true];
     update();
     content.querySelector("input, button")?.focus();
@@ -25,31 +29,78 @@ export function bench(view) {
   function drawForm() {
     const inputs = resultInputs(view.session);
     inputs.value.required = !format.hasSeveral(view.session);
-    const tell = (result) => action(error, () => take("tell", { id: trial.id, next: hasContext ? 0 : 1, fixed: fixed(), ...result() }));
+    const tell = (result) =>
+      action(error, () =>
+        take("tell", { id: trial.id, next: hasContext ? 0 : 1, fixed: fixed(), ...result() }),
+      );
     const giveBack = action(error, async () => {
-      const isMine = view.pending.trials.some((out) => out.id === trial.id && out.worker === worker());
+      const isMine = view.pending.trials.some(
+        (out) => out.id === trial.id && out.worker === worker(),
+      );
       await (isMine ? take(`trials/${trial.id}/release`) : take("tell", { results: [] }));
     });
-    const form = h("form.stack", { onsubmit: tell(() => inputs.read()) },
-      h("div.row.fields", {}, field(format.hasSeveral(view.session) ? format.valueLabel(view.session) : "Measured value", inputs.value), inputs.otherFields(), h("button.primary", {}, "Save")),
+    const form = h(
+      "form.stack",
+      { onsubmit: tell(() => inputs.read()) },
+      h(
+        "div.row.fields",
+        {},
+        field(
+          format.hasSeveral(view.session) ? format.valueLabel(view.session) : "Measured value",
+          inputs.value,
+        ),
+        inputs.otherFields(),
+        h("button.primary", {}, "Save"),
+      ),
       inputs.actualFields(),
-      h("div.row", {}, button("Can't be measured", tell(() => ({ failed: true }))), button("Put back", giveBack)));
+      h(
+        "div.row",
+        {},
+        button(
+          "Can't be measured",
+          tell(() => ({ failed: true })),
+        ),
+        button("Put back", giveBack),
+      ),
+    );
     enterMovesOn(form, () => [inputs.value, ...inputs.outcomes.map(([, input]) => input)]);
-    return [h("p.faint", {}, `Set trial ${trial.id}:`), format.setting(view.session, trial, "large"), form];
+    return [
+      h("p.faint", {}, `Set trial ${trial.id}:`),
+      format.setting(view.session, trial, "large"),
+      form,
+    ];
   }
 
   function drawIdle(status) {
     if (status !== "running") return h("p.faint", {}, `The session is ${status}.`);
     return [
-      h("p.faint", {}, mustWait ? "No point is ready yet. Try again shortly." : "Take a point, measure it, and type the value."),
-      h("div.row", {}, button("Next setting", action(error, () => view.conditions.ask((fields) => take("ask", fields))))),
+      h(
+        "p.faint",
+        {},
+        mustWait
+          ? "No point is ready yet. Try again shortly."
+          : "Take a point, measure it, and type the value.",
+      ),
+      h(
+        "div.row",
+        {},
+        button(
+          "Next setting",
+          action(error, () => view.conditions.ask((fields) => take("ask", fields))),
+        ),
+      ),
     ];
   }
 
   function update() {
-    if (!hasBegun) trial ??= format.inOrder(view.pending.trials).find((out) => out.worker === worker());
+    if (!hasBegun)
+      trial ??= format.inOrder(view.pending.trials).find((out) => out.worker === worker());
     const { status } = view.session;
-    redraw(content, trial ? trial.id : [status, mustWait], trial ? drawForm : () => drawIdle(status));
+    redraw(
+      content,
+      trial ? trial.id : [status, mustWait],
+      trial ? drawForm : () => drawIdle(status),
+    );
   }
 
   const element = card("Measure by hand", content, error, news);

@@ -4,15 +4,25 @@ import { h } from "./dom.js";
 
 let loading;
 const loadPlotly = () =>
-  (loading ??= new Promise((onload, onerror) => document.head.append(h("script", { src: "dashboard/plotly.min.js", onload, onerror }))));
+  (loading ??= new Promise((onload, onerror) =>
+    document.head.append(h("script", { src: "dashboard/plotly.min.js", onload, onerror })),
+  ));
 
-export const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
+export const colour = (name) =>
+  getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 
 // Plotly reads a subset of HTML in its labels.
-export const plain = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+export const plain = (text) =>
+  String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
-export const axis = (title, options) =>
-  ({ title: { text: plain(title) }, gridcolor: colour("line"), zeroline: false, automargin: true, exponentformat: "e", ...options });
+export const axis = (title, options) => ({
+  title: { text: plain(title) },
+  gridcolor: colour("line"),
+  zeroline: false,
+  automargin: true,
+  exponentformat: "e",
+  ...options,
+});
 
 // `draw` takes a function that gives the traces and the layout, since colours change with the theme.
 export function chart(description, signal, { isEager = false, onClick } = {}) {
@@ -21,18 +31,23 @@ export function chart(description, signal, { isEager = false, onClick } = {}) {
 
   function paintNow() {
     const [traces, layout] = build();
-    return Plotly.react(element, traces, {
-      margin: { t: 28, r: 10, b: 40, l: 50 },
-      font: { family: "system-ui, sans-serif", color: colour("faint") },
-      paper_bgcolor: "transparent",
-      plot_bgcolor: "transparent",
-      legend: { orientation: "h", y: 1, yanchor: "bottom" },
-      uirevision: "keep the zoom",
-      dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger scrolls the page
-      ...layout,
-      width: element.clientWidth,
-      height: element.clientHeight,
-    }, { displayModeBar: false, showSendToCloud: false });
+    return Plotly.react(
+      element,
+      traces,
+      {
+        margin: { t: 28, r: 10, b: 40, l: 50 },
+        font: { family: "system-ui, sans-serif", color: colour("faint") },
+        paper_bgcolor: "transparent",
+        plot_bgcolor: "transparent",
+        legend: { orientation: "h", y: 1, yanchor: "bottom" },
+        uirevision: "keep the zoom",
+        dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger scrolls the page
+        ...layout,
+        width: element.clientWidth,
+        height: element.clientHeight,
+      },
+      { displayModeBar: false, showSendToCloud: false },
+    );
   }
 
   async function paint() {
@@ -43,7 +58,8 @@ export function chart(description, signal, { isEager = false, onClick } = {}) {
     isStale = false;
     const isFirst = !element.layout;
     await paintNow();
-    if (isFirst && onClick) element.on("plotly_click", ({ points }) => onClick(points[0].customdata));
+    if (isFirst && onClick)
+      element.on("plotly_click", ({ points }) => onClick(points[0].customdata));
   }
 
   function draw(newBuild = build) {
@@ -52,12 +68,17 @@ export function chart(description, signal, { isEager = false, onClick } = {}) {
     return paint();
   }
 
-  const observer = new IntersectionObserver((entries) => {
-    isVisible = isEager || entries.at(-1).isIntersecting;
-    paint();
-  }, { rootMargin: "300px" });
+  const observer = new IntersectionObserver(
+    (entries) => {
+      isVisible = isEager || entries.at(-1).isIntersecting;
+      paint();
+    },
+    { rootMargin: "300px" },
+  );
   observer.observe(element);
-  const resizes = new ResizeObserver(() => element.layout && element.layout.width !== element.clientWidth && draw());
+  const resizes = new ResizeObserver(
+    () => element.layout && element.layout.width !== element.clientWidth && draw(),
+  );
   resizes.observe(element);
   addEventListener("beforeprint", () => build && window.Plotly && paintNow(), { signal });
   addEventListener("afterprint", () => draw(), { signal });

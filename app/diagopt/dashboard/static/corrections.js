@@ -14,10 +14,28 @@ export function correct(view, trial, done) {
   const onchange = () => {
     for (const input of inputs.all) input.disabled = Boolean(result.value);
   };
-  const result = select([["", "Measured"], ["failed", "Can't be measured"]], { onchange });
-  const fields = [field("Result", result), field(format.hasSeveral(view.session) ? format.valueLabel(view.session) : "Right value", inputs.value), ...inputs.otherFields(), inputs.actualFields(), field("Reason", reason)];
+  const result = select(
+    [
+      ["", "Measured"],
+      ["failed", "Can't be measured"],
+    ],
+    { onchange },
+  );
+  const fields = [
+    field("Result", result),
+    field(
+      format.hasSeveral(view.session) ? format.valueLabel(view.session) : "Right value",
+      inputs.value,
+    ),
+    ...inputs.otherFields(),
+    inputs.actualFields(),
+    field("Reason", reason),
+  ];
   ask(`Correct trial ${trial.id}`, fields, "Save correction", async () => {
-    await view.post(`trials/${trial.id}/correct`, { ...(result.value ? { failed: true } : inputs.read()), reason: reason.value || null });
+    await view.post(`trials/${trial.id}/correct`, {
+      ...(result.value ? { failed: true } : inputs.read()),
+      reason: reason.value || null,
+    });
     done?.();
     await view.refresh();
   });
@@ -26,7 +44,9 @@ export function correct(view, trial, done) {
 // The warnings of a reply that stored results. Each doubtful number can be corrected in place.
 export function warningsWithOffers(view, { warnings = [] }) {
   const doubted = warnings.flatMap(({ values = [] }) => values);
-  const distinct = new Map(doubted.map((odd) => [JSON.stringify([odd.trial, odd.name, odd.is_outcome]), odd]));
+  const distinct = new Map(
+    doubted.map((odd) => [JSON.stringify([odd.trial, odd.name, odd.is_outcome]), odd]),
+  );
   return [
     ...warnings.map(({ detail }) => h("p.warning", {}, detail)),
     ...[...distinct.values()].slice(0, MOST_OFFERS).map((odd) => offer(view, odd)),
@@ -46,11 +66,15 @@ function offer(view, { trial, name, is_outcome, value, suggestion }) {
     const { trials } = await get(`${view.path}/trials?after=${trial - 1}&limit=1`);
     correct(view, trials[0], done);
   });
-  const line = h("div.row", { role: "group", ariaLabel: `Doubtful ${name} of trial ${trial}` },
+  const line = h(
+    "div.row",
+    { role: "group", ariaLabel: `Doubtful ${name} of trial ${trial}` },
     h("span", {}, `Trial ${trial}: ${name} ${value}`),
-    suggestion !== undefined && button(`Correct to ${suggestion}`, accept, { className: "primary" }),
+    suggestion !== undefined &&
+      button(`Correct to ${suggestion}`, accept, { className: "primary" }),
     button(suggestion === undefined ? "Correct" : "Another value", edit),
-    error);
+    error,
+  );
   return line;
 }
 
@@ -58,22 +82,45 @@ function offer(view, { trial, name, is_outcome, value, suggestion }) {
 export function replacements(view, rows) {
   const error = errorLine();
   const waiting = new Set(rows.filter((row) => row.differs_from));
-  const replace = (chosen) => action(error, async () => {
-    for (const row of chosen.filter((one) => waiting.has(one))) {
-      await view.post(`trials/${row.differs_from.id}/correct`, correctionIn(view.session, row));
-      waiting.delete(row);
-      fill(lines.get(row), h("span.faint", {}, `Trial ${row.differs_from.id} now has the result in row ${row.row}.`));
-      all.hidden = waiting.size < 2;
-    }
-    await view.refresh();
+  const replace = (chosen) =>
+    action(error, async () => {
+      for (const row of chosen.filter((one) => waiting.has(one))) {
+        await view.post(`trials/${row.differs_from.id}/correct`, correctionIn(view.session, row));
+        waiting.delete(row);
+        fill(
+          lines.get(row),
+          h("span.faint", {}, `Trial ${row.differs_from.id} now has the result in row ${row.row}.`),
+        );
+        all.hidden = waiting.size < 2;
+      }
+      await view.refresh();
+    });
+  const lines = new Map(
+    [...waiting].map((row) => {
+      const [stored, sent] = [row.differs_from, row].map((result) => spelt(view.session, result));
+      const words = `Trial ${row.differs_from.id} has ${stored}, but row ${row.row} says ${sent}.`;
+      return [
+        row,
+        h(
+          "div.row",
+          {},
+          h("span", {}, words),
+          button("Replace", replace([row]), {
+            ariaLabel: `Replace the result of trial ${row.differs_from.id}`,
+          }),
+        ),
+      ];
+    }),
+  );
+  const all = button(`Replace all ${waiting.size}`, replace([...waiting]), {
+    hidden: waiting.size < 2,
   });
-  const lines = new Map([...waiting].map((row) => {
-    const [stored, sent] = [row.differs_from, row].map((result) => spelt(view.session, result));
-    const words = `Trial ${row.differs_from.id} has ${stored}, but row ${row.row} says ${sent}.`;
-    return [row, h("div.row", {}, h("span", {}, words), button("Replace", replace([row]), { ariaLabel: `Replace the result of trial ${row.differs_from.id}` }))];
-  }));
-  const all = button(`Replace all ${waiting.size}`, replace([...waiting]), { hidden: waiting.size < 2 });
-  return waiting.size > 0 && [h("div.stack.notes", {}, [...lines.values()]), h("div.row", {}, all, error)];
+  return (
+    waiting.size > 0 && [
+      h("div.stack.notes", {}, [...lines.values()]),
+      h("div.row", {}, all, error),
+    ]
+  );
 }
 
 // The first objective's outcome is the value, so it is left out.

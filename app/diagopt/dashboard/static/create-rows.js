@@ -7,9 +7,11 @@ export const input = (name, properties) => h("input", { name, autocomplete: "off
 
 // The filled-in, visible fields of a group, by name.
 export const entries = (group) =>
-  Object.fromEntries([...group.querySelectorAll("[name]")]
-    .filter((one) => one.value.trim() && !one.disabled)
-    .map((one) => [one.name, one.value.trim()]));
+  Object.fromEntries(
+    [...group.querySelectorAll("[name]")]
+      .filter((one) => one.value.trim() && !one.disabled)
+      .map((one) => [one.name, one.value.trim()]),
+  );
 
 export function showIf(isShown, ...inputs) {
   for (const one of inputs) one.parentElement.hidden = one.disabled = !isShown;
@@ -19,24 +21,70 @@ export function showIf(isShown, ...inputs) {
 export function rows(text, make, ...first) {
   const list = h("div.stack", {}, first);
   const add = () => list.appendChild(make()).querySelector("input").focus();
-  return { list, element: [list, h("div.row", {}, button(text, add))], read: () => [...list.children].flatMap((row) => row.read() ?? []) };
+  return {
+    list,
+    element: [list, h("div.row", {}, button(text, add))],
+    read: () => [...list.children].flatMap((row) => row.read() ?? []),
+  };
 }
 
-const KINDS = [["range", "Range"], ["integer", "Whole numbers"], ["log", "Log range"], ["log integer", "Whole numbers, log"], ["values", "List of numbers"], ["choices", "Choices"]];
+const KINDS = [
+  ["range", "Range"],
+  ["integer", "Whole numbers"],
+  ["log", "Log range"],
+  ["log integer", "Whole numbers, log"],
+  ["values", "List of numbers"],
+  ["choices", "Choices"],
+];
 
 export function parameterRow() {
-  const [name, low, high, step] = [input("name"), input("low"), input("high"), input("step", { placeholder: "any" })];
-  const [list, understood] = [h("textarea", { rows: 1, oninput: adapt }), h("p.faint.full", { role: "status" })];
-  const descriptors = h("textarea", { rows: 1, placeholder: "Paste from a spreadsheet: a row of names, then each label with its numbers" });
+  const [name, low, high, step] = [
+    input("name"),
+    input("low"),
+    input("high"),
+    input("step", { placeholder: "any" }),
+  ];
+  const [list, understood] = [
+    h("textarea", { rows: 1, oninput: adapt }),
+    h("p.faint.full", { role: "status" }),
+  ];
+  const descriptors = h("textarea", {
+    rows: 1,
+    placeholder: "Paste from a spreadsheet: a row of names, then each label with its numbers",
+  });
   const kind = select(KINDS, { onchange: adapt });
-  const role = select([["", "For each trial"], ["per_batch", "Once for a batch"], ["context", "Not at all: it is observed"]]);
+  const role = select([
+    ["", "For each trial"],
+    ["per_batch", "Once for a batch"],
+    ["context", "Not at all: it is observed"],
+  ]);
   const start = h("input", { autocomplete: "off", placeholder: "anywhere" });
-  const row = h("fieldset.row.fields", { ariaLabel: "Parameter" },
-    field("Name", name), field("Kind", kind), field("Lowest", low), field("Highest", high), field("Step you can set", step),
-    field("List", list, "wide"), field("Unit", input("unit")), button("Remove", () => row.remove(), { className: "quiet" }),
-    understood, field("Descriptors (optional)", descriptors, "full"),
-    h("details.full", {}, h("summary", {}, "What the hardware allows"),
-      h("div.row.fields", {}, field("It is set", role), field("Largest move", input("max_move", { placeholder: "any" })), field("Where it is now", start))));
+  const row = h(
+    "fieldset.row.fields",
+    { ariaLabel: "Parameter" },
+    field("Name", name),
+    field("Kind", kind),
+    field("Lowest", low),
+    field("Highest", high),
+    field("Step you can set", step),
+    field("List", list, "wide"),
+    field("Unit", input("unit")),
+    button("Remove", () => row.remove(), { className: "quiet" }),
+    understood,
+    field("Descriptors (optional)", descriptors, "full"),
+    h(
+      "details.full",
+      {},
+      h("summary", {}, "What the hardware allows"),
+      h(
+        "div.row.fields",
+        {},
+        field("It is set", role),
+        field("Largest move", input("max_move", { placeholder: "any" })),
+        field("Where it is now", start),
+      ),
+    ),
+  );
   const items = () => itemsOf(list.value, kind.value === "values");
 
   function adapt() {
@@ -46,7 +94,10 @@ export function parameterRow() {
     showIf(!isList, low, high, step);
     showIf(kind.value === "choices", descriptors);
     understood.hidden = !isList || !items().length;
-    understood.replaceChildren(`Read as ${items().length}: `, ...items().flatMap((item) => [h("span.badge", {}, item), " "]));
+    understood.replaceChildren(
+      `Read as ${items().length}: `,
+      ...items().flatMap((item) => [h("span.badge", {}, item), " "]),
+    );
   }
 
   row.named = () => name.value.trim();
@@ -55,24 +106,43 @@ export function parameterRow() {
     const parameter = { ...entries(row), ...(role.value && { [role.value]: true }) };
     if (!Object.keys(parameter).length && !list.value.trim()) return null;
     if (!descriptors.disabled && descriptors.value.trim()) {
-      return { ...parameter, ...describedChoices(parameter.name, descriptors.value, items().length ? items() : null) };
+      return {
+        ...parameter,
+        ...describedChoices(parameter.name, descriptors.value, items().length ? items() : null),
+      };
     }
     if (!list.disabled) return { ...parameter, [kind.value]: items() };
-    return { ...parameter, log: kind.value.includes("log"), integer: kind.value.includes("integer") };
+    return {
+      ...parameter,
+      log: kind.value.includes("log"),
+      integer: kind.value.includes("integer"),
+    };
   };
   adapt();
   return row;
 }
 
-export const GOALS = [["minimize", "Minimize"], ["maximize", "Maximize"], ["match", "Match a value"]];
+export const GOALS = [
+  ["minimize", "Minimize"],
+  ["maximize", "Maximize"],
+  ["match", "Match a value"],
+];
 
 // A further objective. The first has its name, unit and goal at the top of the form.
 export function objectiveRow() {
   const match = input("match", { required: true });
   const goal = select(GOALS, { onchange: () => showIf(goal.value === "match", match) });
-  const row = h("fieldset.row.fields", { ariaLabel: "Objective" },
-    field("Also measured", input("name", { required: true })), field("Its unit", input("unit")), field("Its aim", goal), field("Its value to match", match),
-    possibleFields(), tradeOffFields(), button("Remove", () => row.remove(), { className: "quiet" }));
+  const row = h(
+    "fieldset.row.fields",
+    { ariaLabel: "Objective" },
+    field("Also measured", input("name", { required: true })),
+    field("Its unit", input("unit")),
+    field("Its aim", goal),
+    field("Its value to match", match),
+    possibleFields(),
+    tradeOffFields(),
+    button("Remove", () => row.remove(), { className: "quiet" }),
+  );
   showIf(false, match);
   row.read = () => ({ ...entries(row), direction: match.disabled ? goal.value : undefined });
   return row;
@@ -94,22 +164,49 @@ export function limitRow(names) {
   const weights = h("div.row.fields");
   const outcome = input("outcome", { required: true });
   const noise = input("noise", { placeholder: "none, or auto" });
-  const kind = select([["outcome", "A measured outcome"], ["sum", "A weighted sum"]], { onchange: adapt });
-  const row = h("fieldset.row.fields", { ariaLabel: "Limit", adapt },
-    field("Limit on", kind), field("Outcome", outcome), weights, field("At least", input("min")), field("At most", input("max")),
+  const kind = select(
+    [
+      ["outcome", "A measured outcome"],
+      ["sum", "A weighted sum"],
+    ],
+    { onchange: adapt },
+  );
+  const row = h(
+    "fieldset.row.fields",
+    { ariaLabel: "Limit", adapt },
+    field("Limit on", kind),
+    field("Outcome", outcome),
+    weights,
+    field("At least", input("min")),
+    field("At most", input("max")),
     field("Its scatter (std. dev.)", noise),
-    button("Remove", () => row.remove(), { className: "quiet" }));
+    button("Remove", () => row.remove(), { className: "quiet" }),
+  );
   const typed = new Map();
 
   function adapt() {
     const isSum = kind.value === "sum";
     showIf(!isSum, outcome, noise);
-    redraw(weights, isSum ? names() : [], (shown) => shown.map((name) =>
-      field(`Weight of ${name}`, h("input", { placeholder: "0", value: typed.get(name) ?? "", oninput: (event) => typed.set(name, event.target.value) }))));
+    redraw(weights, isSum ? names() : [], (shown) =>
+      shown.map((name) =>
+        field(
+          `Weight of ${name}`,
+          h("input", {
+            placeholder: "0",
+            value: typed.get(name) ?? "",
+            oninput: (event) => typed.set(name, event.target.value),
+          }),
+        ),
+      ),
+    );
   }
 
   row.read = () => {
-    const coefficients = Object.fromEntries(names().filter((name) => typed.get(name)).map((name) => [name, typed.get(name)]));
+    const coefficients = Object.fromEntries(
+      names()
+        .filter((name) => typed.get(name))
+        .map((name) => [name, typed.get(name)]),
+    );
     return kind.value === "sum" ? { ...entries(row), coefficients } : entries(row);
   };
   return row;

@@ -24,27 +24,66 @@ export function redraw(element, data, build) {
   if (focused) document.getElementById(focused)?.focus();
 }
 
-export const card = (title, ...children) => h("section.card", { ariaLabel: title }, h("h2", {}, title), children);
-export const figure = (caption, ...children) => h("figure", {}, h("figcaption", {}, caption), children);
+export const card = (title, ...children) =>
+  h("section.card", { ariaLabel: title }, h("h2", {}, title), children);
+export const figure = (caption, ...children) =>
+  h("figure", {}, h("figcaption", {}, caption), children);
 export const field = (label, input, className = "") => h("label", { className }, label, input);
 export const errorLine = () => h("p.error", { role: "alert" });
-export const warningLines = (reply) => (reply.warnings ?? []).map(({ detail }) => h("p.warning", {}, detail));
+export const warningLines = (reply) =>
+  (reply.warnings ?? []).map(({ detail }) => h("p.warning", {}, detail));
 export const badge = (status, text = status) => h(`span.badge.${status}`, {}, text);
-export const button = (text, onclick, properties = {}) => h("button", { type: "button", onclick, ...properties }, text);
+export const button = (text, onclick, properties = {}) =>
+  h("button", { type: "button", onclick, ...properties }, text);
 
 export const select = (options, properties = {}) =>
-  h("select", properties, options.map(([value, text]) => h("option", { value }, text)));
+  h(
+    "select",
+    properties,
+    options.map(([value, text]) => h("option", { value }, text)),
+  );
 
 // Which of several objectives a card shows. With one, the field is hidden.
 export function objectiveChoice(label, { objectives = [] }, onchange) {
-  const choice = select(objectives.map(({ name }, index) => [index, name]), { onchange });
-  return { index: () => +choice.value, element: h("div.row.fields.compact", { hidden: objectives.length < 2 }, field(label, choice)) };
+  const choice = select(
+    objectives.map(({ name }, index) => [index, name]),
+    { onchange },
+  );
+  return {
+    index: () => +choice.value,
+    element: h("div.row.fields.compact", { hidden: objectives.length < 2 }, field(label, choice)),
+  };
 }
 
 export const table = (header, rows) =>
-  h("div.scroll", { tabIndex: 0 }, h("table", {},
-    h("thead", {}, h("tr", {}, header.map((text) => h("th", { scope: "col" }, text)))),
-    h("tbody", {}, rows.map((cells) => h("tr", {}, cells.map((cell) => h("td", {}, cell)))))));
+  h(
+    "div.scroll",
+    { tabIndex: 0 },
+    h(
+      "table",
+      {},
+      h(
+        "thead",
+        {},
+        h(
+          "tr",
+          {},
+          header.map((text) => h("th", { scope: "col" }, text)),
+        ),
+      ),
+      h(
+        "tbody",
+        {},
+        rows.map((cells) =>
+          h(
+            "tr",
+            {},
+            cells.map((cell) => h("td", {}, cell)),
+          ),
+        ),
+      ),
+    ),
+  );
 
 // An event handler that runs once at a time, and shows why it failed.
 export function action(error, work) {
@@ -56,7 +95,8 @@ export function action(error, work) {
       await work();
       error.textContent = "";
     } catch (cause) {
-      error.textContent = cause instanceof Refusal ? cause.message : "No answer from the server. Try again.";
+      error.textContent =
+        cause instanceof Refusal ? cause.message : "No answer from the server. Try again.";
     }
     error.busy = false;
   };
@@ -69,9 +109,23 @@ export function ask(title, content, confirmation, submit) {
     await submit?.();
     dialog.close();
   });
-  const dialog = h("dialog", { ariaLabel: title, onclose: () => dialog.remove() },
-    h("form.stack", { onsubmit }, h("h2", {}, title), content, error,
-      h("div.row", {}, h("button.primary", {}, confirmation), submit && button("Cancel", () => dialog.close()))));
+  const dialog = h(
+    "dialog",
+    { ariaLabel: title, onclose: () => dialog.remove() },
+    h(
+      "form.stack",
+      { onsubmit },
+      h("h2", {}, title),
+      content,
+      error,
+      h(
+        "div.row",
+        {},
+        h("button.primary", {}, confirmation),
+        submit && button("Cancel", () => dialog.close()),
+      ),
+    ),
+  );
   document.body.append(dialog);
   dialog.showModal();
   return dialog;

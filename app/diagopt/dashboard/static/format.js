@@ -11,9 +11,11 @@ const ENDINGS = {
 
 const DIGITS_OF_A_DOUBLE = 17;
 
-export const short = (value) => (typeof value === "number" && !Number.isInteger(value) ? String(+value.toPrecision(7)) : value);
+export const short = (value) =>
+  typeof value === "number" && !Number.isInteger(value) ? String(+value.toPrecision(7)) : value;
 export const time = (iso) => (iso ? new Date(iso).toLocaleString() : "");
-export const day = (moment) => new Date(moment).toLocaleDateString(undefined, { dateStyle: "long" });
+export const day = (moment) =>
+  new Date(moment).toLocaleDateString(undefined, { dateStyle: "long" });
 export const label = ({ name, unit }) => (unit ? `${name} (${unit})` : name);
 export const told = ({ counts, imported }) => counts.completed + counts.failed - imported;
 export const counted = (count, thing) => `${count} ${thing}${count === 1 ? "" : "s"}`;
@@ -23,31 +25,47 @@ export const objective = ({ objectives }) => objectives?.[0] ?? { name: "value" 
 export const valueLabel = (session) => label(objective(session));
 export const hasLimits = ({ constraints }) => constraints.some((limit) => limit.outcome);
 export const isFeasible = (session, trial) => trial.feasible ?? !hasLimits(session);
-export const varies = ({ low, high, values, choices }) => (values ?? choices ?? [...new Set([low, high])]).length > 1;
+export const varies = ({ low, high, values, choices }) =>
+  (values ?? choices ?? [...new Set([low, high])]).length > 1;
 export const DECIMAL = (1.5).toLocaleString().includes(",") ? "comma" : "point"; // as this user's Excel expects
 
 // Those that are typed beside the value.
 export const outcomeNames = ({ constraints, objectives = [] }) =>
-  [...new Set([...objectives.map(({ name }) => name), ...constraints.flatMap((limit) => limit.outcome ?? [])])].slice(objectives.length ? 1 : 0);
+  [
+    ...new Set([
+      ...objectives.map(({ name }) => name),
+      ...constraints.flatMap((limit) => limit.outcome ?? []),
+    ]),
+  ].slice(objectives.length ? 1 : 0);
 
-export const outcomeLabel = ({ objectives }, name) => label(objectives?.find((one) => one.name === name) ?? { name });
-export const outcomeLabels = (session) => outcomeNames(session).map((name) => outcomeLabel(session, name));
+export const outcomeLabel = ({ objectives }, name) =>
+  label(objectives?.find((one) => one.name === name) ?? { name });
+export const outcomeLabels = (session) =>
+  outcomeNames(session).map((name) => outcomeLabel(session, name));
 export const hasSeveral = ({ objectives }) => objectives?.length > 1;
 export const hasNoise = ({ noise, objectives }) => Boolean(noise || objectives?.[0].noise);
-export const loss = ({ direction, match }, at) => (match === undefined ? (direction === "maximize" ? -at : at) : Math.abs(at - match));
-export const aim = (one) => `${label(one)}, ${one.match === undefined ? `${one.direction === "maximize" ? "high" : "low"} is good` : `to match ${one.match}`}`;
+export const loss = ({ direction, match }, at) =>
+  match === undefined ? (direction === "maximize" ? -at : at) : Math.abs(at - match);
+export const aim = (one) =>
+  `${label(one)}, ${one.match === undefined ? `${one.direction === "maximize" ? "high" : "low"} is good` : `to match ${one.match}`}`;
 
 // Of one objective: its estimate if there is one, or else its reading.
 export function outcome({ outcomes, estimates }, { name }) {
   const { mean, standard_error } = estimates?.[name] ?? {};
-  return standard_error ? `${toError(mean, standard_error)} ± ${+standard_error.toPrecision(2)}` : short(outcomes?.[name]) ?? "not read";
+  return standard_error
+    ? `${toError(mean, standard_error)} ± ${+standard_error.toPrecision(2)}`
+    : (short(outcomes?.[name]) ?? "not read");
 }
 
-export const bestValue = ({ estimate, standard_error, value }) => (standard_error ? toError(estimate, standard_error) : short(value));
+export const bestValue = ({ estimate, standard_error, value }) =>
+  standard_error ? toError(estimate, standard_error) : short(value);
 
 export function goal({ direction, objectives = [{ direction, name: "" }], target }) {
-  const goals = objectives.map(({ name, direction, match, worst }) =>
-    (match === undefined ? `${direction} ${name}`.trim() : `${name} to match ${match}`) + (worst === undefined ? "" : `, no worse than ${worst}`));
+  const goals = objectives.map(
+    ({ name, direction, match, worst }) =>
+      (match === undefined ? `${direction} ${name}`.trim() : `${name} to match ${match}`) +
+      (worst === undefined ? "" : `, no worse than ${worst}`),
+  );
   return goals.join("; ") + (target === undefined ? "" : ` to ${target}`);
 }
 
@@ -57,7 +75,7 @@ export function seenAs(session, trials, index) {
   const one = session.objectives[index];
   let record = Infinity;
   const seen = trials.map((trial) => {
-    const value = trial.status === "completed" ? trial.outcomes?.[one.name] ?? null : null;
+    const value = trial.status === "completed" ? (trial.outcomes?.[one.name] ?? null) : null;
     const is_record = value !== null && isFeasible(session, trial) && loss(one, value) < record;
     if (is_record) record = loss(one, value);
     return { ...trial, value, is_record };
@@ -66,11 +84,19 @@ export function seenAs(session, trials, index) {
 }
 
 export const actual = ({ parameters }, reached) =>
-  listed(parameters.filter(({ name }) => Object.hasOwn(reached, name)).map((one) => [one.name, reachedText(one, reached[one.name])]));
+  listed(
+    parameters
+      .filter(({ name }) => Object.hasOwn(reached, name))
+      .map((one) => [one.name, reachedText(one, reached[one.name])]),
+  );
 
 const toPlace = (number, power) => {
   const digits = Math.floor(Math.log10(Math.abs(number))) - power + 1;
-  return String(digits > 0 ? +number.toPrecision(Math.min(digits, DIGITS_OF_A_DOUBLE)) : Math.round(number / 10 ** power) * +`1e${power}` || 0);
+  return String(
+    digits > 0
+      ? +number.toPrecision(Math.min(digits, DIGITS_OF_A_DOUBLE))
+      : Math.round(number / 10 ** power) * +`1e${power}` || 0,
+  );
 };
 
 // To the second digit of its error.
@@ -101,34 +127,57 @@ export const dialled = (parameter, { parameters }) =>
   h("span", { title: parameters[parameter.name] }, dial(parameter, parameters[parameter.name]));
 
 export function constraint({ outcome, coefficients, min, max }) {
-  const sum = outcome ?? Object.entries(coefficients).map(([name, weight]) => (weight === 1 ? name : `${weight} ${name}`)).join(" + ");
+  const sum =
+    outcome ??
+    Object.entries(coefficients)
+      .map(([name, weight]) => (weight === 1 ? name : `${weight} ${name}`))
+      .join(" + ");
   return [min, sum, max].filter((part) => part !== undefined).join(" ≤ ");
 }
 
 export const possible = ({ objectives = [] }) =>
-  objectives.filter(({ low, high }) => (low ?? high) !== undefined).map(({ name, low, high }) => constraint({ outcome: name, min: low, max: high }));
+  objectives
+    .filter(({ low, high }) => (low ?? high) !== undefined)
+    .map(({ name, low, high }) => constraint({ outcome: name, min: low, max: high }));
 
 export const status = (session) =>
-  badge(session.status, session.stop_reason ? `finished: ${ENDINGS[session.stop_reason]}` : session.status);
+  badge(
+    session.status,
+    session.stop_reason ? `finished: ${ENDINGS[session.stop_reason]}` : session.status,
+  );
 
 export const progress = (session) =>
   h("progress", { max: session.max_trials, value: told(session), ariaLabel: "Trials told" });
 
 export const setting = (session, trial, size = "plain") =>
-  h(`dl.${size}`, {}, session.parameters.map((parameter) => [
-    h("dt", {}, parameter.name),
-    h("dd", {}, dialled(parameter, trial), parameter.unit && ` ${parameter.unit}`),
-  ]));
+  h(
+    `dl.${size}`,
+    {},
+    session.parameters.map((parameter) => [
+      h("dt", {}, parameter.name),
+      h("dd", {}, dialled(parameter, trial), parameter.unit && ` ${parameter.unit}`),
+    ]),
+  );
 
 // With what it really was, if that was told.
 export function asReached(parameter, trial) {
   const at = trial.actual?.[parameter.name];
-  return [dialled(parameter, trial), at !== undefined && h("span.faint", {}, ` (really ${reachedText(parameter, at)})`)];
+  return [
+    dialled(parameter, trial),
+    at !== undefined && h("span.faint", {}, ` (really ${reachedText(parameter, at)})`),
+  ];
 }
 
 // Points that are out, as they are to be measured.
-export const inOrder = (trials) => trials.toSorted((a, b) => moment(a).localeCompare(moment(b)) || a.id - b.id);
+export const inOrder = (trials) =>
+  trials.toSorted((a, b) => moment(a).localeCompare(moment(b)) || a.id - b.id);
 const moment = ({ asked_at }) => (asked_at ?? "9").replace(/(:\d\d)Z/, "$1.000000Z");
 
-export const hardware = ({ parameters }) => parameters.flatMap(({ name, unit, max_move, per_batch, context }) =>
-  [max_move && `${name} moves at most ${max_move} ${unit ?? ""}`.trim(), per_batch && `one ${name} a batch`, context && `${name} is observed`].filter(Boolean));
+export const hardware = ({ parameters }) =>
+  parameters.flatMap(({ name, unit, max_move, per_batch, context }) =>
+    [
+      max_move && `${name} moves at most ${max_move} ${unit ?? ""}`.trim(),
+      per_batch && `one ${name} a batch`,
+      context && `${name} is observed`,
+    ].filter(Boolean),
+  );

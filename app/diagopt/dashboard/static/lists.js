@@ -4,7 +4,9 @@ import { Refusal } from "./api.js";
 
 // The plainest separator that is there wins, so "1,2-dioxane; water" and "0,5 1,5" keep their commas.
 export function itemsOf(text, areNumbers) {
-  const separator = [/[;\t\n]/, /,\s/, areNumbers && /\s/, /,/].filter(Boolean).find((mark) => mark.test(text.trim()));
+  const separator = [/[;\t\n]/, /,\s/, areNumbers && /\s/, /,/]
+    .filter(Boolean)
+    .find((mark) => mark.test(text.trim()));
   return (separator ? text.split(separator) : [text]).map((item) => item.trim()).filter(Boolean);
 }
 
@@ -12,7 +14,11 @@ function rowsOf(text) {
   const lines = text.split(/\r?\n/).filter((line) => line.trim());
   const mark = ["\t", ";", ","].find((one) => lines[0].includes(one)) ?? "\t";
   const cells = new RegExp(`(?<=^|${mark})(?: *"((?:[^"]|"")*)" *|([^${mark}]*))`, "g");
-  return lines.map((line) => [...line.matchAll(cells)].map(([, quoted, bare]) => (quoted?.replaceAll('""', '"') ?? bare).trim()));
+  return lines.map((line) =>
+    [...line.matchAll(cells)].map(([, quoted, bare]) =>
+      (quoted?.replaceAll('""', '"') ?? bare).trim(),
+    ),
+  );
 }
 
 // A table with a row of names, and then a row for each label.
@@ -21,15 +27,26 @@ export function describedChoices(name, text, typedChoices) {
     throw new Refusal({ detail: `The descriptors of ${name} ${fault}.` });
   };
   const [[, ...names], ...rows] = rowsOf(text);
-  if (!names.length || !rows.length) refuse("need a first row of names, and then a row for each choice: its label, and its numbers");
-  if (new Set(names).size < names.length || names.includes("")) refuse("need a different name above each column");
+  if (!names.length || !rows.length)
+    refuse("need a first row of names, and then a row for each choice: its label, and its numbers");
+  if (new Set(names).size < names.length || names.includes(""))
+    refuse("need a different name above each column");
   const choices = typedChoices ?? rows.map(([label]) => label);
   const ordered = choices.map((choice) => {
-    const [exact, loose] = [rows.filter(([label]) => label === choice), rows.filter(([label]) => label.toLowerCase() === choice.toLowerCase())];
+    const [exact, loose] = [
+      rows.filter(([label]) => label === choice),
+      rows.filter(([label]) => label.toLowerCase() === choice.toLowerCase()),
+    ];
     const found = exact.length ? exact : loose;
     if (found.length !== 1) refuse(`have ${found.length || "no"} rows for ${choice}`);
-    if (found[0].length !== names.length + 1) refuse(`have ${found[0].length - 1} numbers for ${choice}, but ${names.length} names`);
+    if (found[0].length !== names.length + 1)
+      refuse(`have ${found[0].length - 1} numbers for ${choice}, but ${names.length} names`);
     return found[0];
   });
-  return { choices, descriptors: Object.fromEntries(names.map((column, index) => [column, ordered.map((row) => row[index + 1])])) };
+  return {
+    choices,
+    descriptors: Object.fromEntries(
+      names.map((column, index) => [column, ordered.map((row) => row[index + 1])]),
+    ),
+  };
 }

@@ -1,6 +1,6 @@
 // Chooses the page from the address, and asks for a token if the server wants one.
 
-import { Refusal, get, token } from "./api.js";
+import { get, Refusal, token } from "./api.js";
 import { createPage } from "./create.js";
 import { card, field, fill, h } from "./dom.js";
 import { listPage } from "./list.js";
@@ -37,7 +37,12 @@ async function show() {
 }
 
 function tokenPage() {
-  const input = h("input", { type: "password", required: true, autofocus: true, pattern: "\\s*[!-~]+\\s*" });
+  const input = h("input", {
+    type: "password",
+    required: true,
+    autofocus: true,
+    pattern: "\\s*[!-~]+\\s*",
+  });
   const onsubmit = (event) => {
     event.preventDefault();
     token.set(input.value.trim());
@@ -45,15 +50,23 @@ function tokenPage() {
   };
   const wasWrong = token.get() !== null;
   token.forget();
-  return card("This server needs a token",
+  return card(
+    "This server needs a token",
     wasWrong && h("p.error", { role: "alert" }, "That token is not the server's."),
-    h("form.row.fields", { onsubmit }, field("Token", input), h("button.primary", {}, "Continue")));
+    h("form.row.fields", { onsubmit }, field("Token", input), h("button.primary", {}, "Continue")),
+  );
 }
 
 const troublePage = (error) =>
-  card("This page can't be shown",
-    h("p.error", {}, error instanceof Refusal ? error.message : "No answer from the server. Reload to try again."),
-    h("a", { href: "#/" }, "All sessions"));
+  card(
+    "This page can't be shown",
+    h(
+      "p.error",
+      {},
+      error instanceof Refusal ? error.message : "No answer from the server. Reload to try again.",
+    ),
+    h("a", { href: "#/" }, "All sessions"),
+  );
 
 document.getElementById("sign-out").onclick = () => {
   token.forget();

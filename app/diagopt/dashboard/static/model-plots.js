@@ -7,25 +7,54 @@ import * as format from "./format.js";
 import { points } from "./plots.js";
 
 const MOST_BARS = 12;
-const bars = (list) => ({ array: list.map((at) => 2 * at.standard_error), color: colour("faint"), thickness: 1, width: 0 });
+const bars = (list) => ({
+  array: list.map((at) => 2 * at.standard_error),
+  color: colour("faint"),
+  thickness: 1,
+  width: 0,
+});
 
 function padded(numbers) {
-  const [low, high] = [numbers.reduce((a, b) => Math.min(a, b)), numbers.reduce((a, b) => Math.max(a, b))];
+  const [low, high] = [
+    numbers.reduce((a, b) => Math.min(a, b)),
+    numbers.reduce((a, b) => Math.max(a, b)),
+  ];
   return [low - (high - low) / 12, high + (high - low) / 12];
 }
 
 // The parameters that vary, the most important first.
 export const ranked = (session, { importance, effects }) =>
-  session.parameters.filter(({ name }) => effects[name].length > 1).sort((a, b) => importance[b.name] - importance[a.name]);
+  session.parameters
+    .filter(({ name }) => effects[name].length > 1)
+    .sort((a, b) => importance[b.name] - importance[a.name]);
 
 export function importanceOf(session, insight) {
-  const names = ranked(session, insight).slice(0, MOST_BARS).map(({ name }) => name);
+  const names = ranked(session, insight)
+    .slice(0, MOST_BARS)
+    .map(({ name }) => name);
   const shares = names.map((name) => insight.importance[name]);
   return [
-    [{ type: "bar", orientation: "h", x: shares, y: [...names.keys()], texttemplate: "%{x:.0%}", textposition: "outside", cliponaxis: false, hoverinfo: "skip", marker: { color: colour("accent") } }],
+    [
+      {
+        type: "bar",
+        orientation: "h",
+        x: shares,
+        y: [...names.keys()],
+        texttemplate: "%{x:.0%}",
+        textposition: "outside",
+        cliponaxis: false,
+        hoverinfo: "skip",
+        marker: { color: colour("accent") },
+      },
+    ],
     {
       xaxis: axis("share of the change", { tickformat: ".0%", range: [0, 1.15 * shares[0]] }),
-      yaxis: axis("", { tickvals: [...names.keys()], ticktext: names.map(plain), autorange: "reversed", showgrid: false }),
+      yaxis: axis("", {
+        tickvals: [...names.keys()],
+        ticktext: names.map(plain),
+        autorange: "reversed",
+        showgrid: false,
+      }),
     },
   ];
 }
@@ -33,55 +62,145 @@ export function importanceOf(session, insight) {
 // All effects share one scale, so that a flat one looks flat.
 export function effectOf(parameter, { effects, best: { parameters: through }, fit }, label) {
   const along = effects[parameter.name];
-  const ends = Object.values(effects).flat().flatMap(({ mean, standard_error }) => [mean - 2 * standard_error, mean + 2 * standard_error]);
-  const trace = (list, errors, style) =>
-    ({ x: list.map((at) => place(parameter, at.setting)), y: list.map((at) => at.mean + errors * at.standard_error), hoverinfo: errors ? "skip" : "x+y", ...style });
-  const isShare = label.endsWith("(%)") && fit.trials.every(({ value }) => value >= 0 && value <= 100);
+  const ends = Object.values(effects)
+    .flat()
+    .flatMap(({ mean, standard_error }) => [mean - 2 * standard_error, mean + 2 * standard_error]);
+  const trace = (list, errors, style) => ({
+    x: list.map((at) => place(parameter, at.setting)),
+    y: list.map((at) => at.mean + errors * at.standard_error),
+    hoverinfo: errors ? "skip" : "x+y",
+    ...style,
+  });
+  const isShare =
+    label.endsWith("(%)") && fit.trials.every(({ value }) => value >= 0 && value <= 100);
   const edge = { mode: "lines", line: { width: 0 } };
   const curve = parameter.choices
-    ? [trace(along, 0, { mode: "markers", marker: { color: colour("accent"), size: 7 }, error_y: bars(along) })]
-    : [trace(along, -2, edge), trace(along, 2, { ...edge, fill: "tonexty", fillcolor: colour("band") }), trace(along, 0, { mode: "lines", line: { color: colour("accent") } })];
+    ? [
+        trace(along, 0, {
+          mode: "markers",
+          marker: { color: colour("accent"), size: 7 },
+          error_y: bars(along),
+        }),
+      ]
+    : [
+        trace(along, -2, edge),
+        trace(along, 2, { ...edge, fill: "tonexty", fillcolor: colour("band") }),
+        trace(along, 0, { mode: "lines", line: { color: colour("accent") } }),
+      ];
   const best = along.filter((at) => at.setting === through[parameter.name]);
-  const traces = [...curve, trace(best, 0, { mode: "markers", cliponaxis: false, marker: { symbol: "circle-open", size: 14, color: colour("warm"), line: { width: 2 } } })];
-  const [settings, values] = [parameterAxis(parameter), axis(label, { range: padded(isShare ? ends.map((at) => Math.min(Math.max(at, 0), 100)) : ends) })];
+  const traces = [
+    ...curve,
+    trace(best, 0, {
+      mode: "markers",
+      cliponaxis: false,
+      marker: { symbol: "circle-open", size: 14, color: colour("warm"), line: { width: 2 } },
+    }),
+  ];
+  const [settings, values] = [
+    parameterAxis(parameter),
+    axis(label, {
+      range: padded(isShare ? ends.map((at) => Math.min(Math.max(at, 0), 100)) : ends),
+    }),
+  ];
   const layout = { showlegend: false, margin: { t: 10, r: 10, b: 40, l: 50 } };
   if (!parameter.choices) return [traces, { ...layout, xaxis: settings, yaxis: values }];
   // Labels read best from the side.
-  const turned = traces.map(({ x, y, error_y, ...rest }) => ({ ...rest, x: y, y: x, error_x: error_y ?? { visible: false } }));
-  return [turned, { ...layout, xaxis: values, yaxis: { ...settings, autorange: "reversed", tickfont: { size: 10 } } }];
+  const turned = traces.map(({ x, y, error_y, ...rest }) => ({
+    ...rest,
+    x: y,
+    y: x,
+    error_x: error_y ?? { visible: false },
+  }));
+  return [
+    turned,
+    {
+      ...layout,
+      xaxis: values,
+      yaxis: { ...settings, autorange: "reversed", tickfont: { size: 10 } },
+    },
+  ];
 }
 
 export function fitOf({ fit: { trials } }, label) {
   const scale = valueScale(trials.map((trial) => trial.value));
   const told = trials.map((trial) => scale.at(trial.value));
   const ends = [Math.min(...told), Math.max(...told)];
-  const marker = { color: colour("accent"), size: 6, symbol: trials.map((trial) => scale.symbol(trial.value).replace("up", "right").replace("down", "left")) };
+  const marker = {
+    color: colour("accent"),
+    size: 6,
+    symbol: trials.map((trial) =>
+      scale.symbol(trial.value).replace("up", "right").replace("down", "left"),
+    ),
+  };
   return [
     [
-      { x: ends, y: ends, mode: "lines", hoverinfo: "skip", line: { color: colour("faint"), dash: "dot", width: 1 } },
-      points(trials, (_, index) => told[index], (trial) => trial.mean, { marker, error_y: { ...bars(trials), color: colour("band") } }),
+      {
+        x: ends,
+        y: ends,
+        mode: "lines",
+        hoverinfo: "skip",
+        line: { color: colour("faint"), dash: "dot", width: 1 },
+      },
+      points(
+        trials,
+        (_, index) => told[index],
+        (trial) => trial.mean,
+        { marker, error_y: { ...bars(trials), color: colour("band") } },
+      ),
     ],
-    { xaxis: axis(`measured ${label}`), yaxis: axis("predicted", { range: padded([...ends, ...trials.map((trial) => trial.mean)]) }), showlegend: false },
+    {
+      xaxis: axis(`measured ${label}`),
+      yaxis: axis("predicted", { range: padded([...ends, ...trials.map((trial) => trial.mean)]) }),
+      showlegend: false,
+    },
   ];
 }
 
 export function surfaceOf(surface, [across, up], through, isMaximizing) {
-  const [x, y] = [surface.across.map((at) => place(across, at)), surface.up.map((at) => place(up, at))];
+  const [x, y] = [
+    surface.across.map((at) => place(across, at)),
+    surface.up.map((at) => place(up, at)),
+  ];
   return [
     [
-      { type: "heatmap", x, y, z: surface.means, colorscale: "Viridis", reversescale: !isMaximizing, hoverongaps: false, hoverinfo: "x+y+z", colorbar: { thickness: 10, outlinewidth: 0 } },
-      { mode: "markers", x: [place(across, through[across.name])], y: [place(up, through[up.name])], hoverinfo: "skip", cliponaxis: false, marker: { symbol: "circle-open", size: 14, color: "#d12", line: { width: 2 } } },
+      {
+        type: "heatmap",
+        x,
+        y,
+        z: surface.means,
+        colorscale: "Viridis",
+        reversescale: !isMaximizing,
+        hoverongaps: false,
+        hoverinfo: "x+y+z",
+        colorbar: { thickness: 10, outlinewidth: 0 },
+      },
+      {
+        mode: "markers",
+        x: [place(across, through[across.name])],
+        y: [place(up, through[up.name])],
+        hoverinfo: "skip",
+        cliponaxis: false,
+        marker: { symbol: "circle-open", size: 14, color: "#d12", line: { width: 2 } },
+      },
     ],
-    { xaxis: { ...parameterAxis(across), showgrid: false }, yaxis: { ...parameterAxis(up), showgrid: false }, showlegend: false, uirevision: `${across.name} ${up.name}` },
+    {
+      xaxis: { ...parameterAxis(across), showgrid: false },
+      yaxis: { ...parameterAxis(up), showgrid: false },
+      showlegend: false,
+      uirevision: `${across.name} ${up.name}`,
+    },
   ];
 }
 
-export const verdictOn = ({ fit }) => (fit.reliable
-  ? `The model predicts ${Math.round(100 * fit.explained)}% of the variation in trials that it hasn't seen.`
-  : "Until the model predicts better, it draws no curves: they would mislead.");
+export const verdictOn = ({ fit }) =>
+  fit.reliable
+    ? `The model predicts ${Math.round(100 * fit.explained)}% of the variation in trials that it hasn't seen.`
+    : "Until the model predicts better, it draws no curves: they would mislead.";
 
 // Null while there are too few values.
 export async function insightInto(path, session, query = "") {
   if (session.counts.completed < 3 || !session.parameters.some(format.varies)) return null;
-  return get(`${path}/insight?${query}`).catch((cause) => (cause.code === "no_values_yet" ? null : Promise.reject(cause)));
+  return get(`${path}/insight?${query}`).catch((cause) =>
+    cause.code === "no_values_yet" ? null : Promise.reject(cause),
+  );
 }

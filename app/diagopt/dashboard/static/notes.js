@@ -11,17 +11,31 @@ export async function allNotes(path, known = []) {
 }
 
 export const noteLine = ({ text, trial, created_at }) =>
-  h("p.note", {}, h("span.faint", {}, `${format.time(created_at)}${trial ? `, trial ${trial}` : ""}: `), text);
+  h(
+    "p.note",
+    {},
+    h("span.faint", {}, `${format.time(created_at)}${trial ? `, trial ${trial}` : ""}: `),
+    text,
+  );
 
 export function notes(view) {
   const [list, error] = [h("div.stack.notes", { tabIndex: 0 }), errorLine()];
-  const [text, trial] = [h("textarea", { required: true, rows: 2, maxLength: 2000 }), h("input", { inputMode: "numeric", placeholder: "none" })];
+  const [text, trial] = [
+    h("textarea", { required: true, rows: 2, maxLength: 2000 }),
+    h("input", { inputMode: "numeric", placeholder: "none" }),
+  ];
   const onsubmit = action(error, async () => {
     await view.post("notes", { text: text.value, trial: trial.value.trim() || null });
     text.value = trial.value = "";
     await view.refresh();
   });
-  const form = h("form.row.fields.writes", { onsubmit }, field("Note", text, "wide"), field("On trial", trial), h("button", {}, "Add note"));
+  const form = h(
+    "form.row.fields.writes",
+    { onsubmit },
+    field("Note", text, "wide"),
+    field("On trial", trial),
+    h("button", {}, "Add note"),
+  );
   const update = () => redraw(list, view.notes.length, () => view.notes.toReversed().map(noteLine));
   return { element: card("Notes", form, error, list), update };
 }

@@ -9,7 +9,12 @@ const [PAGE, SIFTED_PAGE] = [100, 2000];
 export function pager(path, signal, { columns, empty }) {
   const [content, cursors] = [h("div.stack"), [null]];
   const sifting = sifter("Search sessions", columns, () => turn(() => cursors.splice(1))());
-  const listing = h("section.card", { hidden: true }, h("div.row.fields", {}, sifting.field), content);
+  const listing = h(
+    "section.card",
+    { hidden: true },
+    h("div.row.fields", {}, sifting.field),
+    content,
+  );
   const nothing = Object.assign(empty(), { hidden: true });
   const turn = (move) => () => {
     move();
@@ -18,7 +23,10 @@ export function pager(path, signal, { columns, empty }) {
   let latest = 0;
 
   async function update() {
-    const query = new URLSearchParams({ limit: sifting.isActive() ? SIFTED_PAGE : PAGE, after: cursors.at(-1) ?? "" });
+    const query = new URLSearchParams({
+      limit: sifting.isActive() ? SIFTED_PAGE : PAGE,
+      after: cursors.at(-1) ?? "",
+    });
     const [own, page] = [++latest, await get(`${path}?${query}`)];
     if (own !== latest) return;
     listing.hidden = !page.sessions.length && cursors.length === 1;
@@ -28,9 +36,20 @@ export function pager(path, signal, { columns, empty }) {
 
   const draw = ({ sessions, next_after }) => [
     sifting.draw(sifting.sift(sessions)),
-    h("div.row", { hidden: !next_after && cursors.length === 1 },
-      button("Previous", turn(() => cursors.pop()), { disabled: cursors.length === 1 }),
-      button("Next", turn(() => cursors.push(next_after)), { disabled: !next_after })),
+    h(
+      "div.row",
+      { hidden: !next_after && cursors.length === 1 },
+      button(
+        "Previous",
+        turn(() => cursors.pop()),
+        { disabled: cursors.length === 1 },
+      ),
+      button(
+        "Next",
+        turn(() => cursors.push(next_after)),
+        { disabled: !next_after },
+      ),
+    ),
   ];
 
   keepUpdated(update, signal);

@@ -1,6 +1,6 @@
 // A session's page. The summary is polled often; the plots follow at their own pace.
 
-import { Refusal, download, get, keepUpdated, post, remove } from "./api.js";
+import { download, get, keepUpdated, post, Refusal, remove } from "./api.js";
 import { batch } from "./batch.js";
 import { bench } from "./bench.js";
 import { conditions } from "./conditions.js";
@@ -15,19 +15,41 @@ import { trialTable } from "./trials.js";
 import { upload } from "./upload.js";
 
 const GONE = {
-  deleted: "This session has been deleted. What you typed is kept, and can be saved once it is restored from the trash.",
-  replaced: "This session has been deleted, and another now has its name. Nothing more is saved from this page: note down what you typed, then reload to see the new session.",
+  deleted:
+    "This session has been deleted. What you typed is kept, and can be saved once it is restored from the trash.",
+  replaced:
+    "This session has been deleted, and another now has its name. Nothing more is saved from this page: note down what you typed, then reload to see the new session.",
 };
 
 export async function sessionPage(id, signal) {
   const path = `sessions/${id}`;
   const opened = await get(path);
   const { key } = opened; // the page stays with this session, even if its id passes to another
-  const view = { path, signal, refresh, session: opened, pending: null, notes: [], post: postWithKey, postIfSame, download: downloadIfSame };
+  const view = {
+    path,
+    signal,
+    refresh,
+    session: opened,
+    pending: null,
+    notes: [],
+    post: postWithKey,
+    postIfSame,
+    download: downloadIfSame,
+  };
   view.conditions = conditions(view);
   const [error, notice] = [errorLine(), h("p.error.notice", { role: "alert" })];
-  const [heading, best, progress, holders] = [h("div.row"), h("div.stack"), h("div.stack"), h("div")];
-  const parts = { bench: bench(view), batch: batch(view), notes: notes(view), trials: trialTable(view) };
+  const [heading, best, progress, holders] = [
+    h("div.row"),
+    h("div.stack"),
+    h("div.stack"),
+    h("div"),
+  ];
+  const parts = {
+    bench: bench(view),
+    batch: batch(view),
+    notes: notes(view),
+    trials: trialTable(view),
+  };
   const send = (route) => action(error, () => postIfSame(route).then(refresh));
   let [latest, underWay] = [0, null];
 
@@ -35,13 +57,16 @@ export async function sessionPage(id, signal) {
     try {
       return await post(`${path}/${route}`, { ...body, key });
     } catch (cause) {
-      throw cause.code === "session_replaced" ? new Refusal({ detail: "Not saved: another session now has this name." }) : cause;
+      throw cause.code === "session_replaced"
+        ? new Refusal({ detail: "Not saved: another session now has this name." })
+        : cause;
     }
   }
 
   // For the routes that take no key.
   async function requireSame() {
-    if ((await get(path)).key !== key) throw new Refusal({ detail: "Not done: another session now has this name." });
+    if ((await get(path)).key !== key)
+      throw new Refusal({ detail: "Not done: another session now has this name." });
   }
 
   async function postIfSame(route, body) {
@@ -61,7 +86,10 @@ export async function sessionPage(id, signal) {
 
   async function loadAndDraw(turn) {
     // The revision is read first, so that nothing is drawn from older data and then taken as current.
-    const load = async () => [await get(`${path}/pending`), ...await Promise.all([get(path), allNotes(path, view.notes)])];
+    const load = async () => [
+      await get(`${path}/pending`),
+      ...(await Promise.all([get(path), allNotes(path, view.notes)])),
+    ];
     const [pending, session, written] = await load().catch((cause) => {
       if (cause.status === 404) return [];
       throw cause;
@@ -70,7 +98,8 @@ export async function sessionPage(id, signal) {
     const news = session?.key === key ? "" : GONE[session ? "replaced" : "deleted"];
     redraw(notice, news, () => news || null);
     if (news) return;
-    const hasChanged = pending.revision !== view.pending?.revision || written.length !== view.notes.length;
+    const hasChanged =
+      pending.revision !== view.pending?.revision || written.length !== view.notes.length;
     Object.assign(view, { session, pending, notes: written });
     redraw(heading, [session.status, session.stop_reason], drawHeading);
     redraw(best, [session.best, session.optima], () => drawBest(session));
@@ -82,43 +111,77 @@ export async function sessionPage(id, signal) {
   }
 
   function raiseBudget() {
-    const input = h("input", { value: 2 * view.session.max_trials, required: true, inputMode: "numeric" });
-    ask("Carry on", field("Most trials", input), "Resume", () => postIfSame("resume", { max_trials: input.value }).then(refresh));
+    const input = h("input", {
+      value: 2 * view.session.max_trials,
+      required: true,
+      inputMode: "numeric",
+    });
+    ask("Carry on", field("Most trials", input), "Resume", () =>
+      postIfSame("resume", { max_trials: input.value }).then(refresh),
+    );
   }
 
   function moveToTrash() {
     const { counts } = view.session;
-    ask(`Delete ${id}?`, [
-      h("p", {}, `It moves to the trash with its ${format.results(counts)}, and can be restored from there.`),
-      counts.pending > 0 && h("p.warning", {}, "Results for the points that are out will be refused meanwhile."),
-    ], "Move to trash", async () => {
-      await remove(`${path}?key=${key}`);
-      location.hash = "#/trash";
-    });
+    ask(
+      `Delete ${id}?`,
+      [
+        h(
+          "p",
+          {},
+          `It moves to the trash with its ${format.results(counts)}, and can be restored from there.`,
+        ),
+        counts.pending > 0 &&
+          h("p.warning", {}, "Results for the points that are out will be refused meanwhile."),
+      ],
+      "Move to trash",
+      async () => {
+        await remove(`${path}?key=${key}`);
+        location.hash = "#/trash";
+      },
+    );
   }
 
   function drawHeading([status, reason]) {
-    const control = (text, onclick) => button(text, onclick, { id: "control", className: "writes" });
+    const control = (text, onclick) =>
+      button(text, onclick, { id: "control", className: "writes" });
     return [
-      h("h1", {}, view.session.id), format.status(view.session), h("span.push"),
+      h("h1", {}, view.session.id),
+      format.status(view.session),
+      h("span.push"),
       status === "running" && control("Pause", send("pause")),
       (status === "paused" || reason === "stopped") && control("Resume", send("resume")),
       reason === "max_trials" && control("Carry on", raiseBudget),
       status !== "finished" && button("Stop", send("stop"), { className: "writes" }),
-      view.session.strategy === "hybrid" && button("Add earlier data", () => upload(view, "Add earlier data"), { className: "writes" }),
+      view.session.strategy === "hybrid" &&
+        button("Add earlier data", () => upload(view, "Add earlier data"), { className: "writes" }),
       h("a.button", { href: `#/sessions/${id}/report` }, "Report"),
-      button("Download CSV", action(error, () => downloadIfSame(`trials.csv?decimal=${format.DECIMAL}`, `${id}.csv`))),
+      button(
+        "Download CSV",
+        action(error, () => downloadIfSame(`trials.csv?decimal=${format.DECIMAL}`, `${id}.csv`)),
+      ),
       button("Delete", moveToTrash, { className: "writes" }),
     ];
   }
 
   function drawHolders(trials) {
-    const release = ({ id, worker }) => action(error, () => postWithKey(`trials/${id}/release`, { worker }).then(refresh));
+    const release = ({ id, worker }) =>
+      action(error, () => postWithKey(`trials/${id}/release`, { worker }).then(refresh));
     if (!trials.length) return h("p.faint", {}, "No point is out.");
-    return table(["Trial", "Worker", "Since", "Lease ends", ""], trials.map((trial) => [
-      trial.id, trial.worker ?? "the next to ask", format.time(trial.asked_at), format.time(trial.lease_expires_at),
-      trial.worker && button("Release", release(trial), { id: `release-${trial.id}`, className: "quiet writes" }),
-    ]));
+    return table(
+      ["Trial", "Worker", "Since", "Lease ends", ""],
+      trials.map((trial) => [
+        trial.id,
+        trial.worker ?? "the next to ask",
+        format.time(trial.asked_at),
+        format.time(trial.lease_expires_at),
+        trial.worker &&
+          button("Release", release(trial), {
+            id: `release-${trial.id}`,
+            className: "quiet writes",
+          }),
+      ]),
+    );
   }
 
   await refresh();
@@ -126,8 +189,16 @@ export async function sessionPage(id, signal) {
   keepUpdated(refresh, signal);
   const drawn = plots(view);
   return [
-    notice, heading, error,
-    h("div.grid.narrow", {}, card("Best setting", best), card("Progress", progress), parts.bench.element),
+    notice,
+    heading,
+    error,
+    h(
+      "div.grid.narrow",
+      {},
+      card("Best setting", best),
+      card("Progress", progress),
+      parts.bench.element,
+    ),
     view.conditions.element,
     parts.batch.element,
     format.hasSeveral(opened) && front(view),

@@ -3,7 +3,8 @@
 import { button, field, h, table } from "./dom.js";
 
 const collator = new Intl.Collator(undefined, { numeric: true });
-const compare = (a, b) => (typeof a === "number" && typeof b === "number" ? a - b : collator.compare(a, b));
+const compare = (a, b) =>
+  typeof a === "number" && typeof b === "number" ? a - b : collator.compare(a, b);
 
 export function sifter(label, columns, onchange, moreText = () => "") {
   const search = h("input", { type: "search", oninput: onchange });
@@ -16,17 +17,28 @@ export function sifter(label, columns, onchange, moreText = () => "") {
 
   function sift(entries) {
     const words = search.value.toLowerCase().split(/\s+/).filter(Boolean);
-    const textOf = (entry) => [...columns.map(({ key }) => key?.(entry) ?? ""), moreText(entry)].join("\n").toLowerCase();
-    const found = words.length ? entries.filter((entry) => words.every((word) => textOf(entry).includes(word))) : entries;
+    const textOf = (entry) =>
+      [...columns.map(({ key }) => key?.(entry) ?? ""), moreText(entry)].join("\n").toLowerCase();
+    const found = words.length
+      ? entries.filter((entry) => words.every((word) => textOf(entry).includes(word)))
+      : entries;
     if (sortedBy === null) return found;
     const { key } = columns[sortedBy];
-    return found.toSorted((a, b) => (key(a) == null) - (key(b) == null) || sign * compare(key(a), key(b)));
+    return found.toSorted(
+      (a, b) => (key(a) == null) - (key(b) == null) || sign * compare(key(a), key(b)),
+    );
   }
 
   function draw(entries) {
-    const titles = columns.map(({ title, key }, index) => (key ? button(title, () => sortBy(index), { id: `sort-${index}`, className: "sort" }) : title));
-    const drawn = table(titles, entries.map((entry) => columns.map(({ cell, key }) => (cell ?? key)(entry))));
-    if (sortedBy !== null) drawn.querySelectorAll("th")[sortedBy].ariaSort = sign > 0 ? "ascending" : "descending";
+    const titles = columns.map(({ title, key }, index) =>
+      key ? button(title, () => sortBy(index), { id: `sort-${index}`, className: "sort" }) : title,
+    );
+    const drawn = table(
+      titles,
+      entries.map((entry) => columns.map(({ cell, key }) => (cell ?? key)(entry))),
+    );
+    if (sortedBy !== null)
+      drawn.querySelectorAll("th")[sortedBy].ariaSort = sign > 0 ? "ascending" : "descending";
     return drawn;
   }
 
@@ -34,5 +46,12 @@ export function sifter(label, columns, onchange, moreText = () => "") {
     [search.value, sortedBy] = ["", null];
   }
 
-  return { field: field(label, search), sift, draw, reset, state: () => [search.value, sortedBy, sign], isActive: () => Boolean(search.value.trim()) || sortedBy !== null };
+  return {
+    field: field(label, search),
+    sift,
+    draw,
+    reset,
+    state: () => [search.value, sortedBy, sign],
+    isActive: () => Boolean(search.value.trim()) || sortedBy !== null,
+  };
 }

@@ -11,20 +11,38 @@ const [PAGE, MOST_SIFTED] = [20, 10_000];
 export function trialTable(view) {
   const [content, error] = [h("div.stack"), errorLine()];
   const total = () => Object.values(view.session.counts).reduce((sum, count) => sum + count);
-  const notesOn = (trial) => view.notes.filter((note) => note.trial === trial.id).map((note) => note.text);
-  const remarks = (trial) => [...notesOn(trial), ...Object.entries(trial.metadata ?? {}).map(([name, at]) => `${name}: ${typeof at === "string" ? at : JSON.stringify(at)}`)].join("; ");
+  const notesOn = (trial) =>
+    view.notes.filter((note) => note.trial === trial.id).map((note) => note.text);
+  const remarks = (trial) =>
+    [
+      ...notesOn(trial),
+      ...Object.entries(trial.metadata ?? {}).map(
+        ([name, at]) => `${name}: ${typeof at === "string" ? at : JSON.stringify(at)}`,
+      ),
+    ].join("; ");
   const columns = [
     { title: "Trial", key: (trial) => trial.id },
     {
       title: "",
-      cell: (trial) => trial.status !== "pending" &&
-        button("Correct", () => correct(view, trial), { id: `correct-${trial.id}`, className: "quiet writes", ariaLabel: `Correct trial ${trial.id}` }),
+      cell: (trial) =>
+        trial.status !== "pending" &&
+        button("Correct", () => correct(view, trial), {
+          id: `correct-${trial.id}`,
+          className: "quiet writes",
+          ariaLabel: `Correct trial ${trial.id}`,
+        }),
     },
-    { title: view.session.objectives ? format.valueLabel(view.session) : "Value", key: (trial) => trial.value, cell: valueCell },
+    {
+      title: view.session.objectives ? format.valueLabel(view.session) : "Value",
+      key: (trial) => trial.value,
+      cell: valueCell,
+    },
     ...format.outcomeNames(view.session).map((name) => ({
       title: format.outcomeLabel(view.session, name),
       key: (trial) => trial.outcomes?.[name],
-      cell: (trial) => format.short(trial.outcomes?.[name]) ?? (trial.status === "completed" && h("span.warning", {}, "not read")),
+      cell: (trial) =>
+        format.short(trial.outcomes?.[name]) ??
+        (trial.status === "completed" && h("span.warning", {}, "not read")),
     })),
     ...view.session.parameters.map((parameter) => ({
       title: format.label(parameter),
@@ -34,13 +52,26 @@ export function trialTable(view) {
     { title: "Origin", key: (trial) => (trial.imported ? "imported" : trial.origin) },
     { title: "Worker", key: (trial) => trial.worker },
     { title: "Told", key: (trial) => trial.told_at, cell: (trial) => format.time(trial.told_at) },
-    { title: "Notes", key: (trial) => remarks(trial) || null, cell: (trial) => h("span.clipped", { title: remarks(trial) }, remarks(trial)) },
+    {
+      title: "Notes",
+      key: (trial) => remarks(trial) || null,
+      cell: (trial) => h("span.clipped", { title: remarks(trial) }, remarks(trial)),
+    },
   ];
-  const sifting = sifter("Search trials", columns, () => turnTo(0)(), (trial) => trial.status);
+  const sifting = sifter(
+    "Search trials",
+    columns,
+    () => turnTo(0)(),
+    (trial) => trial.status,
+  );
   let [skipped, seen, latest, whole] = [0, 0, 0, null]; // `skipped` rows lie before the page
 
   const newest = async (end, count) =>
-    (await get(`${view.path}/trials?after=${Math.max(end - count, 0)}&limit=${Math.max(Math.min(end, count), 1)}`)).trials.reverse();
+    (
+      await get(
+        `${view.path}/trials?after=${Math.max(end - count, 0)}&limit=${Math.max(Math.min(end, count), 1)}`,
+      )
+    ).trials.reverse();
 
   async function page() {
     if (!sifting.isActive()) {
@@ -49,14 +80,20 @@ export function trialTable(view) {
       skipped = Math.min(skipped, Math.max(seen - PAGE, 0));
       return { trials: await newest(total() - skipped, PAGE), count: total() };
     }
-    if (whole?.revision !== view.pending.revision) whole = { revision: view.pending.revision, trials: await newest(total(), MOST_SIFTED) };
+    if (whole?.revision !== view.pending.revision)
+      whole = { revision: view.pending.revision, trials: await newest(total(), MOST_SIFTED) };
     const found = sifting.sift(whole.trials);
     return { trials: found.slice(skipped, skipped + PAGE), count: found.length };
   }
 
   async function update() {
     const [turn, shown] = [++latest, await page()];
-    if (turn === latest) redraw(content, { ...shown, skipped, state: sifting.state(), notes: view.notes.length }, draw);
+    if (turn === latest)
+      redraw(
+        content,
+        { ...shown, skipped, state: sifting.state(), notes: view.notes.length },
+        draw,
+      );
   }
 
   const turnTo = (rows) => () => {
@@ -72,10 +109,19 @@ export function trialTable(view) {
       : `${trials.at(-1)?.id} to ${trials[0]?.id} of ${count}`;
     return [
       sifting.draw(trials),
-      h("div.row.screen", {},
-        button(isSifted ? "Previous" : "Newer", turnTo(skipped - PAGE), { id: "newer", disabled: !skipped }),
-        button(isSifted ? "Next" : "Older", turnTo(skipped + PAGE), { id: "older", disabled: skipped + PAGE >= count }),
-        h("span.faint", {}, extent)),
+      h(
+        "div.row.screen",
+        {},
+        button(isSifted ? "Previous" : "Newer", turnTo(skipped - PAGE), {
+          id: "newer",
+          disabled: !skipped,
+        }),
+        button(isSifted ? "Next" : "Older", turnTo(skipped + PAGE), {
+          id: "older",
+          disabled: skipped + PAGE >= count,
+        }),
+        h("span.faint", {}, extent),
+      ),
     ];
   }
 
@@ -84,15 +130,32 @@ export function trialTable(view) {
     sifting.reset();
     return turnTo(total() - wanted.value)();
   });
-  const jump = h("form.row.fields.compact", { onsubmit: goToWanted },
-    field("Go to trial", wanted), h("button", {}, "Go"));
-  return { element: card("Trials", h("div.row.fields.screen", {}, sifting.field, jump), content, error), update };
+  const jump = h(
+    "form.row.fields.compact",
+    { onsubmit: goToWanted },
+    field("Go to trial", wanted),
+    h("button", {}, "Go"),
+  );
+  return {
+    element: card("Trials", h("div.row.fields.screen", {}, sifting.field, jump), content, error),
+    update,
+  };
 }
 
 const valueCell = (trial) => [
-  trial.status === "completed" ? h("span", { title: trial.value }, format.short(trial.value) ?? "not read") : badge(trial.status),
+  trial.status === "completed"
+    ? h("span", { title: trial.value }, format.short(trial.value) ?? "not read")
+    : badge(trial.status),
   trial.error !== null && h("span.faint", {}, ` ± ${format.short(trial.error)}`),
-  trial.readings && h("span.faint", { title: trial.readings.join("; ") }, ` (mean of ${trial.readings.length})`),
+  trial.readings &&
+    h("span.faint", { title: trial.readings.join("; ") }, ` (mean of ${trial.readings.length})`),
   trial.feasible === false && h("span.error", {}, " beyond a limit"),
-  trial.corrections.length > 0 && h("span.faint", {}, trial.corrections.at(-1).old_value === trial.value ? " (corrected)" : ` (was ${format.short(trial.corrections.at(-1).old_value) ?? "none"})`),
+  trial.corrections.length > 0 &&
+    h(
+      "span.faint",
+      {},
+      trial.corrections.at(-1).old_value === trial.value
+        ? " (corrected)"
+        : ` (was ${format.short(trial.corrections.at(-1).old_value) ?? "none"})`,
+    ),
 ];
