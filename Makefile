@@ -1,10 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv/lowest
+BIOME_VERSION := 2.6.9
+BIOME := .venv/biome-$(BIOME_VERSION)/node_modules/.bin/biome
 # Many tests wait for a server or a disk, so even two cores keep four processes going.
 PARALLEL := -n 4 --dist worksteal
 
-.PHONY: install serve demo test test-lowest test-xopt soak lint bench bench-torch constraints
+.PHONY: install serve demo test test-lowest test-xopt soak lint format bench bench-torch constraints
 
 install: .venv/.with-server
 
@@ -35,12 +37,17 @@ soak: .venv/.with-test
 	$(BIN)/python -m tests.sessions.random_rigs $(or $(ARGS),0 2000)
 	$(BIN)/python -m tests.client.random_accidents $(or $(ARGS),0 500)
 
-lint: .venv/.with-lint .venv/.with-test .venv/.with-bench
+lint: .venv/.with-lint .venv/.with-test .venv/.with-bench $(BIOME)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
+	$(BIOME) ci --error-on-warnings
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	rm -f alembic.db && $(BIN)/alembic upgrade head && $(BIN)/alembic check && rm alembic.db
+
+format: .venv/.with-lint $(BIOME)
+	$(BIN)/ruff format
+	$(BIOME) check --write
 
 bench: .venv/.with-bench
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -53,6 +60,11 @@ bench-torch:
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
+
+# It formats and lints the dashboard's JavaScript. It has no dependencies, so it needs no lock file.
+$(BIOME):
+	npm install --prefix .venv/biome-$(BIOME_VERSION) --no-save --no-package-lock --no-audit --no-fund \
+		@biomejs/biome@$(BIOME_VERSION)
 
 .venv/.with-%: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.$(if $(filter server,$*),,[$*])'
