@@ -24,7 +24,8 @@ export const axis = (title, options) => ({
   ...options,
 });
 
-// `draw` takes a function that gives the traces and the layout, since colours change with the theme.
+// `draw` takes a function that gives the traces and the layout, since colours change with the
+// theme.
 export function chart(description, signal, { isEager = false, onClick } = {}) {
   const element = h("div.plot", { role: "img", ariaLabel: description });
   let [build, isStale, isVisible] = [null, false, isEager];
@@ -41,7 +42,8 @@ export function chart(description, signal, { isEager = false, onClick } = {}) {
         plot_bgcolor: "transparent",
         legend: { orientation: "h", y: 1, yanchor: "bottom" },
         uirevision: "keep the zoom",
-        dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger scrolls the page
+        // A finger scrolls the page.
+        dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
         ...layout,
         width: element.clientWidth,
         height: element.clientHeight,

@@ -1,4 +1,5 @@
-// What the next points must allow for: the present context, settings that are held, and the machine.
+// What the next points must allow for: the present context, settings that are held, and the
+// machine.
 
 import { card, field, h, select } from "./dom.js";
 import * as format from "./format.js";

@@ -1,4 +1,5 @@
-// The form for a new session. Numbers are sent as typed: the service reads them, and explains faults.
+// The form for a new session. Numbers are sent as typed: the service reads them, and explains
+// faults.
 
 import { get, post, Refusal } from "./api.js";
 import {

@@ -27,7 +27,8 @@ export const hasLimits = ({ constraints }) => constraints.some((limit) => limit.
 export const isFeasible = (session, trial) => trial.feasible ?? !hasLimits(session);
 export const varies = ({ low, high, values, choices }) =>
   (values ?? choices ?? [...new Set([low, high])]).length > 1;
-export const DECIMAL = (1.5).toLocaleString().includes(",") ? "comma" : "point"; // as this user's Excel expects
+// As this user's Excel expects.
+export const DECIMAL = (1.5).toLocaleString().includes(",") ? "comma" : "point";
 
 // Those that are typed beside the value.
 export const outcomeNames = ({ constraints, objectives = [] }) =>

@@ -2,7 +2,8 @@
 
 import { Refusal } from "./api.js";
 
-// The plainest separator that is there wins, so "1,2-dioxane; water" and "0,5 1,5" keep their commas.
+// The plainest separator that is there wins, so "1,2-dioxane; water" and "0,5 1,5" keep their
+// commas.
 export function itemsOf(text, areNumbers) {
   const separator = [/[;\t\n]/, /,\s/, areNumbers && /\s/, /,/]
     .filter(Boolean)

@@ -85,7 +85,8 @@ export async function sessionPage(id, signal) {
   }
 
   async function loadAndDraw(turn) {
-    // The revision is read first, so that nothing is drawn from older data and then taken as current.
+    // The revision is read first, so that nothing is drawn from older data and then taken as
+    // current.
     const load = async () => [
       await get(`${path}/pending`),
       ...(await Promise.all([get(path), allNotes(path, view.notes)])),
