@@ -103,7 +103,7 @@ export function bench(view) {
     );
   }
 
-  const element = card("Measure by hand", content, error, news);
+  const element = card("Measure by hand", news, content, error);
   element.classList.add("writes");
   return { element, update };
 }
