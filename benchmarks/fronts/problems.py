@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.lab.tables import INDEX, BlackBox, Setting, Table
-from diagopt.search.cloud import Array
-from diagopt.search.front.volume import hypervolume, unbeaten
+from diagopt.search.front.volume import hypervolume, non_dominated
+from diagopt.search.trials import Array
 
 TABLES = [name for name, entry in INDEX.items() if len(entry["objectives"]) > 1]
 
@@ -55,7 +55,7 @@ def _table(name: str, seed: int) -> Problem:
         objectives,
         lambda setting: {outcome: table.true_value(setting) for outcome, table in tables.items()},
         reference,
-        hypervolume(losses[unbeaten(losses)], reference)[0],
+        hypervolume(losses[non_dominated(losses)], reference)[0],
     )
 
 

@@ -91,12 +91,14 @@ def test_the_front_and_its_volume_equal_brute_force(goals, events):
             for number, at in sorted(told.items())
             if None not in at.values() and at["t"] <= 2
         }
-        unbeaten = [
+        non_dominated = [
             number
             for number, own in losses.items()
             if not any(all(other <= own) and any(other < own) for other in losses.values())
         ]
-        expected = [number for number in unbeaten if all(losses[number] <= reference)] or unbeaten
+        expected = [
+            number for number in non_dominated if all(losses[number] <= reference)
+        ] or non_dominated
         shown = front(state, 0, 100)()
         assert [trial.id for trial in shown.trials] == expected
         assert (best.trial in expected) if (best := state.search.best()) else not expected
@@ -108,7 +110,7 @@ def test_the_front_and_its_volume_equal_brute_force(goals, events):
 def test_many_rows_at_once_and_a_sampled_volume(size, monkeypatch):
     losses = np.random.default_rng(size).integers(0, 9, (200, size)).astype(float)
     beaten = volume.beats(losses[:, None], losses).any(axis=0)
-    assert volume.unbeaten(losses).tolist() == np.flatnonzero(~beaten).tolist()
+    assert volume.non_dominated(losses).tolist() == np.flatnonzero(~beaten).tolist()
     exact, is_exact = volume.hypervolume(losses, np.full(size, 10.0))
     monkeypatch.setattr(volume, "_MOST_WORK", 0)
     assert volume.hypervolume(losses, np.full(size, 10.0)) == (

@@ -11,7 +11,7 @@ from benchmarks.lab.peers import PEERS
 from benchmarks.lab.tables import BlackBox
 from benchmarks.sessions import new_state
 from diagopt.search.model import surrogate
-from diagopt.search.model.improvement import Improvement
+from diagopt.search.model.improvement import ExpectedImprovement
 from diagopt.sessions.loop import rules, summary
 from diagopt.sessions.schemas.requests import Result
 
@@ -199,13 +199,13 @@ def test_a_reading_with_a_large_error_is_not_believed():
 
 
 def test_its_work_stays_bounded_and_it_steps_back(monkeypatch):
-    sizes, build = [], Improvement.__init__
+    sizes, build = [], ExpectedImprovement.__init__
 
     def counted(forecast, cloud, model, source, value):
         sizes.append(len(value.rows))
         build(forecast, cloud, model, source, value)
 
-    monkeypatch.setattr(Improvement, "__init__", counted)
+    monkeypatch.setattr(ExpectedImprovement, "__init__", counted)
     state, f = new_state(parameters=numbers(2), max_trials=1400), noisy(bowl, 0.05)
     assert origins(run(state, f, 700))["model"] > 100
     assert 0 < origins(run(state, f, 700))["model"] < 20

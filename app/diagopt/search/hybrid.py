@@ -11,13 +11,13 @@ from diagopt.search.base import Declared, Estimate, Noise
 from diagopt.search.descent.proposer import Descents
 from diagopt.search.diagonal.phases import PhaseName
 from diagopt.search.lattice import Lattice
-from diagopt.search.model.improvement import Improvement
+from diagopt.search.model.improvement import ExpectedImprovement
 from diagopt.search.model.proposer import Model
 from diagopt.search.model.surrogate import Surrogate
 from diagopt.search.noise.estimator import Estimator
-from diagopt.search.noise.rematches import Rematches
-from diagopt.search.noise.twins import FINE_STEPS, Twins
-from diagopt.search.noise.verdict import Verdict
+from diagopt.search.noise.exactness import Exactness
+from diagopt.search.noise.probe import FINE_STEPS, NoiseProbe
+from diagopt.search.noise.replicates import Replicates
 from diagopt.search.proposer import Proposer
 from diagopt.search.sharing import SharingSearch, Turn
 from diagopt.search.steering.pilot import Pilot
@@ -41,14 +41,17 @@ class HybridSearch(SharingSearch):
         """`constraint_count` is how many excesses come with each value."""
         declared = Declared(noise, tolerance, limit_noises or [0.0] * constraint_count)
         super().__init__(lattice, epsilon, declared)
-        cloud = self._cloud
-        surrogate, self._descents = Surrogate(cloud), Descents(cloud)
-        self._model, self._twins = Model(cloud, surrogate, Improvement.of), Twins(cloud)
-        self._pilot = Pilot(cloud, surrogate, Improvement.of, self._vertices)
-        leading = self._twins, self._descents, self._vertices, self._model
-        self._proposers = *leading, Rematches(cloud), self._pilot
-        self._verdict = Verdict(cloud, self._twins, surrogate)
-        self._estimator = Estimator(cloud, surrogate, self._descents, self._verdict)
+        trials = self._trials
+        surrogate, self._descents = Surrogate(trials), Descents(trials)
+        self._model, self._probe = (
+            Model(trials, surrogate, ExpectedImprovement.of),
+            NoiseProbe(trials),
+        )
+        self._pilot = Pilot(trials, surrogate, ExpectedImprovement.of, self._vertices)
+        leading = self._probe, self._descents, self._vertices, self._model
+        self._proposers = *leading, Replicates(trials), self._pilot
+        self._exactness = Exactness(trials, self._probe, surrogate)
+        self._estimator = Estimator(trials, surrogate, self._descents, self._exactness)
         is_fine = all(axis.steps >= FINE_STEPS for axis in lattice.axes)
         self._is_smooth = is_fine and not lattice.label_axes
         labels = sum(lattice.axes[index].steps for index in lattice.label_axes)
@@ -79,12 +82,12 @@ class HybridSearch(SharingSearch):
 
     def _turns(self) -> Iterator[Turn]:
         """Who is asked for the next point, in order."""
-        cloud, vertices = self._cloud, self._vertices
+        trials, vertices = self._trials, self._vertices
         order = self._attempt("sharing", self._order) or [self._descents]
         # Among descents a twin stands for no point of its own, and so shifts none of theirs.
-        if self._is_vertex_due(uncounted=0 if cloud.model_trials else len(cloud.twins)):
+        if self._is_vertex_due(uncounted=0 if trials.model_trials else len(trials.probes)):
             if order[0] is not self._descents and self._model in order[:2]:
-                yield self._model.name, partial(vertices.offer_best, self._model.judge)
+                yield self._model.name, partial(vertices.offer_best, self._model.score)
             yield vertices.name, vertices.offer
         for proposer in (*order, vertices):
             if proposer is self._descents:
@@ -93,18 +96,18 @@ class HybridSearch(SharingSearch):
 
     def _order(self) -> list[Proposer]:
         """Of those who come before the vertices."""
-        cloud, descents, model, twins = self._cloud, self._descents, self._model, self._twins
-        if not cloud.own_trials or not model.is_ready:
+        trials, descents, model, probes = self._trials, self._descents, self._model, self._probe
+        if not trials.own_trials or not model.is_ready:
             return [descents]
-        is_exact = self._verdict.is_exact()
-        if is_exact is None and self._is_smooth and not (cloud.out or cloud.model_trials):
-            return [twins, descents]
-        if is_exact is None and self._verdict.is_worth_a_twin():
-            return [twins, model, descents]
-        if not is_exact and self._verdict.has_room and cloud.own_trials >= self._first_look:
-            return [model, descents] if cloud.own_trials % _MODEL_PERIOD == 0 else [descents]
+        is_exact = self._exactness.is_exact()
+        if is_exact is None and self._is_smooth and not (trials.pending or trials.model_trials):
+            return [probes, descents]
+        if is_exact is None and self._exactness.is_probe_due():
+            return [probes, model, descents]
+        if not is_exact and self._exactness.has_room and trials.own_trials >= self._first_look:
+            return [model, descents] if trials.own_trials % _MODEL_PERIOD == 0 else [descents]
         if not is_exact:
             return [model, descents]
         if not self._is_smooth:  # descents polish the numbers, and the model tries other levels
-            return [model, descents] if cloud.own_trials % 2 else [descents, model]
-        return [descents, model] if cloud.out and cloud.own_trials < _EARLY else [descents]
+            return [model, descents] if trials.own_trials % 2 else [descents, model]
+        return [descents, model] if trials.pending and trials.own_trials < _EARLY else [descents]

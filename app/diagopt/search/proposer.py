@@ -27,7 +27,7 @@ class Proposer:
         """The next point, which is always taken. None passes the turn on."""
         return None
 
-    def insist(self) -> Offer | None:
+    def fallback(self) -> Offer | None:
         """Nobody has offered a point. One that is still worth a trial, before the session ends."""
         return None
 

@@ -10,12 +10,12 @@ from functools import partial
 from typing import Any, TypeVar
 
 from diagopt.search.base import Declared, Detail, Estimate, Fault, Origin, Proposal, Search
-from diagopt.search.cloud import Cloud
 from diagopt.search.diagonal.proposer import VERTEX_PERIOD, Vertices
 from diagopt.search.lattice import Lattice, Point
 from diagopt.search.proposer import Offer, Proposer
 from diagopt.search.sites import Site
 from diagopt.search.steering.pilot import Pilot
+from diagopt.search.trials import Trials
 from diagopt.search.window import Conditions
 
 Answer = TypeVar("Answer")
@@ -30,8 +30,8 @@ class SharingSearch(Search):
     def __init__(self, lattice: Lattice, epsilon: float, declared: Declared) -> None:
         super().__init__(lattice, epsilon)
         self._declared = declared
-        self._cloud = Cloud(lattice, self.sites, declared)
-        self._vertices = Vertices(self._cloud, self.partition, epsilon)
+        self._trials = Trials(lattice, self.sites, declared)
+        self._vertices = Vertices(self._trials, self.partition, epsilon)
         self._has_run_out = False
         self._estimate: list[Estimate | None] = []  # empty until it is asked for
 
@@ -46,10 +46,10 @@ class SharingSearch(Search):
     @property
     def exhausted(self) -> bool:
         """With noise, a fully tried grid goes on while replicates pay."""
-        return self._has_run_out or (self._cloud.is_complete and not self._declared.has_noise)
+        return self._has_run_out or (self._trials.is_complete and not self._declared.has_noise)
 
     def describe(self, trial: int, detail: Detail) -> None:
-        self._cloud.describe(self.sites[trial].row, detail)
+        self._trials.describe(self.sites[trial].row, detail)
         self._estimate = []
 
     def add(self, point: Point) -> Proposal:
@@ -61,8 +61,8 @@ class SharingSearch(Search):
             return None
         earlier_faults = len(self.faults)
         self._prepare()
-        last_words = ((proposer.name, proposer.insist) for proposer in self._proposers)
-        if offer := self._first(self._turns()) or self._first(last_words):
+        fallbacks = ((proposer.name, proposer.fallback) for proposer in self._proposers)
+        if offer := self._first(self._turns()) or self._first(fallbacks):
             return self._take_up(offer)
         may_replicate = self._declared.has_noise and self.sites.pending
         self._has_run_out = not (may_replicate or self.faults[earlier_faults:])
@@ -98,8 +98,8 @@ class SharingSearch(Search):
             self._attempt(proposer.name, proposer.prepare)
 
     def _is_vertex_due(self, uncounted: int = 0) -> bool:
-        counted = self._cloud.own_trials - self._pilot.held_trials - uncounted
-        return len(self._cloud.vertex_rows) < (counted + 1) // VERTEX_PERIOD
+        counted = self._trials.own_trials - self._pilot.held_trials - uncounted
+        return len(self._trials.vertex_rows) < (counted + 1) // VERTEX_PERIOD
 
     def _first(self, turns: Iterable[Turn]) -> Offer | None:
         return next(filter(None, (self._attempt(*turn) for turn in turns)), None)
@@ -118,20 +118,20 @@ class SharingSearch(Search):
         return proposal
 
     def _start_trial(self, point: Point, origin: Origin) -> Proposal:
-        self._cloud.add(point, origin)
+        self._trials.add(point, origin)
         return super()._start_trial(point, origin)
 
     def _take(self, site: Site) -> bool:
         super()._take(site)
-        self._cloud.update(site)
+        self._trials.update(site)
         self._estimate = []
-        return self._cloud.merit.is_changed_by(site)
+        return self._trials.merit.is_changed_by(site)
 
     def _merit(self, site: Site) -> float:
-        return self._cloud.merit(site)
+        return self._trials.merit(site)
 
     def _rank_afresh(self) -> None:
-        self._cloud.rank_afresh()
+        self._trials.rank_afresh()
         super()._rank_afresh()
 
     def _reconsider(self, trial: int) -> None:

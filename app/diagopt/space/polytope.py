@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy.optimize import milp, nnls
 
 from diagopt.search import Point, WorkLimitError
-from diagopt.search.cloud import SAME_POINT, Array
+from diagopt.search.trials import SAME_POINT, Array
 from diagopt.space.integer_program import nearest_levels
 from diagopt.space.pulling import Puller
 from diagopt.space.scales import Listed, Scale, as_typed

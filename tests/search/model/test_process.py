@@ -9,7 +9,7 @@ from scipy.stats import norm
 from diagopt.search import Axis, LabelAxis, Lattice
 from diagopt.search.model.improvement import _log_improvement
 from diagopt.search.model.kernel import Kernel
-from diagopt.search.model.process import Process, Sample, fit
+from diagopt.search.model.process import GaussianProcess, Sample, fit
 from diagopt.search.model.scaling import Scaling, is_penalty
 
 DRAW = np.random.default_rng(0)
@@ -28,7 +28,10 @@ def positions(lattice, count):
 @pytest.mark.parametrize("lattice", LATTICES.values(), ids=list(LATTICES))
 def test_the_kernels_three_forms_and_its_gradient_agree(lattice):
     kernel, points = Kernel(lattice), positions(lattice, 12)
-    scales, weights = kernel.usual + DRAW.normal(size=len(kernel.usual)), DRAW.normal(size=144)
+    scales, weights = (
+        kernel.prior_means + DRAW.normal(size=len(kernel.prior_means)),
+        DRAW.normal(size=144),
+    )
     whole = kernel.covariance(scales, points, points)
     flat, chain = kernel.among(points).covariance(scales)
     assert flat == pytest.approx(whole.ravel())
@@ -47,8 +50,8 @@ def test_the_fit_finds_the_noise_and_the_parameter_that_matters():
     sample = Sample(points, values, np.zeros(100), np.ones(100))
     fitted = fit(kernel, sample)
     assert fitted.noise**0.5 == pytest.approx(0.2, rel=0.2)
-    assert fitted.scales[0] > fitted.scales[1] + 2
-    belief = Process(kernel, fitted, sample).at(others)
+    assert fitted.log_scales[0] > fitted.log_scales[1] + 2
+    belief = GaussianProcess(kernel, fitted, sample).at(others)
     errors = (belief.means - np.sin(8 * others[:, 0])) / belief.variances**0.5
     assert 0.4 < errors.std() < 1.6
 

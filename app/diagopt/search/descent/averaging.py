@@ -10,7 +10,6 @@ import math
 
 import numpy as np
 
-from diagopt.search.cloud import Array, Cloud
 from diagopt.search.descent import walls
 from diagopt.search.descent.descent import Descent
 from diagopt.search.descent.ellipsoid import invert
@@ -18,6 +17,7 @@ from diagopt.search.descent.neighbours import neighbours
 from diagopt.search.descent.quadratic import Quadratic
 from diagopt.search.descent.smoothing import Smoothed, smooth
 from diagopt.search.descent.trust_region import lowest_point
+from diagopt.search.trials import Array, Trials
 
 _EDGE_RISE = 4  # in units of the noise
 _CLEAR_RISE = 1000  # where differences are this large, the noise is no concern yet
@@ -26,53 +26,53 @@ _SETTLED_GAIN = 0.5  # a step that promises less, in units of the noise, only re
 _MOST_REFUSALS = 64  # unsettled rounds in a row whose point is out already, or has failed
 
 
-def finish_round(descent: Descent, cloud: Cloud) -> bool:
-    if descent.round.is_out(cloud):
+def finish_round(descent: Descent, trials: Trials) -> bool:
+    if descent.round.is_pending(trials):
         return False
     averaging = descent.averaging
-    if averaging.estimate is None or averaging.is_clear or not cloud.is_feasible(descent.centre):
-        return descent.finish_round(cloud)
+    if averaging.estimate is None or averaging.is_clear or not trials.is_feasible(descent.centre):
+        return descent.finish_round(trials)
     descent.round.awaited, descent.round.companions = [], 0
     return True
 
 
-def begin_round(descent: Descent, cloud: Cloud) -> Array | None:
+def begin_round(descent: Descent, trials: Trials) -> Array | None:
     region, averaging = descent.region, descent.averaging
-    if not cloud.is_feasible(descent.centre):
-        return descent.begin_round(cloud)
-    near = neighbours(cloud, descent.centre, region.axes, invert(region.frame))
+    if not trials.is_feasible(descent.centre):
+        return descent.begin_round(trials)
+    near = neighbours(trials, descent.centre, region.axes, invert(region.frame))
     rises = 2 * np.abs(near.rises[: len(region.axes) + 1] / _CLEAR_RISE)
-    averaging.is_clear = bool(region.shape.size and (rises > cloud.noise).any())
+    averaging.is_clear = bool(region.shape.size and (rises > trials.noise).any())
     if averaging.is_clear:
-        averaging.estimate = float(cloud.readings[descent.centre])
-        return descent.begin_round(cloud)
-    region.widen_to_levels(cloud, descent.centre)  # or on a grid it would learn nothing
+        averaging.estimate = float(trials.readings[descent.centre])
+        return descent.begin_round(trials)
+    region.widen_to_levels(trials, descent.centre)  # or on a grid it would learn nothing
     frame = region.frame
-    smoothed = smooth(cloud, descent.centre, region.axes, invert(frame), cloud.noise)
-    if (index := smoothed.best(cloud, reach=2)) != 0:
+    smoothed = smooth(trials, descent.centre, region.axes, invert(frame), trials.noise)
+    if (index := smoothed.best(trials, reach=2)) != 0:
         descent.centre = int(smoothed.rows[index])
-        smoothed = smooth(cloud, descent.centre, region.axes, invert(frame), cloud.noise)
-    averaging.estimate = cloud.denoised(descent.centre, float(smoothed.estimates[0]))
+        smoothed = smooth(trials, descent.centre, region.axes, invert(frame), trials.noise)
+    averaging.estimate = trials.denoised(descent.centre, float(smoothed.estimates[0]))
     averaging.rounds += 1
 
     settled_before = averaging.settled_rounds
-    position: Array = cloud.positions[descent.centre].copy()
+    position: Array = trials.positions[descent.centre].copy()
     if region.shape.size:
-        offset = _offset(descent, cloud, smoothed, frame)
-        position = region.moved(cloud, descent.centre, frame @ offset)
+        offset = _offset(descent, trials, smoothed, frame)
+        position = region.moved(trials, descent.centre, frame @ offset)
     else:
         averaging.settled_rounds += 1
-    point = cloud.snap(position)
-    row = None if point is None else cloud.row_at(point)
-    if point is None or (row is not None and not math.isfinite(cloud.values[row])):
+    point = trials.snap(position)
+    row = None if point is None else trials.row_at(point)
+    if point is None or (row is not None and not math.isfinite(trials.values[row])):
         averaging.refusals += averaging.settled_rounds == settled_before  # patience ends the others
-        _back_off(descent, cloud, row)
+        _back_off(descent, trials, row)
         return None
-    descent.round.awaited, averaging.refusals = [cloud.size], 0
+    descent.round.awaited, averaging.refusals = [trials.size], 0
     return position
 
 
-def _back_off(descent: Descent, cloud: Cloud, row: int | None) -> None:
+def _back_off(descent: Descent, trials: Trials, row: int | None) -> None:
     """From a point that is out or has failed, since neither is asked again.
 
     A smaller region usually gives another. But on a grid the next round widens it again, and
@@ -80,23 +80,23 @@ def _back_off(descent: Descent, cloud: Cloud, row: int | None) -> None:
     """
     if descent.averaging.refusals < _MOST_REFUSALS:
         descent.region.radius /= 2
-    elif row is not None and math.isnan(cloud.values[row]):
+    elif row is not None and math.isnan(trials.values[row]):
         descent.round.awaited, descent.averaging.refusals = [row], 0
     else:
         descent.region.radius = 0.0
 
 
-def _offset(descent: Descent, cloud: Cloud, smoothed: Smoothed, frame: Array) -> Array:
+def _offset(descent: Descent, trials: Trials, smoothed: Smoothed, frame: Array) -> Array:
     region = descent.region
-    near = neighbours(cloud, descent.centre, region.axes, invert(frame))
-    limits = walls.around(cloud, descent.centre, region.axes, frame, near)
+    near = neighbours(trials, descent.centre, region.axes, invert(frame))
+    limits = walls.around(trials, descent.centre, region.axes, frame, near)
     model = Quadratic(smoothed.gradient, smoothed.hessian, 0, smoothed.gradient, is_rough=True)
-    step, gain, descent.outlook.unit = np.zeros(frame.shape[1]), 0.0, 1.0
+    step, gain, descent.state.unit = np.zeros(frame.shape[1]), 0.0, 1.0
     if len(near.rows) > len(step):
-        step, gain = descent.aim(model, cloud, near, limits)
+        step, gain = descent.aim(model, trials, near, limits)
         descent.averaging.settled_rounds += gain < _SETTLED_GAIN
         region.approach(model, _EDGE_RISE)
-    descent.outlook.step_length = 1.0
+    descent.state.step_length = 1.0
     turn = descent.averaging.rounds % ROUNDS_PER_STEP
     if step.any() and (turn == 0 or (gain > _SETTLED_GAIN and turn == 1)):
         return step if step @ step > 0.05**2 else 0 * step  # so short: measure the centre again

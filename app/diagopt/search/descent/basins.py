@@ -8,9 +8,9 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from diagopt.search.cloud import Array, Cloud
 from diagopt.search.descent.descent import Descent
 from diagopt.search.descent.ellipsoid import WIDEST_START
+from diagopt.search.trials import Array, Trials
 
 _CREDIT_PER_PARAMETER = 10  # about what one coarse descent costs; no more can be saved up
 COARSE_RADIUS = 0.01  # how closely an optimum that isn't the best is located
@@ -57,46 +57,46 @@ class Basins:
         stored["noise"] = stored.pop("scatter")
         return stored | {"descents": [descent.to_json() for descent in self.descents]}
 
-    def open_at(self, cloud: Cloud, row: int, radius: float) -> None:
+    def open_at(self, trials: Trials, row: int, radius: float) -> None:
         """Descend from a point with nothing measured around it, even before its value is in."""
-        descent = Descent.start(cloud, row, radius)
+        descent = Descent.start(trials, row, radius)
         descent.first_row, descent.round.awaited = row, [row]
-        if cloud.lattice.label_axes:  # first see which label deserves the descent
-            descent.plan_labels(cloud)
+        if trials.lattice.label_axes:  # first see which label deserves the descent
+            descent.plan_labels(trials)
             self.unscreened.append(row)
         else:
-            descent.plan_stencil(cloud)
+            descent.plan_stencil(trials)
         self.descents.append(descent)
 
-    def second_opinion(self, cloud: Cloud, best: int) -> Descent | None:
+    def second_opinion(self, trials: Trials, best: int) -> Descent | None:
         """The descent from the centre, which runs freely once the user's best has been followed up.
 
         The lowest of some scattered points lies in the deepest basin less often than it seems.
         """
-        if self.centre is not None and self.centre not in cloud.out:
+        if self.centre is not None and self.centre not in trials.pending:
             is_coarse = any(one.region.radius < _FOLLOWED_UP for one in self.descents)
             if best == self.centre or is_coarse or self.optima:
-                self.open_at(cloud, self.centre, WIDEST_START)
+                self.open_at(trials, self.centre, WIDEST_START)
                 self.centre, self.favoured = None, self.centre
         favoured = (one for one in self.descents if one.first_row == self.favoured)
         return next((one for one in favoured if one.region.radius >= COARSE_RADIUS), None)
 
-    def forget(self, cloud: Cloud, row: int, best: int | None) -> None:
+    def forget(self, trials: Trials, row: int, best: int | None) -> None:
         """Undo what was concluded from a value that has now been corrected."""
         suspects = [descent.centre for descent in self.descents]
-        suspects += cloud.nearest(cloud.positions[row], 2 * cloud.dimension + 1)[0].tolist()
+        suspects += trials.nearest(trials.positions[row], 2 * trials.dimension + 1)[0].tolist()
         self.unscreened = sorted({*self.unscreened, *self.candidates, *suspects})
         self.descents, self.candidates, self.scatter = [], [], 0.0
         self.lowest_estimate = None
         self.optima = [optimum for optimum in self.optima if optimum != row]
         if best is not None and (best != self.polished or best == row):
             # Widely, since a false record has drawn a tight cluster of points around it.
-            self.descents.append(Descent.start(cloud, best, WIDEST_START / 2))
+            self.descents.append(Descent.start(trials, best, WIDEST_START / 2))
         self.polished = None if self.descents else best
 
-    def notice_vertex(self, cloud: Cloud, row: int) -> None:
+    def notice_vertex(self, trials: Trials, row: int) -> None:
         self.unscreened.append(row)
-        self.credit = min(self.credit + 1, _CREDIT_PER_PARAMETER * cloud.dimension)
+        self.credit = min(self.credit + 1, _CREDIT_PER_PARAMETER * trials.dimension)
 
     def notice_model(self, row: int) -> None:
         """An opening that the model has overtaken would spend trials on what is known by now."""
@@ -106,23 +106,25 @@ class Basins:
             one for one in self.descents if one.centre != one.first_row or not one.round.stencil
         ]
 
-    def screen(self, cloud: Cloud) -> None:
-        told = [row for row in self.unscreened if not math.isnan(cloud.values[row])]
-        self.unscreened = [row for row in self.unscreened if math.isnan(cloud.values[row])]
-        if found := [row for row in told if _is_low(cloud, row)]:
-            self.candidates = _best_first(cloud, list({*self.candidates, *found}))[:_MAX_CANDIDATES]
+    def screen(self, trials: Trials) -> None:
+        told = [row for row in self.unscreened if not math.isnan(trials.values[row])]
+        self.unscreened = [row for row in self.unscreened if math.isnan(trials.values[row])]
+        if found := [row for row in told if _is_low(trials, row)]:
+            self.candidates = _best_first(trials, list({*self.candidates, *found}))[
+                :_MAX_CANDIDATES
+            ]
 
     def end(self, descent: Descent | None) -> None:
         self.descents = [other for other in self.descents if other is not descent]
 
-    def stencil_point(self, cloud: Cloud, descent: Descent) -> Array | None:
-        position = descent.stencil_point(cloud)
-        labels = cloud.lattice.label_axes
-        if position is not None and (position != cloud.positions[descent.centre])[labels].any():
-            self.unscreened.append(cloud.size)  # another label may deserve a descent of its own
+    def stencil_point(self, trials: Trials, descent: Descent) -> Array | None:
+        position = descent.stencil_point(trials)
+        labels = trials.lattice.label_axes
+        if position is not None and (position != trials.positions[descent.centre])[labels].any():
+            self.unscreened.append(trials.size)  # another label may deserve a descent of its own
         return position
 
-    def start(self, cloud: Cloud, best: int, is_best_worthy: bool) -> bool:
+    def start(self, trials: Trials, best: int, is_best_worthy: bool) -> bool:
         """Consider the most promising start. Returns whether there was one."""
         if len(self.descents) >= _MAX_DESCENTS:
             return False
@@ -131,33 +133,33 @@ class Basins:
             row = best
         elif self.candidates and self.credit > 0:
             row = self.candidates.pop(0)
-            if row in busy or row == self.polished or not _is_low(cloud, row):
+            if row in busy or row == self.polished or not _is_low(trials, row):
                 return True
         else:
             return False
-        _, distances = cloud.nearest(cloud.positions[row], 2 * cloud.dimension + 1)
-        self.descents.append(Descent.start(cloud, row, float(distances[-1]) / 4 or WIDEST_START))
+        _, distances = trials.nearest(trials.positions[row], 2 * trials.dimension + 1)
+        self.descents.append(Descent.start(trials, row, float(distances[-1]) / 4 or WIDEST_START))
         return True
 
-    def keep_optimum(self, cloud: Cloud, row: int) -> None:
-        if not cloud.is_feasible(row):
+    def keep_optimum(self, trials: Trials, row: int) -> None:
+        if not trials.is_feasible(row):
             return
         kept: list[int] = []
-        for optimum in _best_first(cloud, [*self.optima, row]):
-            if (cloud.distances(kept, optimum) > 2 * COARSE_RADIUS).all():
+        for optimum in _best_first(trials, [*self.optima, row]):
+            if (trials.distances(kept, optimum) > 2 * COARSE_RADIUS).all():
                 kept.append(optimum)
         self.optima = kept[:MAX_OPTIMA]
 
 
-def _is_low(cloud: Cloud, row: int) -> bool:
+def _is_low(trials: Trials, row: int) -> bool:
     """Whether no neighbour is lower, among the N + 1 that it takes to surround a point."""
-    value = cloud.values[row]
+    value = trials.values[row]
     if value == math.inf:
         return False
-    rows, _ = cloud.nearest(cloud.positions[row], cloud.dimension + 2)
-    around = cloud.values[rows]
+    rows, _ = trials.nearest(trials.positions[row], trials.dimension + 2)
+    around = trials.values[rows]
     return bool(((around > value).any() or len(rows) == 1) and not (around < value).any())
 
 
-def _best_first(cloud: Cloud, rows: list[int]) -> list[int]:
-    return sorted(rows, key=lambda row: (cloud.values[row], row))
+def _best_first(trials: Trials, rows: list[int]) -> list[int]:
+    return sorted(rows, key=lambda row: (trials.values[row], row))

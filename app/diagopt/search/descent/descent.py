@@ -20,15 +20,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from diagopt.search.cloud import Array, Cloud
 from diagopt.search.descent import walls
 from diagopt.search.descent.constrained_step import ConstraintModels
 from diagopt.search.descent.ellipsoid import Ellipsoid, invert
 from diagopt.search.descent.neighbours import Neighbours, neighbours
-from diagopt.search.descent.parts import Averaging, NoiseWatch, Outlook, Round
+from diagopt.search.descent.parts import Averaging, ModelState, NoiseWatch, Round
 from diagopt.search.descent.quadratic import Quadratic, fit
 from diagopt.search.descent.trust_region import lowest_point
 from diagopt.search.merit import worst_violation
+from diagopt.search.trials import Array, Trials
 
 _POOR, _GOOD = 0.1, 0.7  # a step's gain over the predicted one; the usual thresholds
 _SHRINK = 0.75  # gentle, because a poor step also improves the next model
@@ -48,15 +48,15 @@ class Descent:
     first_row: int
     """Earlier rows were not this descent's work."""
     region: Ellipsoid
-    outlook: Outlook
+    state: ModelState
     round: Round = field(default_factory=Round)
     watch: NoiseWatch = field(default_factory=NoiseWatch)
     averaging: Averaging = field(default_factory=Averaging)
 
     @classmethod
-    def start(cls, cloud: Cloud, centre: int, radius: float) -> Self:
-        region = Ellipsoid.ball(cloud, centre, radius)
-        return cls(centre, cloud.size, region, Outlook(np.zeros((len(region.axes),) * 2)))
+    def start(cls, trials: Trials, centre: int, radius: float) -> Self:
+        region = Ellipsoid.ball(trials, centre, radius)
+        return cls(centre, trials.size, region, ModelState(np.zeros((len(region.axes),) * 2)))
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
@@ -66,13 +66,13 @@ class Descent:
         known = deepcopy(stored | arrays)
         parts: list[Any] = [
             kind(**{one.name: known[one.name] for one in fields(kind) if one.name in known})
-            for kind in (Ellipsoid, Outlook, Round, NoiseWatch, Averaging)
+            for kind in (Ellipsoid, ModelState, Round, NoiseWatch, Averaging)
         ]
         return cls(stored["centre"], stored["first_row"], *parts)
 
     def to_json(self) -> dict[str, Any]:
         stored: dict[str, Any] = {"centre": self.centre, "first_row": self.first_row}
-        for part in (self.region, self.outlook, self.round, self.watch, self.averaging):
+        for part in (self.region, self.state, self.round, self.watch, self.averaging):
             stored |= vars(part)
         arrays = {name: stored[name].tolist() for name in ("shape", "hessian")}
         return stored | arrays | {name: list(stored[name]) for name in ("awaited", "stencil")}
@@ -82,114 +82,114 @@ class Descent:
         region = self.region
         return region.radius < _SMALLEST_RADIUS or self.watch.has_met_noise or not region.shape.size
 
-    def finish_round(self, cloud: Cloud) -> bool:
+    def finish_round(self, trials: Trials) -> bool:
         """Learn from the round if all its values are in. Returns whether none is out now."""
-        if self.round.is_out(cloud):
+        if self.round.is_pending(trials):
             return False
         if self.round.predicted_gain is not None:
-            gain = float(cloud.values[self.centre] / 2 - cloud.values[self.round.awaited[0]] / 2)
+            gain = float(trials.values[self.centre] / 2 - trials.values[self.round.awaited[0]] / 2)
             self._resize(gain / self.round.predicted_gain)
-        lowest = min([self.centre, *self.round.awaited], key=lambda row: cloud.values[row])
+        lowest = min([self.centre, *self.round.awaited], key=lambda row: trials.values[row])
         if self.round.is_polling and lowest != self.centre:
-            move = float(np.abs(cloud.positions[lowest] - cloud.positions[self.centre]).max())
-            vars(self).update(vars(self.start(cloud, lowest, 2 * move)), first_row=self.first_row)
+            move = float(np.abs(trials.positions[lowest] - trials.positions[self.centre]).max())
+            vars(self).update(vars(self.start(trials, lowest, 2 * move)), first_row=self.first_row)
         self.centre, self.round = lowest, Round(is_polling=self.round.is_polling)
         return True
 
-    def plan_labels(self, cloud: Cloud) -> None:
-        self.round.stencil += self._adjacent(cloud, cloud.lattice.label_axes)
+    def plan_labels(self, trials: Trials) -> None:
+        self.round.stencil += self._adjacent(trials, trials.lattice.label_axes)
 
-    def plan_stencil(self, cloud: Cloud) -> None:
+    def plan_stencil(self, trials: Trials) -> None:
         for axis in self.region.axes:
-            here, radius = float(cloud.positions[self.centre, axis]), self.region.radius
-            reachable = [here - radius, here + radius, *cloud.adjacent(self.centre, axis)]
+            here, radius = float(trials.positions[self.centre, axis]), self.region.radius
+            reachable = [here - radius, here + radius, *trials.adjacent(self.centre, axis)]
             self.round.stencil += [axis, min(reachable)], [axis, max(reachable)]
 
-    def plan_poll(self, cloud: Cloud) -> bool:
+    def plan_poll(self, trials: Trials) -> bool:
         """Once it has converged. Returns whether there is anything left to try."""
         if self.round.is_polling:
             return False
-        frozen = [axis for axis in range(cloud.dimension) if axis not in self.region.axes]
-        self.round.stencil, self.round.is_polling = self._adjacent(cloud, frozen), True
+        frozen = [axis for axis in range(trials.dimension) if axis not in self.region.axes]
+        self.round.stencil, self.round.is_polling = self._adjacent(trials, frozen), True
         return bool(frozen)
 
-    def stencil_point(self, cloud: Cloud) -> Array | None:
+    def stencil_point(self, trials: Trials) -> Array | None:
         while self.round.stencil:
             axis, at = self.round.stencil.pop(0)
-            position: Array = cloud.positions[self.centre].copy()
+            position: Array = trials.positions[self.centre].copy()
             position[int(axis)] = at
-            if (point := cloud.snap(position)) is None:
+            if (point := trials.snap(position)) is None:
                 continue
-            if (row := cloud.row_at(point)) is None:
-                self.round.awaited.append(cloud.size)
+            if (row := trials.row_at(point)) is None:
+                self.round.awaited.append(trials.size)
                 return position
             self.round.awaited.append(row)
         return None
 
-    def companion(self, cloud: Cloud) -> Array | None:
+    def companion(self, trials: Trials) -> Array | None:
         """A point beside the step that is out, one along each of the region's axes."""
         region = self.region
         while len(self.round.awaited) == 1 and self.round.companions < region.shape.shape[1]:
             direction = region.shape[:, self.round.companions]
             self.round.companions += 1
-            reach = region.radius * max(self.outlook.step_length, 0.25) / 2
-            position = region.moved(cloud, self.round.awaited[0], reach * direction)
-            if cloud.is_new(position):
+            reach = region.radius * max(self.state.step_length, 0.25) / 2
+            position = region.moved(trials, self.round.awaited[0], reach * direction)
+            if trials.is_new(position):
                 return position
         return None
 
-    def begin_round(self, cloud: Cloud) -> Array | None:
+    def begin_round(self, trials: Trials) -> Array | None:
         """The next step or probe. None if the centre or the region changed instead."""
-        region, outlook = self.region, self.outlook
-        if (kept := region.freeze(cloud, self.centre)) is not None:
-            outlook.hessian = outlook.hessian[np.ix_(kept, kept)]
+        region, state = self.region, self.state
+        if (kept := region.freeze(trials, self.centre)) is not None:
+            state.hessian = state.hessian[np.ix_(kept, kept)]
             return None
         frame = region.frame
         inverse = invert(frame)
-        near = neighbours(cloud, self.centre, region.axes, inverse)
+        near = neighbours(trials, self.centre, region.axes, inverse)
         if (lower := near.lowest_inside()) is not None:
             self.centre = lower
             return None
         if not len(near.rises):
             region.radius /= 4 if len(near.failed_offsets) else 1.5
-            self.plan_stencil(cloud)
-            return self.stencil_point(cloud)
-        is_feasible = cloud.is_feasible(self.centre)
+            self.plan_stencil(trials)
+            return self.stencil_point(trials)
+        is_feasible = trials.is_feasible(self.centre)
         if not (near.rises if is_feasible else near.gains).any():  # a plateau
             region.radius = 0.0
             return None
 
         model = self._fit(near, frame, inverse)
         self.watch.look(near, model, self.region)
-        limits = walls.around(cloud, self.centre, region.axes, frame, near)
+        limits = walls.around(trials, self.centre, region.axes, frame, near)
         position = None
-        if model.doubt > (_SOUND if outlook.is_stuck else _BLIND):
-            position = self._probe(model, cloud, frame, limits)
+        if model.slope_std > (_SOUND if state.is_stuck else _BLIND):
+            position = self._probe(model, trials, frame, limits)
         if position is None:
-            step, gain = self.aim(model, cloud, near, limits)
-            position = self._step(step, gain, cloud, frame)
+            step, gain = self.aim(model, trials, near, limits)
+            position = self._step(step, gain, trials, frame)
             if is_feasible:
                 region.stretch(model)
         if position is not None:
-            self.round.awaited = [cloud.size]
+            self.round.awaited = [trials.size]
         return position
 
-    def _adjacent(self, cloud: Cloud, axes: list[int]) -> list[list[float]]:
-        return [[axis, at] for axis in axes for at in cloud.adjacent(self.centre, axis)]
+    def _adjacent(self, trials: Trials, axes: list[int]) -> list[list[float]]:
+        return [[axis, at] for axis in axes for at in trials.adjacent(self.centre, axis)]
 
     def _fit(self, near: Neighbours, frame: Array, inverse: Array) -> Quadratic:
-        outlook = self.outlook
+        state = self.state
         unit = float(np.abs(near.rises).max()) or 1.0
-        old_hessian = frame.T @ outlook.hessian @ frame * min(outlook.unit / unit, _MAX_GROWTH)
+        old_hessian = frame.T @ state.hessian @ frame * min(state.unit / unit, _MAX_GROWTH)
         model = fit(near.offsets, near.rises / unit, old_hessian)
-        outlook.hessian, outlook.unit = inverse.T @ model.hessian @ inverse, unit
-        outlook.is_sound = model.doubt < _SOUND
+        state.hessian, state.unit = inverse.T @ model.hessian @ inverse, unit
+        state.is_sound = model.slope_std < _SOUND
         return model
 
     def _probe(
-        self, model: Quadratic, cloud: Cloud, frame: Array, limits: walls.Walls
+        self, model: Quadratic, trials: Trials, frame: Array, limits: walls.Walls
     ) -> Array | None:
-        direction = model.doubtful_direction
+        direction = model.uncertain_direction
         if direction @ model.gradient > 0:
             direction = -direction
         flat = np.zeros_like(model.hessian)
@@ -198,65 +198,65 @@ class Descent:
         if downhill @ direction < 0.7:  # a wall is in the way
             uphill = lowest_point(direction, flat, *limits)
             offset = uphill if -uphill @ direction > downhill @ direction / 0.7 else downhill
-        position = self.region.moved(cloud, self.centre, frame @ offset)
-        if abs(offset @ direction) < 0.1 or not cloud.is_new(position):
-            self.outlook.is_sound = True  # as sound as it can get here
+        position = self.region.moved(trials, self.centre, frame @ offset)
+        if abs(offset @ direction) < 0.1 or not trials.is_new(position):
+            self.state.is_sound = True  # as sound as it can get here
             return None
-        self.outlook.is_stuck &= model.doubt > _BLIND
+        self.state.is_stuck &= model.slope_std > _BLIND
         return position
 
     def aim(
-        self, model: Quadratic, cloud: Cloud, near: Neighbours, limits: walls.Walls
+        self, model: Quadratic, trials: Trials, near: Neighbours, limits: walls.Walls
     ) -> tuple[Array, float]:
         """The best step by the models, and the gain that they predict."""
-        if not cloud.merit.weights:
+        if not trials.merit.weights:
             step = lowest_point(model.gradient, model.hessian, *limits)
         else:
-            (excess,), weights = cloud.excesses([self.centre]), np.array(cloud.merit.weights)
-            constraints = ConstraintModels(near.offsets, cloud.excesses(near.rows), excess)
-            if cloud.is_ruled_out(self.centre):
+            (excess,), weights = trials.excesses([self.centre]), np.array(trials.merit.weights)
+            constraints = ConstraintModels(near.offsets, trials.excesses(near.rows), excess)
+            if trials.is_ruled_out(self.centre):
                 step, share = constraints.restoring_step(weights, limits)
-                return step, share * worst_violation(cloud.merit.weights, excess.tolist()) / 2
+                return step, share * worst_violation(trials.merit.weights, excess.tolist()) / 2
             step = constraints.feasible_step(model, limits)
         rise = float(model.gradient @ step + step @ model.hessian @ step / 2)
-        return step, -rise * self.outlook.unit
+        return step, -rise * self.state.unit
 
-    def _step(self, step: Array, gain: float, cloud: Cloud, frame: Array) -> Array | None:
-        region, outlook = self.region, self.outlook
-        outlook.step_length = math.sqrt(step @ step)
-        if outlook.is_sound:
-            outlook.remaining_gain = min(gain, outlook.unit) if outlook.step_length < 0.9 else None
+    def _step(self, step: Array, gain: float, trials: Trials, frame: Array) -> Array | None:
+        region, state = self.region, self.state
+        state.step_length = math.sqrt(step @ step)
+        if state.is_sound:
+            state.remaining_gain = min(gain, state.unit) if state.step_length < 0.9 else None
 
-        if gain < cloud.declared.tolerance / 2 and cloud.is_feasible(self.centre):
+        if gain < trials.declared.tolerance / 2 and trials.is_feasible(self.centre):
             self._settle()
             return None
-        outlook.settled = 0
+        state.settled = 0
 
-        position = region.moved(cloud, self.centre, frame @ step)
-        is_measurable = gain > max(math.ulp(cloud.values[self.centre]), 1e-15 * outlook.unit)
-        if is_measurable and outlook.step_length > _SHORTEST_STEP and cloud.is_new(position):
+        position = region.moved(trials, self.centre, frame @ step)
+        is_measurable = gain > max(math.ulp(trials.values[self.centre]), 1e-15 * state.unit)
+        if is_measurable and state.step_length > _SHORTEST_STEP and trials.is_new(position):
             self.round.predicted_gain = min(gain, sys.float_info.max)
             return position
-        if not is_measurable and outlook.is_sound and outlook.is_stuck:
+        if not is_measurable and state.is_sound and state.is_stuck:
             region.radius = 0.0
-        region.radius *= 0.03 if outlook.is_sound else 0.5
-        outlook.is_stuck = True
+        region.radius *= 0.03 if state.is_sound else 0.5
+        state.is_stuck = True
         return None
 
     def _settle(self) -> None:
         """No step is worth a trial. It ends once models of smaller regions have said so too."""
-        outlook = self.outlook
-        outlook.settled += 2 if outlook.is_sound else 1
-        outlook.is_stuck = True
-        self.region.radius *= 0.5 if outlook.settled < _SETTLED else 0.0
+        state = self.state
+        state.settled += 2 if state.is_sound else 1
+        state.is_stuck = True
+        self.region.radius *= 0.5 if state.settled < _SETTLED else 0.0
 
     def _resize(self, ratio: float) -> None:
-        region, outlook = self.region, self.outlook
-        outlook.is_stuck = ratio < _POOR
+        region, state = self.region, self.state
+        state.is_stuck = ratio < _POOR
         if ratio > _GOOD:
-            region.radius *= max(0.5, 2 * outlook.step_length)
+            region.radius *= max(0.5, 2 * state.step_length)
         elif ratio >= _POOR:
-            region.radius *= max(0.5, outlook.step_length)
-        elif outlook.is_sound:
-            region.radius *= max(0.25, _SHRINK * outlook.step_length)
+            region.radius *= max(0.5, state.step_length)
+        elif state.is_sound:
+            region.radius *= max(0.25, _SHRINK * state.step_length)
         region.radius = min(region.radius, 0.5)

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from scipy.linalg import null_space
 
-from diagopt.search.cloud import Array, Cloud, Rows
 from diagopt.search.descent.quadratic import Quadratic
+from diagopt.search.trials import Array, Rows, Trials
 
 _STRETCH = 0.25  # the share of the way to a round model that the shape moves each round
 _MAX_STRETCH = 1e5  # of the longest axis over the shortest
@@ -24,9 +24,9 @@ class Ellipsoid:
     """Maps the unit ball to the region, up to the radius."""
 
     @classmethod
-    def ball(cls, cloud: Cloud, centre: int, radius: float) -> Self:
-        axes = cloud.lattice.number_axes
-        return cls(min(radius, WIDEST_START), axes, _free_directions(cloud, centre, axes))
+    def ball(cls, trials: Trials, centre: int, radius: float) -> Self:
+        axes = trials.lattice.number_axes
+        return cls(min(radius, WIDEST_START), axes, _free_directions(trials, centre, axes))
 
     @property
     def frame(self) -> Array:
@@ -37,25 +37,25 @@ class Ellipsoid:
         """Along each of its axes."""
         return np.asarray(self.radius * np.linalg.norm(self.shape, axis=1))
 
-    def moved(self, cloud: Cloud, row: int, move: Array) -> Array:
-        position: Array = cloud.positions[row].copy()
+    def moved(self, trials: Trials, row: int, move: Array) -> Array:
+        position: Array = trials.positions[row].copy()
         position[self.axes] += move
         return position
 
-    def freeze(self, cloud: Cloud, centre: int) -> Rows | None:
+    def freeze(self, trials: Trials, centre: int) -> Rows | None:
         """Drop any axes along which no move would round to another level, and say which stay."""
-        kept = np.flatnonzero(self.reach > cloud.level_gaps(centre)[self.axes] / 2)
+        kept = np.flatnonzero(self.reach > trials.level_gaps(centre)[self.axes] / 2)
         if len(kept) == len(self.axes):
             return None
         self.axes = [self.axes[i] for i in kept]
         if self.shape.shape[0] == self.shape.shape[1]:  # the ellipsoid's slice through its centre
             self.shape = invert(np.linalg.qr(invert(self.shape)[:, kept]).R)
         else:
-            self.shape = _free_directions(cloud, centre, self.axes)
+            self.shape = _free_directions(trials, centre, self.axes)
         return kept
 
-    def widen_to_levels(self, cloud: Cloud, centre: int) -> None:
-        stretch = cloud.level_gaps(centre)[self.axes] / np.maximum(self.reach, 1e-300)
+    def widen_to_levels(self, trials: Trials, centre: int) -> None:
+        stretch = trials.level_gaps(centre)[self.axes] / np.maximum(self.reach, 1e-300)
         if self.shape.shape[0] == self.shape.shape[1]:
             self.shape = self.shape * np.maximum(stretch, 1)[:, None]
 
@@ -79,10 +79,10 @@ class Ellipsoid:
             self.shape = shape
 
 
-def _free_directions(cloud: Cloud, centre: int, axes: list[int]) -> Array:
+def _free_directions(trials: Trials, centre: int, axes: list[int]) -> Array:
     """An orthonormal basis of the moves along `axes` that keep every equality constraint."""
-    region = cloud.lattice.region
-    normals = region.equalities(cloud.point(centre))[:, axes] if region else np.empty(0)
+    region = trials.lattice.region
+    normals = region.equalities(trials.point(centre))[:, axes] if region else np.empty(0)
     return np.ascontiguousarray(null_space(normals)) if normals.any() else np.eye(len(axes))
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diagopt.search.cloud import Array, Cloud, Rows
+from diagopt.search.trials import Array, Rows, Trials
 
 _MOST = 90  # a fit's time grows with the cube of this
 _CLIFF = 1e6  # a rise this many times the usual one is a penalty, and is treated as a failure
@@ -29,17 +29,17 @@ class Neighbours(NamedTuple):
         return int(self.rows[lower][self.gains[lower].argmax()]) if lower.any() else None
 
 
-def neighbours(cloud: Cloud, centre: int, axes: list[int], to_region: Array) -> Neighbours:
+def neighbours(trials: Trials, centre: int, axes: list[int], to_region: Array) -> Neighbours:
     """About a third more points than a quadratic has terms, whoever asked for them."""
     size = len(to_region)
     count = min(int(1.3 * size * (size + 3) / 2) + 2, max(_MOST, 2 * size + 10))
-    rows, offsets = cloud.around(centre, axes, to_region, count)
-    rises = cloud.readings[rows] / 2 - cloud.readings[centre] / 2
+    rows, offsets = trials.around(centre, axes, to_region, count)
+    rises = trials.readings[rows] / 2 - trials.readings[centre] / 2
     usable = rises < math.inf
     sizes = np.sort(np.abs(rises[usable][:count]))
     if len(sizes) and (usual := float(sizes[len(sizes) // 2])):
         usable &= rises <= _CLIFF * usual
     kept, failed = np.flatnonzero(usable)[:count], offsets[~usable][:count]
     failed = failed[np.einsum("ij,ij->i", failed, failed) < _FAILURE_REACH**2]
-    gains = cloud.values[centre] / 2 - cloud.values[rows[kept]] / 2
+    gains = trials.values[centre] / 2 - trials.values[rows[kept]] / 2
     return Neighbours(rows[kept], offsets[kept], rises[kept], gains, failed)

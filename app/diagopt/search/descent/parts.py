@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from diagopt.search.cloud import Array, Cloud
 from diagopt.search.descent.ellipsoid import Ellipsoid
 from diagopt.search.descent.neighbours import Neighbours
 from diagopt.search.descent.quadratic import Quadratic
+from diagopt.search.trials import Array, Trials
 
 _NOISE_RADIUS = 0.001  # scatter on a larger scale may be the objective's own ripples
 
@@ -26,12 +26,12 @@ class Round:
     predicted_gain: float | None = None
     """Of the step that is out."""
 
-    def is_out(self, cloud: Cloud) -> bool:
-        return bool(self.stencil or np.isnan(cloud.values[self.awaited]).any())
+    def is_pending(self, trials: Trials) -> bool:
+        return bool(self.stencil or np.isnan(trials.values[self.awaited]).any())
 
 
 @dataclass
-class Outlook:
+class ModelState:
     """What the last model and the last step have taught."""
 
     hessian: Array

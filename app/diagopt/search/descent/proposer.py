@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from diagopt.search.base import Estimate, Origin
-from diagopt.search.cloud import Array, Cloud
 from diagopt.search.descent.basins import Basins
 from diagopt.search.descent.descent import Descent
 from diagopt.search.descent.ellipsoid import WIDEST_START
 from diagopt.search.descent.smoothing import best_around
 from diagopt.search.descent.tactics import Exact, Noisy
 from diagopt.search.proposer import Offer, Proposer
+from diagopt.search.trials import Array, Trials
 from diagopt.search.work import WorkLimitError
 
 MOST_STEPS = 5000  # rounds begun and starts considered, for one position
@@ -26,8 +26,8 @@ MOST_STEPS = 5000  # rounds begun and starts considered, for one position
 class Descents(Proposer):
     name = "descents"
 
-    def __init__(self, cloud: Cloud) -> None:
-        self._cloud, self._screened_at, self._is_opening = cloud, 0, False
+    def __init__(self, trials: Trials) -> None:
+        self._trials, self._screened_at, self._is_opening = trials, 0, False
         self._adopt(Basins())
 
     @property
@@ -37,36 +37,36 @@ class Descents(Proposer):
     @property
     def optima(self) -> list[int]:
         """As trials, best first."""
-        return [self._cloud.sites.trials[row].trial for row in self._basins.optima]
+        return [self._trials.sites.trials[row].trial for row in self._basins.optima]
 
     def estimate(self) -> Estimate:
         """With noise: the best near the optima, the descents, and the lowest and last readings."""
-        cloud, basins = self._cloud, self._basins
+        trials, basins = self._trials, self._basins
         centres = [descent.centre for descent in basins.descents]
         return best_around(
-            cloud, [*basins.optima[:5], *centres, cloud.best_row or 0, cloud.size - 1]
+            trials, [*basins.optima[:5], *centres, trials.best_row or 0, trials.size - 1]
         )
 
     def prepare(self) -> None:
-        if self._cloud.own_trials:
+        if self._trials.own_trials:
             self._screen()
 
     def offer(self) -> Offer | None:
-        if not self._cloud.own_trials and (centre := self._open()):
+        if not self._trials.own_trials and (centre := self._open()):
             return centre
         self._screen()
-        position = self._next_position(self._cloud.best_row)
-        if position is None or (point := self._cloud.snap(position)) is None:
+        position = self._next_position(self._trials.best_row)
+        if position is None or (point := self._trials.snap(position)) is None:
             return None
-        return Offer(point, "descent" if self._cloud.row_at(point) is None else "replicate")
+        return Offer(point, "descent" if self._trials.row_at(point) is None else "replicate")
 
-    def insist(self) -> Offer | None:
+    def fallback(self) -> Offer | None:
         self._basins.credit = 1  # no vertex is left to earn it
         return self.offer()
 
     def notice(self, row: int, origin: Origin) -> None:
         if origin == "vertex":
-            self._basins.notice_vertex(self._cloud, row)
+            self._basins.notice_vertex(self._trials, row)
         elif origin == "user":
             self._basins.unscreened.append(row)
         elif origin == "model":
@@ -77,10 +77,10 @@ class Descents(Proposer):
                 self._basins.unscreened.append(row)
                 self._basins.centre = None if self._basins.descents else row
             else:
-                self._basins.open_at(self._cloud, row, WIDEST_START)
+                self._basins.open_at(self._trials, row, WIDEST_START)
 
     def reconsider(self, row: int) -> None:
-        self._basins.forget(self._cloud, row, self._cloud.best_row)
+        self._basins.forget(self._trials, row, self._trials.best_row)
 
     def save(self) -> dict[str, Any]:
         return {"basins": self._basins.to_json()}
@@ -90,33 +90,33 @@ class Descents(Proposer):
 
     def _adopt(self, basins: Basins) -> None:
         self._basins = basins
-        self._tactics: Exact | Noisy = (Noisy if self._cloud.declared.has_noise else Exact)(
-            self._cloud, basins
+        self._tactics: Exact | Noisy = (Noisy if self._trials.declared.has_noise else Exact)(
+            self._trials, basins
         )
 
     def _open(self) -> Offer | None:
         """Descend from the user's best point, or else from the centre, which is always tried."""
-        cloud, basins = self._cloud, self._basins
-        if 0 < cloud.size <= cloud.dimension and not basins.descents:  # too few for a model
-            basins.open_at(cloud, cloud.best_row or 0, WIDEST_START / 2)
-        point = cloud.snap(np.full(cloud.dimension, 0.5))
-        if point is None or cloud.row_at(point) is not None:
+        trials, basins = self._trials, self._basins
+        if 0 < trials.size <= trials.dimension and not basins.descents:  # too few for a model
+            basins.open_at(trials, trials.best_row or 0, WIDEST_START / 2)
+        point = trials.snap(np.full(trials.dimension, 0.5))
+        if point is None or trials.row_at(point) is not None:
             return None
         self._is_opening = True
         return Offer(point, "descent")
 
     def _screen(self) -> None:
-        if self._screened_at != self._cloud.version:
-            self._screened_at = self._cloud.version
-            self._basins.screen(self._cloud)
+        if self._screened_at != self._trials.version:
+            self._screened_at = self._trials.version
+            self._basins.screen(self._trials)
 
     def _next_position(self, best: int | None) -> Array | None:
         """If it raises, the descent that was at work is gone, and the others can carry on."""
         basins, tactics = self._basins, self._tactics
-        favoured = None if best is None else basins.second_opinion(self._cloud, best)
+        favoured = None if best is None else basins.second_opinion(self._trials, best)
         for descent in basins.descents:
             with self._giving_up_on(descent):
-                if (position := basins.stencil_point(self._cloud, descent)) is not None:
+                if (position := basins.stencil_point(self._trials, descent)) is not None:
                     return position
         if best is None:
             return None
@@ -138,7 +138,7 @@ class Descents(Proposer):
                     return position
         leader = next((one for one in basins.descents if tactics.leads(one, best)), None)
         with self._giving_up_on(leader):
-            return leader.companion(self._cloud) if leader else None
+            return leader.companion(self._trials) if leader else None
 
     def _is_ready(self, descent: Descent) -> bool:
         with self._giving_up_on(descent):
@@ -150,7 +150,7 @@ class Descents(Proposer):
         try:
             yield
         except Exception:
-            basins, best = self._basins, self._cloud.best_row
+            basins, best = self._basins, self._trials.best_row
             basins.end(descent)
             if descent is None or descent.centre == best or not basins.descents:
                 basins.polished = best  # or the same descent would start again

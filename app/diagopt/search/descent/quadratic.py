@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from diagopt.search.cloud import Array
+from diagopt.search.trials import Array
 
 _ORDER_RATIO = 0.1  # of each Taylor order to the one before, at the region's edge
 _MISFIT = 0.15  # the share of the higher orders that no polynomial explains
@@ -24,9 +24,9 @@ _FLAT = 1e-4  # keeps the gradient finite in directions that no point has tried
 class Quadratic(NamedTuple):
     gradient: Array
     hessian: Array
-    doubt: float
+    slope_std: float
     """The uncertainty of the least known slope. One point on the region's edge makes it 1."""
-    doubtful_direction: Array
+    uncertain_direction: Array
     is_rough: bool
     """Whether the values scatter around the model more than a smooth function's would."""
 
@@ -39,24 +39,24 @@ def fit(offsets: Array, rises: Array, old_hessian: Array) -> Quadratic:
     squares = products.diagonal()
     misfit = (_MISFIT * _ORDER_RATIO) ** 2 * squares**3 * (1 + _ORDER_RATIO**2 * squares)
     kernel.flat[:: len(rises) + 1] += misfit + 1e-12 * kernel.diagonal() + 1e-30
-    surprises = rises - np.einsum("ij,ij->i", offsets @ old_hessian, offsets) / 2
+    residuals = rises - np.einsum("ij,ij->i", offsets @ old_hessian, offsets) / 2
 
-    best = smooth = _regress(kernel, offsets, surprises)
+    best = smooth = _regress(kernel, offsets, residuals)
     if len(rises) > 2 * offsets.shape[1] + 1:  # enough points to tell the two apart
         scatter = _ROUGHNESS**2 * (np.eye(len(rises)) + 1)  # the centre's is in every rise
-        rough = _regress(kernel + scatter, offsets, surprises)
+        rough = _regress(kernel + scatter, offsets, residuals)
         best = rough if rough.cost < smooth.cost else smooth
     hessian = old_hessian + 2 * (offsets.T * best.weights) @ offsets
     return Quadratic(
-        best.gradient, hessian, best.doubt, best.doubtful_direction, best is not smooth
+        best.gradient, hessian, best.slope_std, best.uncertain_direction, best is not smooth
     )
 
 
 class _Regression(NamedTuple):
     gradient: Array
     weights: Array
-    doubt: float
-    doubtful_direction: Array
+    slope_std: float
+    uncertain_direction: Array
     cost: float
     """Minus twice the log of the restricted likelihood."""
 

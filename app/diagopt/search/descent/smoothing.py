@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from diagopt.search.base import Estimate
-from diagopt.search.cloud import Array, Cloud, Rows
+from diagopt.search.trials import Array, Rows, Trials
 
 _MOST_POINTS = 120
 _LENGTHS = (0.2, 0.45, 1, 2.2)  # times the points' typical distance from the centre
@@ -27,18 +27,20 @@ class Smoothed(NamedTuple):
     gradient: Array
     hessian: Array
 
-    def best(self, cloud: Cloud, reach: float = np.inf) -> int:
+    def best(self, trials: Trials, reach: float = np.inf) -> int:
         """The index of the lowest estimate, with its error added so that luck doesn't win."""
-        is_eligible = cloud.is_feasible(self.rows) & (np.sum(self.offsets**2, axis=1) <= reach**2)
+        is_eligible = trials.is_feasible(self.rows) & (np.sum(self.offsets**2, axis=1) <= reach**2)
         return int(np.where(is_eligible, self.estimates + self.errors, np.inf).argmin())
 
 
-def smooth(cloud: Cloud, centre: int, axes: list[int], to_region: Array, noise: float) -> Smoothed:
+def smooth(
+    trials: Trials, centre: int, axes: list[int], to_region: Array, noise: float
+) -> Smoothed:
     """The centre comes first in the result."""
-    rows, offsets = cloud.around(centre, axes, to_region, 2 * _MOST_POINTS)
+    rows, offsets = trials.around(centre, axes, to_region, 2 * _MOST_POINTS)
     rows, offsets = np.append(centre, rows), np.vstack([np.zeros(len(to_region)), offsets])
     with np.errstate(over="ignore"):
-        rises = (cloud.readings[rows] - cloud.readings[centre]) / noise
+        rises = (trials.readings[rows] - trials.readings[centre]) / noise
     kept = np.flatnonzero(np.abs(rises) < _BEYOND_NOISE)[:_MOST_POINTS]
     rows, offsets, rises = rows[kept], offsets[kept], rises[kept]
 
@@ -58,16 +60,16 @@ def smooth(cloud: Cloud, centre: int, axes: list[int], to_region: Array, noise: 
     return Smoothed(rows, offsets, rises - weights, errors, pull @ offsets, hessian)
 
 
-def best_around(cloud: Cloud, seeds: list[int]) -> Estimate:
+def best_around(trials: Trials, seeds: list[int]) -> Estimate:
     """The best estimate near any of these rows, of which one at least is feasible."""
-    axes, found, covered = cloud.lattice.number_axes, [], set[int]()
+    axes, found, covered = trials.lattice.number_axes, [], set[int]()
     for seed in seeds:
-        if seed not in covered and np.isfinite(cloud.values[seed]) and cloud.is_feasible(seed):
-            smoothed = smooth(cloud, seed, axes, np.eye(len(axes)), cloud.noise)
+        if seed not in covered and np.isfinite(trials.values[seed]) and trials.is_feasible(seed):
+            smoothed = smooth(trials, seed, axes, np.eye(len(axes)), trials.noise)
             covered.update(smoothed.rows[: len(smoothed.rows) // 2].tolist())
-            index = smoothed.best(cloud)
-            value = cloud.denoised(seed, float(smoothed.estimates[index]))
-            error = cloud.noise * float(smoothed.errors[index])
+            index = smoothed.best(trials)
+            value = trials.denoised(seed, float(smoothed.estimates[index]))
+            error = trials.noise * float(smoothed.errors[index])
             found.append(Estimate(int(smoothed.rows[index]) + 1, value, error))
     return min(found, key=lambda estimate: estimate.value + (estimate.standard_error or 0))
 

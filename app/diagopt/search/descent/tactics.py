@@ -7,11 +7,11 @@ import math
 
 import numpy as np
 
-from diagopt.search.cloud import Array, Cloud
 from diagopt.search.descent import averaging
 from diagopt.search.descent.basins import COARSE_RADIUS, MAX_OPTIMA, Basins
 from diagopt.search.descent.descent import Descent
 from diagopt.search.descent.ellipsoid import WIDEST_START
+from diagopt.search.trials import Array, Trials
 
 _PATIENCE = 10  # settled rounds per parameter, for a descent that may hold the best
 _REVISIT_GROWTH = 1.3  # the best is refined again whenever the trials have grown so much
@@ -20,15 +20,15 @@ _REVISIT_GROWTH = 1.3  # the best is refined again whenever the trials have grow
 class Exact:
     """The record's descent goes to full precision; the others end once they can't catch up."""
 
-    def __init__(self, cloud: Cloud, basins: Basins) -> None:
-        self._cloud, self._basins = cloud, basins
+    def __init__(self, trials: Trials, basins: Basins) -> None:
+        self._trials, self._basins = trials, basins
 
     def finish_round(self, descent: Descent) -> bool:
-        return descent.finish_round(self._cloud)
+        return descent.finish_round(self._trials)
 
     def level(self, descent: Descent) -> float:
         """The lowest descent goes first."""
-        return float(self._cloud.values[descent.centre])
+        return float(self._trials.values[descent.centre])
 
     def leads(self, descent: Descent, best: int) -> bool:
         """Whether it runs freely, without credit."""
@@ -36,22 +36,22 @@ class Exact:
 
     def advance(self, descent: Descent, best: int) -> Array | None:
         """Begin the descent's next round, or end it."""
-        cloud, basins, start = self._cloud, self._basins, descent.centre
-        behind = float(cloud.values[start] / 2 - cloud.values[best] / 2)
+        trials, basins, start = self._trials, self._basins, descent.centre
+        behind = float(trials.values[start] / 2 - trials.values[best] / 2)
         if behind == math.inf or sum(other.centre == start for other in basins.descents) > 1:
             basins.end(descent)
-        elif descent.has_converged and descent.plan_poll(cloud):
-            return basins.stencil_point(cloud, descent)
+        elif descent.has_converged and descent.plan_poll(trials):
+            return basins.stencil_point(trials, descent)
         elif self.has_ended(descent, behind):
             basins.end(descent)
-            basins.keep_optimum(cloud, start)
+            basins.keep_optimum(trials, start)
             basins.polished = best if start == best else basins.polished
             if descent.watch.has_met_noise:
                 basins.scatter = descent.watch.scatter or basins.scatter
         else:
-            position = descent.begin_round(cloud)
+            position = descent.begin_round(trials)
             row = descent.centre
-            if row != start and row < descent.first_row and cloud.is_descent(row):
+            if row != start and row < descent.first_row and trials.is_descent(row):
                 basins.end(descent)  # it has joined an earlier descent's path
             return position
         return None
@@ -60,7 +60,7 @@ class Exact:
         radius, scatter, gain = (
             descent.region.radius,
             descent.watch.scatter,
-            descent.outlook.remaining_gain,
+            descent.state.remaining_gain,
         )
         if descent.has_converged:
             return True
@@ -71,20 +71,20 @@ class Exact:
         return is_noise or is_hopeless or radius < COARSE_RADIUS / 10
 
     def start(self, best: int) -> bool:
-        cloud, basins = self._cloud, self._basins
+        trials, basins = self._trials, self._basins
         # A descent takes up its own companions when its round ends.
-        is_spoken_for = cloud.is_descent(best) and any(d.round.awaited for d in basins.descents)
-        return basins.start(cloud, best, best != basins.polished and not is_spoken_for)
+        is_spoken_for = trials.is_descent(best) and any(d.round.awaited for d in basins.descents)
+        return basins.start(trials, best, best != basins.polished and not is_spoken_for)
 
 
 class Noisy:
     """Goes by estimates, and leaves to `Exact` the descents that are yet to keep the limits."""
 
-    def __init__(self, cloud: Cloud, basins: Basins) -> None:
-        self._cloud, self._basins, self._exact = cloud, basins, Exact(cloud, basins)
+    def __init__(self, trials: Trials, basins: Basins) -> None:
+        self._trials, self._basins, self._exact = trials, basins, Exact(trials, basins)
 
     def finish_round(self, descent: Descent) -> bool:
-        return averaging.finish_round(descent, self._cloud)
+        return averaging.finish_round(descent, self._trials)
 
     def level(self, descent: Descent) -> float:
         estimate = descent.averaging.estimate
@@ -98,46 +98,46 @@ class Noisy:
         return is_ahead and descent.averaging.settled_rounds <= most_rounds
 
     def advance(self, descent: Descent, best: int) -> Array | None:
-        cloud, basins, region, level = (
-            self._cloud,
+        trials, basins, region, level = (
+            self._trials,
             self._basins,
             descent.region,
             self.level(descent),
         )
-        if level == math.inf or not cloud.is_feasible(descent.centre):
+        if level == math.inf or not trials.is_feasible(descent.centre):
             return self._exact.advance(descent, best)
         rivals = [self.level(other) for other in basins.descents if other is not descent]
         lowest = min(
             (at for at in [*rivals, basins.lowest_estimate] if at is not None), default=level
         )
-        patience = 2 if level > lowest + cloud.noise else _PATIENCE * max(len(region.axes), 1)
-        patience = 2 if cloud.declared.tolerance > cloud.noise else patience
+        patience = 2 if level > lowest + trials.noise else _PATIENCE * max(len(region.axes), 1)
+        patience = 2 if trials.declared.tolerance > trials.noise else patience
         behind = level / 2 - lowest / 2
         is_outrun = descent.averaging.is_clear and self._exact.has_ended(descent, behind)
         if descent.averaging.settled_rounds < patience and region.radius > 1e-9 and not is_outrun:
-            return averaging.begin_round(descent, cloud)
+            return averaging.begin_round(descent, trials)
         basins.end(descent)
         self._keep_optimum(descent, level)
         return None
 
     def start(self, best: int) -> bool:
-        cloud, basins = self._cloud, self._basins
-        if basins.optima and cloud.size >= basins.revisit_at and basins.credit > 0:
-            basins.revisit_at = math.ceil(cloud.size * _REVISIT_GROWTH)
-            basins.descents.append(Descent.start(cloud, basins.optima[0], WIDEST_START / 2))
+        trials, basins = self._trials, self._basins
+        if basins.optima and trials.size >= basins.revisit_at and basins.credit > 0:
+            basins.revisit_at = math.ceil(trials.size * _REVISIT_GROWTH)
+            basins.descents.append(Descent.start(trials, basins.optima[0], WIDEST_START / 2))
             return True
         # A lucky reading deserves no descent; but some descent must begin.
         is_first = not basins.descents and not basins.optima
-        return basins.start(cloud, best, is_first and best != basins.polished)
+        return basins.start(trials, best, is_first and best != basins.polished)
 
     def _keep_optimum(self, descent: Descent, level: float) -> None:
-        cloud, basins, region = self._cloud, self._basins, descent.region
+        trials, basins, region = self._trials, self._basins, descent.region
         reach = region.radius * float(np.abs(region.shape).max(initial=0))
-        is_apart = cloud.distances(basins.optima, descent.centre) > reach
+        is_apart = trials.distances(basins.optima, descent.centre) > reach
         is_lowest = basins.lowest_estimate is None or level < basins.lowest_estimate
         if is_lowest or not is_apart[:1].all():
             basins.lowest_estimate = level
-            basins.revisit_at = math.ceil(cloud.size * _REVISIT_GROWTH)
+            basins.revisit_at = math.ceil(trials.size * _REVISIT_GROWTH)
             basins.optima = [descent.centre, *np.array(basins.optima, int)[is_apart].tolist()]
         elif is_apart.all():
             basins.optima.append(descent.centre)

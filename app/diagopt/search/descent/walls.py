@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from diagopt.search.cloud import Array, Cloud
 from diagopt.search.descent.neighbours import Neighbours
+from diagopt.search.trials import Array, Trials
 
 
 class Walls(NamedTuple):
@@ -19,12 +19,12 @@ class Walls(NamedTuple):
         return Walls(np.vstack([self.normals, other.normals]), np.append(self.limits, other.limits))
 
 
-def around(cloud: Cloud, centre: int, axes: list[int], frame: Array, near: Neighbours) -> Walls:
+def around(trials: Trials, centre: int, axes: list[int], frame: Array, near: Neighbours) -> Walls:
     """The cube's faces, the linear constraints, and the edge of any failures nearby."""
-    position = cloud.positions[centre, axes]
+    position = trials.positions[centre, axes]
     normals, room = np.vstack([frame, -frame]), np.append(1 - position, position)
-    if region := cloud.lattice.region:
-        slopes, slack = region.inequalities(cloud.point(centre))
+    if region := trials.lattice.region:
+        slopes, slack = region.inequalities(trials.point(centre))
         normals, room = np.vstack([normals, slopes[:, axes] @ frame]), np.append(room, slack)
     lengths = np.linalg.norm(normals, axis=1)
     matter = lengths > 1e-12 * lengths.max()

@@ -65,9 +65,9 @@ def steepest_slope(sites: Sequence[Site], coordinates: Coordinates) -> Slope:
         with np.errstate(over="ignore"):
             slopes = rise / unit / run * 2
         at = int(slopes.argmax())
-        trials = sorted((measured[at].trial, measured[others[at]].trial))
+        pair = sorted((measured[at].trial, measured[others[at]].trial))
         if slopes[at] > steepest.steepness:
-            steepest = Slope(float(slopes[at]), *trials)
+            steepest = Slope(float(slopes[at]), *pair)
     return steepest
 
 

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from diagopt.search.cloud import SAME_POINT, Array, Cloud
 from diagopt.search.diagonal.non_dominated import promising
 from diagopt.search.diagonal.partition import Partition
 from diagopt.search.lattice import Point
 from diagopt.search.proposer import Offer, Proposer
 from diagopt.search.sites import Site
+from diagopt.search.trials import SAME_POINT, Array, Trials
 from diagopt.search.work import WorkLimitError
 
 VERTEX_PERIOD = 10
@@ -36,38 +36,38 @@ _SAME_SETTING = 1e-6  # an equality's slack can move a small term this far; it i
 class Vertices(Proposer):
     name = "vertices"
 
-    def __init__(self, cloud: Cloud, partition: Partition, epsilon: float) -> None:
-        self._cloud, self._lattice = cloud, cloud.lattice
+    def __init__(self, trials: Trials, partition: Partition, epsilon: float) -> None:
+        self._trials, self._lattice = trials, trials.lattice
         self._partition, self._epsilon = partition, epsilon
         self.iteration = 0
         labels = math.prod(
-            cloud.lattice.axes[index].steps + 1 for index in cloud.lattice.label_axes
+            trials.lattice.axes[index].steps + 1 for index in trials.lattice.label_axes
         )
-        self._choice = min(labels * 4 ** len(cloud.lattice.number_axes), _WIDEST_CHOICE)
+        self._choice = min(labels * 4 ** len(trials.lattice.number_axes), _WIDEST_CHOICE)
         self._is_region_spent = False
         self._patience = _HOPELESS_VERTICES
 
     def offer(self) -> Offer | None:
-        if self._cloud.is_complete or self._is_region_spent:
+        if self._trials.is_complete or self._is_region_spent:
             return None
         point = self._next_point()
         self._is_region_spent = point is None
         return None if point is None else Offer(point, "vertex")
 
-    def offer_best(self, judge: Callable[[Array], Array]) -> Offer | None:
+    def offer_best(self, score: Callable[[Array], Array]) -> Offer | None:
         """The untried vertex that is worth most, after cutting the largest boxes for a choice."""
         lattice, partition = self._lattice, self._partition
-        if self._cloud.is_complete or self._is_region_spent:
+        if self._trials.is_complete or self._is_region_spent:
             return None
         for _ in range(self._choice):
-            if partition.vertex_count - len(self._cloud.vertex_rows) >= self._choice:
+            if partition.vertex_count - len(self._trials.vertex_rows) >= self._choice:
                 break
             if (box := partition.largest_open()) is not None:
                 partition.cut([box])
                 self.iteration += 1
         if vertices := partition.untried(self._choice):
-            worth = judge(np.array([lattice.position(vertex.point) for vertex in vertices]))
-            for index in np.argsort(-worth, kind="stable")[:_MOST_FAVOURITES].tolist():
+            scores = score(np.array([lattice.position(vertex.point) for vertex in vertices]))
+            for index in np.argsort(-scores, kind="stable")[:_MOST_FAVOURITES].tolist():
                 vertex = vertices[index]
                 point = (
                     self._stand_in(vertex, _THOROUGH_VERTICES) if lattice.region else vertex.point
@@ -117,7 +117,7 @@ class Vertices(Proposer):
         """Few vertices keep an equality, so the last allowed points are found without them."""
         allowed = self._lattice.region.points_around(point) if self._lattice.region else ()
         least = _SAME_SETTING if any(axis.is_fine for axis in self._lattice.axes) else 0
-        return next((other for other in allowed if self._cloud.is_apart(other, least)), None)
+        return next((other for other in allowed if self._trials.is_apart(other, least)), None)
 
     def _stand_in(self, vertex: Site, attempt: int) -> Point | None:
         """The allowed point at or next to a vertex, unless a trial is too close for its box."""
@@ -131,11 +131,11 @@ class Vertices(Proposer):
         least = max(
             spacing if attempt < _CHOOSY_VERTICES and point != vertex.point else 0, SAME_POINT
         )
-        return point if self._cloud.is_apart(point, least) else None
+        return point if self._trials.is_apart(point, least) else None
 
     def _advance(self) -> bool:
         """An iteration among the boxes with known values. A cut needs none, so it never waits."""
-        ranking, record = self._partition.ranking, self._cloud.sites.record
+        ranking, record = self._partition.ranking, self._trials.sites.record
         largest = next(ranking.lowest_dots(), None)
         if largest is not None and record is not None:
             # Descents do the work of the paper's local phase, so only the N largest sizes compete.
@@ -151,7 +151,7 @@ class Vertices(Proposer):
 
     def _spread(self, record: float) -> float:
         """From the record to a typical value: a scale that no unit or offset changes."""
-        sample = self._cloud.values[self._cloud.vertex_rows[:_SPREAD_SAMPLE]]
+        sample = self._trials.values[self._trials.vertex_rows[:_SPREAD_SAMPLE]]
         sample = np.sort(sample[np.isfinite(sample)])
         typical = float(sample[len(sample) // 2]) if len(sample) else record
         return min(typical - record, sys.float_info.max)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from diagopt.search.cloud import Array, Cloud, Rows
-from diagopt.search.front.volume import beats, unbeaten
+from diagopt.search.front.volume import dominates, non_dominated
+from diagopt.search.trials import Array, Rows, Trials
 
 _ONE_BY_ONE = 64  # more new trials than this are sifted together
 
@@ -11,8 +11,8 @@ _ONE_BY_ONE = 64  # more new trials than this are sifted together
 class Archive:
     """It follows the cloud, at a cost for each trial that depends on the front's size alone."""
 
-    def __init__(self, cloud: Cloud) -> None:
-        self._cloud, goals = cloud, cloud.declared.goals
+    def __init__(self, trials: Trials) -> None:
+        self._trials, goals = trials, trials.declared.goals
         self._is_matched = np.array([goal.match is not None for goal in goals])
         self._aims = np.array([goal.match or 0.0 for goal in goals])
         self.worst = np.array([np.inf if goal.worst is None else goal.worst for goal in goals])
@@ -27,29 +27,29 @@ class Archive:
 
     def current(self) -> tuple[Rows, Array]:
         """The rows in order, and their losses."""
-        cloud = self._cloud
-        if self._corrections != cloud.corrections:
-            self._corrections, self._seen = cloud.corrections, 0
+        trials = self._trials
+        if self._corrections != trials.corrections:
+            self._corrections, self._seen = trials.corrections, 0
             self._rows, self._losses = self._rows[:0], self._losses[:0]
-        if self._seen < len(cloud.arrivals):
-            self._take(self.eligible(np.array(cloud.arrivals[self._seen :])))
-            self._seen = len(cloud.arrivals)
+        if self._seen < len(trials.arrivals):
+            self._take(self.eligible(np.array(trials.arrivals[self._seen :])))
+            self._seen = len(trials.arrivals)
         return self._rows, self._losses
 
     def eligible(self, rows: Rows) -> Rows:
         """Those that keep the limits, and have every objective."""
-        cloud = self._cloud
-        is_whole = ~np.isnan(cloud.scores[rows]).any(axis=1)
-        return rows[is_whole & cloud.is_feasible(rows)]
+        trials = self._trials
+        is_whole = ~np.isnan(trials.scores[rows]).any(axis=1)
+        return rows[is_whole & trials.is_feasible(rows)]
 
     def spread(self, end: int, count: int) -> Rows:
         """Some from all along the front that the rows before `end` have."""
-        if end == self._cloud.size:
+        if end == self._trials.size:
             rows, losses = self.current()
         else:
             rows = self.eligible(np.arange(end))
-            rows = rows[unbeaten(self.losses(self._cloud.scores[rows]))]
-            losses = self.losses(self._cloud.scores[rows])
+            rows = rows[non_dominated(self.losses(self._trials.scores[rows]))]
+            losses = self.losses(self._trials.scores[rows])
         if len(rows) <= count:
             return rows
         evenly = np.linspace(0, len(rows) - 1, count - losses.shape[1]).astype(int)
@@ -59,13 +59,13 @@ class Archive:
     def _take(self, new: Rows) -> None:
         if len(new) > _ONE_BY_ONE:
             rows = np.union1d(self._rows, new)
-            losses = self.losses(self._cloud.scores[rows])
-            kept = unbeaten(losses)
+            losses = self.losses(self._trials.scores[rows])
+            kept = non_dominated(losses)
             self._rows, self._losses = rows[kept], losses[kept]
             return
-        for row, loss in zip(new, self.losses(self._cloud.scores[new]), strict=True):
-            if not beats(self._losses, loss).any():
-                stays = ~beats(loss, self._losses)
+        for row, loss in zip(new, self.losses(self._trials.scores[new]), strict=True):
+            if not dominates(self._losses, loss).any():
+                stays = ~dominates(loss, self._losses)
                 place = int(np.searchsorted(self._rows[stays], row))
                 self._rows = np.insert(self._rows[stays], place, row)
                 self._losses = np.insert(self._losses[stays], place, loss, axis=0)

@@ -3,19 +3,19 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from diagopt.search.cloud import Array, Rows
+from diagopt.search.trials import Array, Rows
 
 _MOST_WORK = 30_000_000  # numbers in boxes, summed over the points, for an exact volume
 _SAMPLES, _BLOCK, _RIVALS = 2**15, 256, 64
 
 
-class Gaps:
+class BoxDecomposition:
     """What no point beats yet, as disjoint boxes."""
 
     def __init__(self, low: Array, high: Array) -> None:
         self.lows, self.highs = low[None], high[None]
 
-    def beat(self, point: Array) -> float:
+    def remove_dominated(self, point: Array) -> float:
         """Take out all that the point beats, and return its volume."""
         is_hit = (point < self.highs).all(axis=1)
         lows, highs = self.lows[is_hit], self.highs[is_hit]
@@ -32,12 +32,12 @@ class Gaps:
         self.lows, self.highs = self.lows[rows], self.highs[rows]
 
 
-def beats(a: Array, b: Array) -> NDArray[np.bool_]:
+def dominates(a: Array, b: Array) -> NDArray[np.bool_]:
     """No worse in any objective, and better in one. The last axis is the objectives'."""
     return np.asarray((a <= b).all(axis=-1) & (a < b).any(axis=-1))
 
 
-def unbeaten(losses: Array) -> Rows:
+def non_dominated(losses: Array) -> Rows:
     """In order. Equal rows don't beat each other."""
     distinct, inverse = np.unique(losses, axis=0, return_inverse=True)  # sorted, so none beats back
     if losses.shape[1] <= 2:
@@ -48,13 +48,13 @@ def unbeaten(losses: Array) -> Rows:
     left, is_kept = np.argsort(ranks.sum(axis=1)), np.zeros(len(distinct), dtype=bool)
     while len(left):  # none beats an earlier one, and the first rule out the most
         first = left[:_RIVALS]
-        is_open = ~_is_beaten(ranks[left], ranks[first])
+        is_open = ~_is_dominated(ranks[left], ranks[first])
         is_kept[first[is_open[: len(first)]]] = True
         left = left[len(first) :][is_open[len(first) :]]
     return np.flatnonzero(is_kept[inverse])
 
 
-def _is_beaten(ranks: NDArray[np.int32], rivals: NDArray[np.int32]) -> NDArray[np.bool_]:
+def _is_dominated(ranks: NDArray[np.int32], rivals: NDArray[np.int32]) -> NDArray[np.bool_]:
     is_behind = np.ones((len(rivals), len(ranks)), dtype=bool)
     for own, others in zip(np.ascontiguousarray(ranks.T), rivals.T, strict=True):
         is_behind &= own > others[:, None]
@@ -85,10 +85,10 @@ def _swept(points: Array) -> float | None:
             np.minimum.accumulate(points[:, 0] if size else 0 * points[:, 0]), prepend=1
         )
         return float(widths @ (1 - points[:, -1]))
-    gaps, volume, work = Gaps(np.zeros(size), np.ones(size)), 0.0, 0
+    boxes, volume, work = BoxDecomposition(np.zeros(size), np.ones(size)), 0.0, 0
     for point in points[np.argsort(points[:, -1])]:
-        volume += gaps.beat(point[:-1]) * (1 - point[-1])
-        if (work := work + gaps.lows.size) > _MOST_WORK:
+        volume += boxes.remove_dominated(point[:-1]) * (1 - point[-1])
+        if (work := work + boxes.lows.size) > _MOST_WORK:
             return None
     return volume
 

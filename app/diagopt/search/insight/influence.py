@@ -6,10 +6,10 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from diagopt.search.cloud import Array
 from diagopt.search.insight.predictor import Predictor
 from diagopt.search.lattice import Lattice
 from diagopt.search.model.candidates import Candidates
+from diagopt.search.trials import Array
 
 _MOST_PREDICTIONS, _MOST_SAMPLES = 12_000, 1000
 _OUTSIDE = 1e-3  # of a range, beyond a linear constraint

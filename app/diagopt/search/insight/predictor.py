@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.cluster.hierarchy import fclusterdata
 
-from diagopt.search.cloud import Array
 from diagopt.search.lattice import Lattice
 from diagopt.search.model.kernel import Kernel
-from diagopt.search.model.process import BOLDNESS, KNOWN_SHARE, Process, Sample, fit
+from diagopt.search.model.process import KNOWN_SHARE, STD_INFLATION, GaussianProcess, Sample, fit
 from diagopt.search.model.scaling import Scaling
+from diagopt.search.trials import Array
 
 FEWEST = 3
 ENOUGH = 10  # distinct settings; with fewer, chance alone can seem to explain them
@@ -62,13 +62,15 @@ class Predictor:
             np.where(is_known, KNOWN_SHARE, 1.0),
         )
         self._fit = fit(kernel, self._sample)
-        self.process = Process(kernel, self._fit, self._sample)
+        self.process = GaussianProcess(kernel, self._fit, self._sample)
         self._own = _OWN_SHARE * self._fit.noise * float(self._sample.shares.mean())
 
     def at(self, points: Array) -> Prediction:
         """Of the true value, without the noise of a measurement."""
-        belief = self.process.at(points)
-        return self._in_own_unit(belief.means, self.widening**2 * (belief.variances + self._own))
+        posterior = self.process.at(points)
+        return self._in_own_unit(
+            posterior.means, self.widening**2 * (posterior.variances + self._own)
+        )
 
     @property
     def left_out(self) -> Prediction:
@@ -95,8 +97,8 @@ class Predictor:
     def widening(self) -> float:
         """The factor on the process's own errors, raised if the trials left out call for it."""
         means, variances, noises = self._validation
-        surprises = (means - self._sample.values) ** 2 / (variances + noises)
-        return BOLDNESS * max(math.sqrt(surprises.mean()), 1.0)
+        squared_scores = (means - self._sample.values) ** 2 / (variances + noises)
+        return STD_INFLATION * max(math.sqrt(squared_scores.mean()), 1.0)
 
     @cached_property
     def _groups(self) -> NDArray[np.intp]:
@@ -113,12 +115,14 @@ class Predictor:
         sample, found = self._sample, np.zeros((3, len(self._sample.values)))
         found[1] = 1
         for fold in range(min(_FOLDS, self.settings) if self.settings > 1 else 0):
-            is_out = self._groups % _FOLDS == fold
-            rest = Sample(*(part[~is_out] for part in sample))
+            is_left_out = self._groups % _FOLDS == fold
+            rest = Sample(*(part[~is_left_out] for part in sample))
             fitted = fit(self._kernel, rest)
-            belief = Process(self._kernel, fitted, rest).at(sample.positions[is_out])
-            noises = sample.known[is_out] + fitted.noise * sample.shares[is_out]
-            found[:, is_out] = belief.means, belief.variances, noises
+            posterior = GaussianProcess(self._kernel, fitted, rest).at(
+                sample.positions[is_left_out]
+            )
+            noises = sample.known[is_left_out] + fitted.noise * sample.shares[is_left_out]
+            found[:, is_left_out] = posterior.means, posterior.variances, noises
         return found
 
     def _in_own_unit(self, means: Array, variances: Array) -> Prediction:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diagopt.search.cloud import Array
 from diagopt.search.insight.predictor import Predictor
 from diagopt.search.lattice import Lattice, Point
 from diagopt.search.model.candidates import Candidates, without
+from diagopt.search.trials import Array
 from diagopt.search.window import Window
 
 TRIALS_AHEAD = 10
@@ -42,18 +42,18 @@ def expected_gain(predictor: Predictor, source: Candidates, best: Array, aim: Ai
     points = without(points, evidence.positions)
     if not len(points):
         return 0.0
-    belief, chances = process.at(points), aim.chance(points)
+    posterior, chances = process.at(points), aim.chance(points)
     hopes = (
-        aim.losses(predictor.scaling.undone(belief.means) / unit)
-        - 2 * np.sqrt(belief.variances)
+        aim.losses(predictor.scaling.undone(posterior.means) / unit)
+        - 2 * np.sqrt(posterior.variances)
         - np.log(np.maximum(chances, 1e-9))
     )
     kept = np.argsort(hopes, kind="stable")[:_CONTENDERS]
-    belief = process.at(np.vstack([best, points[kept]]))
-    strengths, shapes = np.linalg.eigh(process.covariance(belief, belief))
+    posterior = process.at(np.vstack([best, points[kept]]))
+    strengths, shapes = np.linalg.eigh(process.covariance(posterior, posterior))
     spread = shapes * np.sqrt(np.maximum(strengths, 0))
     worlds = predictor.scaling.undone(
-        belief.means + draw.normal(size=(_WORLDS, len(spread))) @ spread.T
+        posterior.means + draw.normal(size=(_WORLDS, len(spread))) @ spread.T
     )
     floor = max(aim.floor, _plateau(predictor)) if aim.match is None else aim.floor
     losses = aim.losses(np.maximum(worlds, floor) / unit)

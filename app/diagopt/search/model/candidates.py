@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from diagopt.search.cloud import Array
 from diagopt.search.lattice import Lattice
+from diagopt.search.trials import Array
 from diagopt.search.window import Window
 
 SAME_SETTING = 2e-4  # of a range; to go closer to a trial is the descents' work

@@ -18,16 +18,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from diagopt.search.cloud import Array
 from diagopt.search.lattice import LabelAxis, Lattice
+from diagopt.search.trials import Array
 
 # The medians of log-normal priors, for values of variance one. Lengths are times sqrt(N).
 _NUMBER_LENGTH, _LABEL_LENGTH = 0.3, 0.7
 _SURFACE, _SLOPE, _BEND, _EFFECT = 0.6, 0.15, 0.05, 0.15
 _PRICE = 0.4  # for `_EFFECT` among several objectives: a cost or a mass is mostly a sum over labels
-_LENGTH_DOUBT, _VARIANCE_DOUBT = 1.6, 1.0  # the standard deviations of their scales
+_LENGTH_LOG_STD, _VARIANCE_LOG_STD = 1.6, 1.0  # the standard deviations of their scales
 # Descriptors are often beside the point, so they count for little until the values bear them out.
-_DESCRIBED_LENGTH, _DESCRIBED_TREND, _DESCRIBED_DOUBT = 1.5, 0.01, 2.5
+_DESCRIBED_LENGTH, _DESCRIBED_TREND, _DESCRIBED_LOG_STD = 1.5, 0.01, 2.5
 _MOST_DESCRIPTORS = 8  # of more, so many principal components are used
 
 
@@ -37,21 +37,21 @@ class Kernel:
         self._steps = np.array([lattice.axes[index].steps for index in self._labels])
         labelled = [axis for axis in lattice.axes if isinstance(axis, LabelAxis)]
         self._described = {n: _described(a) for n, a in enumerate(labelled) if a.descriptors}
-        lengths = [(_NUMBER_LENGTH, _LENGTH_DOUBT)] * len(self._numbers)
+        lengths = [(_NUMBER_LENGTH, _LENGTH_LOG_STD)] * len(self._numbers)
         for table in self._described.values():
             width = table.shape[1]
-            lengths += [(_DESCRIBED_LENGTH * math.sqrt(width), _DESCRIBED_DOUBT)] * width
-        lengths += [(_LABEL_LENGTH, _LENGTH_DOUBT)] * len(labelled)
-        variances = [(variance, _VARIANCE_DOUBT) for variance in (_SURFACE, _SLOPE, _BEND)]
-        variances += [(_DESCRIBED_TREND, _DESCRIBED_DOUBT)] * len(self._described)
-        variances += [(_PRICE if has_trade_offs else _EFFECT, _VARIANCE_DOUBT)] * len(labelled)
-        weights = [(length**-2 / lattice.dimension, doubt) for length, doubt in lengths]
-        medians, self.doubt = np.array(weights + variances).T
-        self.usual, self._length_count = np.log(medians), len(lengths)
+            lengths += [(_DESCRIBED_LENGTH * math.sqrt(width), _DESCRIBED_LOG_STD)] * width
+        lengths += [(_LABEL_LENGTH, _LENGTH_LOG_STD)] * len(labelled)
+        variances = [(variance, _VARIANCE_LOG_STD) for variance in (_SURFACE, _SLOPE, _BEND)]
+        variances += [(_DESCRIBED_TREND, _DESCRIBED_LOG_STD)] * len(self._described)
+        variances += [(_PRICE if has_trade_offs else _EFFECT, _VARIANCE_LOG_STD)] * len(labelled)
+        weights = [(length**-2 / lattice.dimension, prior_stds) for length, prior_stds in lengths]
+        medians, self.prior_stds = np.array(weights + variances).T
+        self.prior_means, self._length_count = np.log(medians), len(lengths)
 
-    def covariance(self, scales: Array, a: Array, b: Array) -> Array:
+    def covariance(self, log_scales: Array, a: Array, b: Array) -> Array:
         (numbers, trends, labels), (others, other_trends, other_labels) = map(self._parts, (a, b))
-        plain, count = np.exp(scales), self._length_count
+        plain, count = np.exp(log_scales), self._length_count
         stretch, variances = np.sqrt(plain[: numbers.shape[1]]), plain[count + 1 :]
         squares = cdist(numbers * stretch, others * stretch, "sqeuclidean")
         weighted = [variances[index] * terms for index, terms in enumerate(trends)]
@@ -64,8 +64,11 @@ class Kernel:
             total += effect * is_same
         return np.asarray(total + plain[count] * _matern(squares)[0])
 
-    def variance(self, scales: Array, points: Array) -> Array:
-        (surface, *variances), trends = np.exp(scales[self._length_count :]), self._parts(points)[1]
+    def variance(self, log_scales: Array, points: Array) -> Array:
+        (surface, *variances), trends = (
+            np.exp(log_scales[self._length_count :]),
+            self._parts(points)[1],
+        )
         along = sum(variances[n] * np.sum(terms**2, axis=1) for n, terms in enumerate(trends))
         return np.asarray(1 + surface + along + sum(variances[len(trends) :]))
 
@@ -91,9 +94,9 @@ class Pairs:
     def __init__(self, squares: Array, terms: Array) -> None:
         self._squares, self._terms = squares, terms
 
-    def covariance(self, scales: Array) -> tuple[Array, Callable[[Array], Array]]:
+    def covariance(self, log_scales: Array) -> tuple[Array, Callable[[Array], Array]]:
         """Flat; and the chain rule, from a gradient in its entries to one in the scales."""
-        plain = np.exp(scales)
+        plain = np.exp(log_scales)
         weights, variances = plain[: len(self._squares)], plain[len(self._squares) :]
         surface, slope = _matern(weights @ self._squares)
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from diagopt.search.cloud import Array
+from diagopt.search.trials import Array
 
 _CLIFF = 20  # a gap so many times wider than the numbers on either side of it parts penalties off
 _FENCE = 1.5  # Tukey's: so many interquartile ranges above the upper quartile

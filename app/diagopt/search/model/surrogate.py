@@ -15,10 +15,17 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
 from diagopt.search.base import known
-from diagopt.search.cloud import Array, Cloud, Rows
 from diagopt.search.model.kernel import Kernel
-from diagopt.search.model.process import KNOWN_SHARE, Fit, Process, Sample, fit, usual_fit
+from diagopt.search.model.process import (
+    KNOWN_SHARE,
+    GaussianProcess,
+    Hyperparameters,
+    Sample,
+    fit,
+    prior_hyperparameters,
+)
 from diagopt.search.model.scaling import Scaling, is_penalty
+from diagopt.search.trials import Array, Rows, Trials
 
 MOST_TRIALS = 160
 _LOWEST, _NEAREST, _LATEST = 10, 50, 50  # of a longer session's; the rest are spread evenly
@@ -38,27 +45,27 @@ class Regression(NamedTuple):
     rows: Rows
     sample: Sample
     scaling: Scaling
-    process: Process
+    process: GaussianProcess
 
 
 class Surrogate:
-    def __init__(self, cloud: Cloud, leaders: Callable[[int, int], Rows] | None = None) -> None:
+    def __init__(self, trials: Trials, leaders: Callable[[int, int], Rows] | None = None) -> None:
         """`leaders(end, count)` gives the rows before `end` that matter most, if not the lowest."""
-        self._cloud, self._leaders = cloud, leaders
-        self._fits: dict[Quantity, tuple[Hashable, Fit, float]] = {}
+        self._trials, self._leaders = trials, leaders
+        self._fits: dict[Quantity, tuple[Hashable, Hyperparameters, float]] = {}
         self._regressions: dict[Quantity, tuple[int, Regression | None]] = {}
         self._chosen: tuple[int, Rows] = (-1, np.empty(0, dtype=np.intp))
         self._fitted_on: tuple[Hashable, Rows] = self._chosen
 
     @cached_property
     def _kernel(self) -> Kernel:
-        return Kernel(self._cloud.lattice, len(self._cloud.declared.goals) > 1)
+        return Kernel(self._trials.lattice, len(self._trials.declared.goals) > 1)
 
     @property
     def rows(self) -> Rows:
         """The told trials that it works on."""
-        if self._chosen[0] != self._cloud.version:
-            self._chosen = self._cloud.version, self._choose(self._cloud.size)
+        if self._chosen[0] != self._trials.version:
+            self._chosen = self._trials.version, self._choose(self._trials.size)
         return self._chosen[1]
 
     @property
@@ -69,45 +76,47 @@ class Surrogate:
     def noise(self, quantity: Quantity = "value") -> float | None:
         """The standard deviation of one reading, once any differ."""
         fitted, unit = self._fit(quantity)
-        scatter = self._cloud.scatter(self.rows) if self._cloud.weighted else 0.0
+        scatter = self._trials.scatter(self.rows) if self._trials.weighted else 0.0
         return min(math.hypot(math.sqrt(fitted.noise) * unit, scatter), sys.float_info.max) or None
 
     def regression(self, quantity: Quantity) -> Regression | None:
         """None while nothing is known of it."""
         version, found = self._regressions.get(quantity, (-1, None))
-        if version != self._cloud.version:
+        if version != self._trials.version:
             found = None
             if observed := self._observe(quantity, self.rows):
-                process = Process(self._kernel, self._fit(quantity)[0], observed[1])
+                process = GaussianProcess(self._kernel, self._fit(quantity)[0], observed[1])
                 found = Regression(*observed, process)
-            self._regressions[quantity] = self._cloud.version, found
+            self._regressions[quantity] = self._trials.version, found
         return found
 
     @property
-    def hazards(self) -> list[Quantity]:
+    def risks(self) -> list[Quantity]:
         """What can make a trial worthless, of all that has done so."""
-        broken = (self._cloud.excesses_or_nan(self.rows) > 0).sum(axis=0)
+        broken = (self._trials.excesses_or_nan(self.rows) > 0).sum(axis=0)
         often = np.argsort(-broken, kind="stable")[:_MOST_LIMITS].tolist()
         failures: list[Quantity] = ["failure"] if self._has_failed(self.rows).any() else []
         return failures + [limit for limit in often if broken[limit]]
 
-    def log_chance(self, hazards: list[Quantity], points: Array) -> Array:
+    def log_feasibility(self, risks: list[Quantity], points: Array) -> Array:
         """That a trial at each point neither fails nor breaks a limit."""
         total = np.zeros(len(points))
-        for found in filter(None, map(self.regression, hazards)):
-            belief = found.process.at(points)
-            total += log_ndtr((found.scaling.limit() - belief.means) / np.sqrt(belief.variances))
+        for found in filter(None, map(self.regression, risks)):
+            posterior = found.process.at(points)
+            total += log_ndtr(
+                (found.scaling.limit() - posterior.means) / np.sqrt(posterior.variances)
+            )
         return total
 
-    def _fit(self, quantity: Quantity) -> tuple[Fit, float]:
+    def _fit(self, quantity: Quantity) -> tuple[Hyperparameters, float]:
         """With the unit that it has, or zero if the numbers were all alike."""
-        cloud = self._cloud
-        count = end = _last_checkpoint(cloud.told)
-        for row in cloud.out:
+        trials = self._trials
+        count = end = _last_checkpoint(trials.told)
+        for row in trials.pending:
             end += row < end
-        key = end, count, cloud.corrections
+        key = end, count, trials.corrections
         if quantity not in self._fits or self._fits[quantity][0] != key:
-            fitted, unit = usual_fit(self._kernel), 0.0
+            fitted, unit = prior_hyperparameters(self._kernel), 0.0
             if self._fitted_on[0] != key:  # all quantities share them
                 self._fitted_on = key, self._choose(end)
             if observed := self._observe(quantity, self._fitted_on[1]):
@@ -117,8 +126,8 @@ class Surrogate:
         return self._fits[quantity][1:]
 
     def _choose(self, end: int) -> Rows:
-        cloud = self._cloud
-        told = np.flatnonzero(~np.isnan(cloud.readings[:end]))
+        trials = self._trials
+        told = np.flatnonzero(~np.isnan(trials.readings[:end]))
         if len(told) <= MOST_TRIALS:
             return told
         leaders = self._leaders(end, _LOWEST + _NEAREST) if self._leaders else self._lowest(told)
@@ -129,43 +138,43 @@ class Surrogate:
 
     def _lowest(self, told: Rows) -> Rows:
         """With the best one's neighbours."""
-        cloud = self._cloud
-        ranks = np.where(cloud.is_feasible(told), cloud.readings[told], np.inf)
+        trials = self._trials
+        ranks = np.where(trials.is_feasible(told), trials.readings[told], np.inf)
         lowest = told[_least(ranks, _LOWEST)]
-        apart = np.abs(cloud.positions[told] - cloud.positions[lowest[0]])
-        apart[:, cloud.lattice.label_axes] = apart[:, cloud.lattice.label_axes] > 0
+        apart = np.abs(trials.positions[told] - trials.positions[lowest[0]])
+        apart[:, trials.lattice.label_axes] = apart[:, trials.lattice.label_axes] > 0
         return np.append(lowest, told[_least(np.sum(apart**2, axis=1), _NEAREST)])
 
     def _observe(self, quantity: Quantity, rows: Rows) -> tuple[Rows, Sample, Scaling] | None:
-        cloud, declared, noise, scale = self._cloud, self._cloud.declared, 0.0, Scaling.of
+        trials, declared, noise, scale = self._trials, self._trials.declared, 0.0, Scaling.of
         if quantity == "failure":
-            numbers, positions = np.where(self._has_failed(rows), 0.5, -0.5), cloud.positions[rows]
+            numbers, positions = np.where(self._has_failed(rows), 0.5, -0.5), trials.positions[rows]
         elif quantity == "value":
             rows, noise = rows[self._has_value(rows)], known(declared.noise)
-            numbers, positions = cloud.readings[rows], cloud.actual_positions(rows)
+            numbers, positions = trials.readings[rows], trials.actual_positions(rows)
         else:
             if isinstance(quantity, Score):
-                goal, numbers = declared.goals[quantity.goal], cloud.scores[rows, quantity.goal]
+                goal, numbers = declared.goals[quantity.goal], trials.scores[rows, quantity.goal]
                 noise, scale = known(goal.noise), scale if goal.match is None else Scaling.linear
             else:
-                numbers = cloud.excesses_or_nan(rows)[:, quantity]
+                numbers = trials.excesses_or_nan(rows)[:, quantity]
                 noise = known(declared.limit_noises[quantity])
             rows, numbers = rows[np.isfinite(numbers)], numbers[np.isfinite(numbers)]
-            positions = cloud.actual_positions(rows)
+            positions = trials.actual_positions(rows)
         if not len(rows):
             return None
         errors, shares = np.full(len(rows), noise), np.full(len(rows), KNOWN_SHARE if noise else 1)
         if quantity in ("value", Score(0)):
-            told, repeats = cloud.precisions(rows)
+            told, repeats = trials.precisions(rows)
             errors = np.where(
-                np.isnan(told), (noise or cloud.scatter(rows)) / np.sqrt(repeats), told
+                np.isnan(told), (noise or trials.scatter(rows)) / np.sqrt(repeats), told
             )
             shares = np.where(np.isnan(told), shares, KNOWN_SHARE)
         scaling = scale(numbers, float(errors.min()))
         return rows, Sample(positions, scaling(numbers), scaling.variances(errors), shares), scaling
 
     def _has_value(self, rows: Rows) -> NDArray[np.bool_]:
-        readings = self._cloud.readings[rows]
+        readings = self._trials.readings[rows]
         has_value = np.isfinite(readings)
         has_value[has_value] = ~is_penalty(readings[has_value])
         return has_value
@@ -175,8 +184,8 @@ class Surrogate:
 
         Nor can a trial join the front where an objective can't be read.
         """
-        is_missed = np.isin(rows, list(self._cloud.missed))
-        is_useless = ~self._has_value(rows) | np.isnan(self._cloud.scores[rows]).any(axis=1)
+        is_missed = np.isin(rows, list(self._trials.missed))
+        is_useless = ~self._has_value(rows) | np.isnan(self._trials.scores[rows]).any(axis=1)
         return np.asarray(is_useless | (is_missed & (2 * is_missed.sum() < len(rows))))
 
 

@@ -3,37 +3,37 @@
 import sys
 
 from diagopt.search.base import Estimate
-from diagopt.search.cloud import Cloud
 from diagopt.search.descent.proposer import Descents
 from diagopt.search.model import estimates
 from diagopt.search.model.surrogate import MOST_TRIALS, Surrogate
-from diagopt.search.noise.verdict import Verdict
+from diagopt.search.noise.exactness import Exactness
+from diagopt.search.trials import Trials
 
 _FEW = 5  # told trials, which say too little of the whole space
 
 
 class Estimator:
     def __init__(
-        self, cloud: Cloud, surrogate: Surrogate, descents: Descents, verdict: Verdict
+        self, trials: Trials, surrogate: Surrogate, descents: Descents, exactness: Exactness
     ) -> None:
-        self._cloud, self._surrogate = cloud, surrogate
-        self._descents, self._verdict = descents, verdict
+        self._trials, self._surrogate = trials, surrogate
+        self._descents, self._exactness = descents, exactness
 
     def noise(self) -> float | None:
         """Where its size wasn't declared. Descents then find it in the cloud."""
-        if self._cloud.declared.noise != "auto":
+        if self._trials.declared.noise != "auto":
             return None
         noise = self._surrogate.noise()
-        self._cloud.noise = noise or sys.float_info.min
+        self._trials.noise = noise or sys.float_info.min
         return noise
 
     def best(self, luckiest: Estimate) -> Estimate | None:
         """The model's; but of few, many or sharp values, smoothing around the optima sees more."""
-        cloud, declared = self._cloud, self._cloud.declared
-        if cloud.weighted or cloud.missed or any(declared.limit_noises):
-            return estimates.best(cloud, self._surrogate)  # only the model allows for these
+        trials, declared = self._trials, self._trials.declared
+        if trials.weighted or trials.missed or any(declared.limit_noises):
+            return estimates.best(trials, self._surrogate)  # only the model allows for these
         if declared.noise == "auto" and self.noise() is None:
             return luckiest
-        if _FEW <= cloud.told <= MOST_TRIALS and not self._verdict.is_exact():
-            return estimates.best(cloud, self._surrogate)
+        if _FEW <= trials.told <= MOST_TRIALS and not self._exactness.is_exact():
+            return estimates.best(trials, self._surrogate)
         return self._descents.estimate()

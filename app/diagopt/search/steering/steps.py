@@ -7,10 +7,10 @@ from itertools import islice
 
 import numpy as np
 
-from diagopt.search.cloud import SAME_POINT, Array, Cloud
 from diagopt.search.lattice import Point
 from diagopt.search.proposer import Offer
 from diagopt.search.sites import FAILED
+from diagopt.search.trials import SAME_POINT, Array, Trials
 from diagopt.search.window import Conditions, Window
 from diagopt.search.work import WorkLimitError
 
@@ -22,8 +22,8 @@ _FURTHEST_LOOK = 200  # moves along a way
 class Steps:
     """For one point's conditions."""
 
-    def __init__(self, cloud: Cloud, conditions: Conditions) -> None:
-        self._cloud, self._lattice, self._conditions = cloud, cloud.lattice, conditions
+    def __init__(self, trials: Trials, conditions: Conditions) -> None:
+        self._trials, self._lattice, self._conditions = trials, trials.lattice, conditions
         reach, section = conditions.reach, conditions.section
         self._here = self._position(conditions.here or reach.low)
         is_limited = np.array([reach.low, reach.high]) != np.array([section.low, section.high])
@@ -58,7 +58,7 @@ class Steps:
     def untried(self, window: Window) -> Iterator[Point]:
         """Those near the machine first, as far as a bounded search finds them."""
         near = _listed(window, self._conditions.here or window.low)
-        return filter(self._is_new, islice(near, _MOST_SEEN + self._cloud.size))
+        return filter(self._is_new, islice(near, _MOST_SEEN + self._trials.size))
 
     def _way(self, aim: Point) -> list[Point]:
         """The steps of a straight line."""
@@ -71,10 +71,10 @@ class Steps:
         return list(map(self._lattice.nearest, line.tolist()))
 
     def _is_new(self, point: Point) -> bool:
-        return self._cloud.is_apart(point, SAME_POINT)
+        return self._trials.is_apart(point, SAME_POINT)
 
     def _has_failed(self, point: Point) -> bool:
-        site = self._cloud.sites.find(point)
+        site = self._trials.sites.find(point)
         return site is not None and site.reading == FAILED
 
     def _position(self, point: Point) -> Array:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from diagopt.search.cloud import FAR_OFF
+from diagopt.search.trials import FAR_OFF
 from diagopt.sessions.imports.locating import Located
 from diagopt.sessions.imports.rounding import SheetRow
 from diagopt.sessions.loop.state import SessionState

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from diagopt.search.cloud import FAR_OFF
+from diagopt.search.trials import FAR_OFF
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import Caution, OddValue
 from diagopt.sessions.schemas.requests import Measured, finite, unread

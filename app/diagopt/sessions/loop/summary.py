@@ -3,7 +3,7 @@
 import math
 
 from diagopt.search import FrontSearch
-from diagopt.search.front.standing import Standing
+from diagopt.search.front.pareto import ParetoFront
 from diagopt.sessions.loop.state import SessionState
 from diagopt.sessions.schemas import replies
 
@@ -23,14 +23,12 @@ def best(state: SessionState) -> replies.BestReply | None:
     return shown
 
 
-def on_front(state: SessionState, standing: Standing) -> list[replies.BestReply]:
-    trials = [_as_told(state, row + 1) for row in standing.rows.tolist()]
+def on_front(state: SessionState, front: ParetoFront) -> list[replies.BestReply]:
+    trials = [_as_told(state, row + 1) for row in front.rows.tolist()]
     objectives = state.definition.objectives or []
-    if standing.errors is None:
+    if front.errors is None:
         return trials
-    for shown, *numbers in zip(
-        trials, standing.scores.tolist(), standing.errors.tolist(), strict=True
-    ):
+    for shown, *numbers in zip(trials, front.scores.tolist(), front.errors.tolist(), strict=True):
         estimates = {
             objective.name: replies.Estimated.of(objective, objective.sign * score, error)
             for objective, score, error in zip(objectives, *numbers, strict=True)

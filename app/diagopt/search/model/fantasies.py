@@ -10,22 +10,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from diagopt.search.cloud import Array
-from diagopt.search.model.process import BOLDNESS, Belief, Process
+from diagopt.search.model.process import STD_INFLATION, GaussianProcess, Posterior
+from diagopt.search.trials import Array
 
-_BELIEF_NOISE = 1e-6
+_FANTASY_NOISE = 1e-6
 
 
-class Outlook(NamedTuple):
+class Marginals(NamedTuple):
     means: Array
-    doubts: Array
+    stds: Array
     """Standard deviations."""
 
 
-class Believer:
-    def __init__(self, process: Process, dimension: int) -> None:
+class Fantasies:
+    def __init__(self, process: GaussianProcess, dimension: int) -> None:
         self._process = process
-        self._out = self._watched = process.at(np.empty((0, dimension)))
+        self._pending = self._watched = process.at(np.empty((0, dimension)))
         self._factor = np.empty((0, 0))  # Cholesky's, of the covariance among the points out
         self._shifts = np.empty((0, 0))
 
@@ -34,34 +34,34 @@ class Believer:
         self._watched = self._watched.joined(self._process.at(points))
         self._shifts = np.empty((0, len(self._watched.points)))
 
-    def watched(self) -> Outlook:
-        return _outlook(self._watched, self._shifts)
+    def watched(self) -> Marginals:
+        return _marginals(self._watched, self._shifts)
 
-    def at(self, points: Array) -> Outlook:
-        belief = self._process.at(points)
-        return _outlook(belief, self._shifts_of(belief))
+    def at(self, points: Array) -> Marginals:
+        posterior = self._process.at(points)
+        return _marginals(posterior, self._shifts_of(posterior))
 
-    def believe(self, position: Array) -> float:
+    def add(self, position: Array) -> float:
         """Returns the value that it expects there."""
         new = self._process.at(position[None])
         shift = self._shifts_of(new)[:, 0]
-        pivot = math.sqrt(max(new.variances[0] - shift @ shift, 0) + _BELIEF_NOISE)
+        pivot = math.sqrt(max(new.variances[0] - shift @ shift, 0) + _FANTASY_NOISE)
         row = (self._process.covariance(new, self._watched)[0] - shift @ self._shifts) / pivot
         self._shifts = np.vstack([self._shifts, row])
         self._factor = np.block([[self._factor, np.zeros((len(shift), 1))], [shift, pivot]])
-        self._out = self._out.joined(new)
+        self._pending = self._pending.joined(new)
         return float(new.means[0])
 
-    def _shifts_of(self, belief: Belief) -> Array:
+    def _shifts_of(self, posterior: Posterior) -> Array:
         """A row for each point that is out: by how much its value could move the means."""
-        if not len(self._out.points):
-            return np.empty((0, len(belief.points)))
-        covariance = self._process.covariance(self._out, belief)
+        if not len(self._pending.points):
+            return np.empty((0, len(posterior.points)))
+        covariance = self._process.covariance(self._pending, posterior)
         return np.asarray(
             solve_triangular(self._factor, covariance, lower=True, check_finite=False)
         )
 
 
-def _outlook(belief: Belief, shifts: Array) -> Outlook:
-    variances = belief.variances - np.einsum("ij,ij->j", shifts, shifts)
-    return Outlook(belief.means, BOLDNESS * np.sqrt(np.maximum(variances, 1e-12)))
+def _marginals(posterior: Posterior, shifts: Array) -> Marginals:
+    variances = posterior.variances - np.einsum("ij,ij->j", shifts, shifts)
+    return Marginals(posterior.means, STD_INFLATION * np.sqrt(np.maximum(variances, 1e-12)))

@@ -23,7 +23,7 @@ _RECENT = 300  # trials that are always considered, since a long valley's are no
 _LABEL_DISTANCE = 100  # beyond the diagonal of any unit cube here
 
 
-class Cloud:
+class Trials:
     def __init__(self, lattice: Lattice, sites: Sites, declared: Declared) -> None:
         self.declared = declared
         self.noise = declared.known_noise
@@ -45,14 +45,14 @@ class Cloud:
         self.version = 0
         """Changes with any result."""
         self.corrections = 0
-        self.out: dict[int, None] = {}
+        self.pending: dict[int, None] = {}
         """The rows that have no result yet, in order."""
         self.details: dict[int, Detail] = {}
         self.weighted: set[int] = set()
         """The rows whose value came with an error, or as a mean."""
         self.missed: set[int] = set()
         """The rows that were measured far from their setting."""
-        self.twins: dict[int, int] = {}
+        self.probes: dict[int, int] = {}
         """Rows a hair's breadth from another, which stands for both as a neighbour and as best."""
         self.own_trials = 0
         """Those that aren't the user's."""
@@ -67,12 +67,12 @@ class Cloud:
 
     @property
     def told(self) -> int:
-        return self.size - len(self.out)
+        return self.size - len(self.pending)
 
     @property
     def best_row(self) -> int | None:
         best = self.sites.best
-        return self.twins.get(best.row, best.row) if best else None
+        return self.probes.get(best.row, best.row) if best else None
 
     @property
     def is_complete(self) -> bool:
@@ -89,7 +89,7 @@ class Cloud:
         self.values[self.size] = self.readings[self.size] = self.scores[self.size] = np.nan
         self._keeps_limits[self.size] = False
         self.origins.append(origin)
-        self.out[self.size] = None
+        self.pending[self.size] = None
         self.own_trials += origin != "user"
         self.model_trials += origin == "model"
         if origin == "vertex":
@@ -103,7 +103,7 @@ class Cloud:
         self.weighted.discard(row)
         if detail.error is not None or detail.repeats > 1:
             self.weighted.add(row)
-        self.corrections += row not in self.out
+        self.corrections += row not in self.pending
         self.version += 1
         self.missed.discard(row)
         if detail.position:
@@ -112,9 +112,9 @@ class Cloud:
                 self.missed.add(row)
 
     def update(self, site: Site) -> None:
-        self.corrections += site.row not in self.out
-        if site.row in self.out:
-            del self.out[site.row]
+        self.corrections += site.row not in self.pending
+        if site.row in self.pending:
+            del self.pending[site.row]
             self.arrivals.append(site.row)
         self.values[site.row], self.readings[site.row] = site.value, site.reading
         self._keeps_limits[site.row] = site.reading == FAILED or site.is_feasible
@@ -237,8 +237,8 @@ class Cloud:
             nearest, _ = self.nearest(position, count)
             rows = np.append(nearest[nearest < rows[0]], rows)
         rows = rows[~np.isnan(self.values[rows]) & (rows != centre)]
-        for twin in self.twins:
-            rows = rows[rows != twin]
+        for probe in self.probes:
+            rows = rows[rows != probe]
         offsets = self.positions[rows] - position
         if len(axes) < self.dimension:
             in_slice = ~np.delete(offsets, axes, axis=1).any(axis=1)
@@ -269,11 +269,11 @@ class Cloud:
                     balanced_tree=False,
                 )
             lengths, found = self._tree.query(
-                position * self._metric, min(count + len(self.twins), indexed)
+                position * self._metric, min(count + len(self.probes), indexed)
             )
             rows, distances = np.append(found, rows), np.append(lengths, distances)
-        for twin in self.twins:
-            distances[rows == twin] = np.inf
+        for probe in self.probes:
+            distances[rows == probe] = np.inf
         order = np.argsort(distances, kind="stable")[:count]
         order = order[distances[order] < _LABEL_DISTANCE / 2]
         return rows[order], distances[order]

@@ -10,48 +10,50 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr
 
-from diagopt.search.cloud import Array, Cloud
-from diagopt.search.front.volume import Gaps, unbeaten
-from diagopt.search.model.believer import Outlook
+from diagopt.search.front.volume import BoxDecomposition, non_dominated
+from diagopt.search.model.acquisition import Acquisition, best_of
 from diagopt.search.model.candidates import Candidates
-from diagopt.search.model.forecast import Forecast, best_of
+from diagopt.search.model.fantasies import Marginals
 from diagopt.search.model.surrogate import Regression, Score, Surrogate
+from diagopt.search.trials import Array, Trials
 
 _MOST_BOXES = 250
 _PLAUSIBLE = 1.5  # on the model's scale: how far beyond its record an objective may still count
 _FAR_SIDE, _MARGIN = 0.6, 0.1  # the volume ends so far from the front's ends toward the worst trial
-_BOLDNESS = 1.6  # on the doubt, since a front needs more of the space to be seen than one optimum
+_STD_INFLATION = (
+    1.6  # on the doubt, since a front needs more of the space to be seen than one optimum
+)
 _LEADERS = 5
 
 
-class VolumeGain(Forecast):
+class HypervolumeImprovement(Acquisition):
     @classmethod
-    def of(cls, cloud: Cloud, surrogate: Surrogate, source: Candidates) -> Self | None:
+    def of(cls, trials: Trials, surrogate: Surrogate, source: Candidates) -> Self | None:
         """None while the trials show nothing. An objective that never varied is left out."""
-        found = {i: surrogate.regression(Score(i)) for i in range(len(cloud.declared.goals))}
+        found = {i: surrogate.regression(Score(i)) for i in range(len(trials.declared.goals))}
         read = {index: one for index, one in found.items() if one}
         varied = {index: one for index, one in read.items() if one.sample.values.any()}
-        if not (varied or (read and surrogate.hazards)):
+        if not (varied or (read and surrogate.risks)):
             return None
-        return cls(cloud, surrogate, source, varied or read)
+        return cls(trials, surrogate, source, varied or read)
 
     def __init__(
-        self, cloud: Cloud, surrogate: Surrogate, source: Candidates, found: dict[int, Regression]
+        self, trials: Trials, surrogate: Surrogate, source: Candidates, found: dict[int, Regression]
     ) -> None:
-        goals, regressions = [cloud.declared.goals[index] for index in found], list(found.values())
+        goals, regressions = [trials.declared.goals[index] for index in found], list(found.values())
         self._aims = [
             None if goal.match is None else one.scaling.limit(goal.match)
             for goal, one in zip(goals, regressions, strict=True)
         ]
-        rows = surrogate.rows[np.isfinite(cloud.readings[surrogate.rows])]
-        positions = source.in_context(cloud.actual_positions(rows))
+        rows = surrogate.rows[np.isfinite(trials.readings[surrogate.rows])]
+        positions = source.in_context(trials.actual_positions(rows))
         losses = self._losses(
             np.column_stack([one.process.at(positions).means for one in regressions])
         )
-        feasible = np.flatnonzero(cloud.is_feasible(rows))
+        feasible = np.flatnonzero(trials.is_feasible(rows))
         if (in_section := source.holds(positions[feasible])).any():
             feasible = feasible[in_section]
-        front = feasible[unbeaten(losses[feasible])]
+        front = feasible[non_dominated(losses[feasible])]
 
         nadir = losses[front].max(axis=0) if len(front) else losses.max(axis=0)
         high = (
@@ -70,55 +72,55 @@ class VolumeGain(Forecast):
                 high[column] = np.clip(
                     worst, losses[:, column].min() + 1e-3, high[column] + _PLAUSIBLE
                 )
-        self._boldness = _BOLDNESS if len(cloud.declared.goals) > 1 else 1.0
-        self._gaps = Gaps(
+        self._std_inflation = _STD_INFLATION if len(trials.declared.goals) > 1 else 1.0
+        self._boxes = BoxDecomposition(
             np.where([aim is None for aim in self._aims], losses.min(axis=0) - _PLAUSIBLE, 0), high
         )
         for point in losses[front][np.argsort(losses[front, 0], kind="stable")]:
-            self._beat(point)
+            self._remove_dominated(point)
 
         leaders = (
-            positions[front] if len(front) else best_of(positions, -cloud.values[rows], _LEADERS)
+            positions[front] if len(front) else best_of(positions, -trials.values[rows], _LEADERS)
         )
-        super().__init__(cloud, surrogate, source, [one.process for one in regressions], leaders)
+        super().__init__(trials, surrogate, source, [one.process for one in regressions], leaders)
 
     def _losses(self, scores: Array) -> Array:
         pairs = zip(scores.T, self._aims, strict=True)
         return np.column_stack([at if aim is None else np.abs(at - aim) for at, aim in pairs])
 
-    def _beat(self, point: Array) -> None:
-        gaps = self._gaps
-        gaps.beat(point)
-        if len(gaps.lows) > _MOST_BOXES:
-            sizes = (gaps.highs - gaps.lows).prod(axis=1)
-            gaps.keep(np.argsort(-sizes, kind="stable")[:_MOST_BOXES])
+    def _remove_dominated(self, point: Array) -> None:
+        boxes = self._boxes
+        boxes.remove_dominated(point)
+        if len(boxes.lows) > _MOST_BOXES:
+            sizes = (boxes.highs - boxes.lows).prod(axis=1)
+            boxes.keep(np.argsort(-sizes, kind="stable")[:_MOST_BOXES])
 
-    def _count_on(self, means: list[float]) -> None:
-        self._beat(self._losses(np.array([means]))[0])
+    def _assume(self, means: list[float]) -> None:
+        self._remove_dominated(self._losses(np.array([means]))[0])
 
-    def _log_gain(self, outlooks: list[Outlook]) -> Array:
-        gains = np.ones((len(self._gaps.lows), len(outlooks[0].means)))
-        for axis, (outlook, aim) in enumerate(zip(outlooks, self._aims, strict=True)):
-            outlook = outlook._replace(doubts=self._boldness * outlook.doubts)
-            sides = np.stack([self._gaps.lows[:, axis], self._gaps.highs[:, axis]])
+    def _log_improvement_of(self, predictions: list[Marginals]) -> Array:
+        gains = np.ones((len(self._boxes.lows), len(predictions[0].means)))
+        for axis, (marginals, aim) in enumerate(zip(predictions, self._aims, strict=True)):
+            marginals = marginals._replace(stds=self._std_inflation * marginals.stds)
+            sides = np.stack([self._boxes.lows[:, axis], self._boxes.highs[:, axis]])
             edges, places = np.unique(sides, return_inverse=True)
             below, (low, high) = (
-                _expected_below(edges[:, None], outlook, aim),
+                _expected_below(edges[:, None], marginals, aim),
                 places.reshape(2, -1),
             )
             gains *= np.maximum(below[high] - below[low], 0)
         # Where no gain can be told from zero, the doubt still ranks the points.
-        doubt = np.prod([outlook.doubts for outlook in outlooks], axis=0)
-        return np.asarray(np.log(gains.sum(axis=0) + 1e-12 * doubt))
+        spread = np.prod([marginals.stds for marginals in predictions], axis=0)
+        return np.asarray(np.log(gains.sum(axis=0) + 1e-12 * spread))
 
 
-def _expected_below(edges: Array, outlook: Outlook, aim: float | None) -> Array:
+def _expected_below(edges: Array, marginals: Marginals, aim: float | None) -> Array:
     """By how much the loss is expected to fall short of each edge."""
 
     def shortfall(limits: Array | float) -> Array:
-        z = (limits - outlook.means) / outlook.doubts
+        z = (limits - marginals.means) / marginals.stds
         return np.asarray(
-            outlook.doubts * (z * ndtr(z) + np.exp(-z * z / 2) / math.sqrt(2 * math.pi))
+            marginals.stds * (z * ndtr(z) + np.exp(-z * z / 2) / math.sqrt(2 * math.pi))
         )
 
     if aim is None:

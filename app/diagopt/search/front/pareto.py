@@ -4,46 +4,46 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diagopt.search.cloud import Array, Cloud, Rows
 from diagopt.search.front.archive import Archive
-from diagopt.search.front.volume import unbeaten
+from diagopt.search.front.volume import non_dominated
 from diagopt.search.model import estimates
 from diagopt.search.model.surrogate import Score, Surrogate
+from diagopt.search.trials import Array, Rows, Trials
 
 _TIE_BREAK = 0.01  # the sum's share beside the largest shortfall
 _MARGIN = 0.1  # of an objective's range, so that the ends of the front have a volume too
 
 
-class Standing(NamedTuple):
+class ParetoFront(NamedTuple):
     rows: Rows
     scores: Array
     losses: Array
     errors: Array | None = None
     """Of the scores, where they are estimates; NaN for an objective without noise."""
 
-    def at(self, chosen: Rows) -> "Standing":
+    def at(self, chosen: Rows) -> "ParetoFront":
         errors = None if self.errors is None else self.errors[chosen]
-        return Standing(self.rows[chosen], self.scores[chosen], self.losses[chosen], errors)
+        return ParetoFront(self.rows[chosen], self.scores[chosen], self.losses[chosen], errors)
 
 
-def as_read(cloud: Cloud, archive: Archive) -> Standing:
+def as_read(trials: Trials, archive: Archive) -> ParetoFront:
     rows, losses = archive.current()
-    return _of_interest(archive, Standing(rows, cloud.scores[rows], losses))
+    return _of_interest(archive, ParetoFront(rows, trials.scores[rows], losses))
 
 
-def as_estimated(cloud: Cloud, archive: Archive, surrogate: Surrogate) -> Standing:
+def as_estimated(trials: Trials, archive: Archive, surrogate: Surrogate) -> ParetoFront:
     """Among the trials that the model works on."""
-    rows = archive.eligible(estimates.surely_feasible(cloud, surrogate))
-    scores = cloud.scores[rows]
+    rows = archive.eligible(estimates.surely_feasible(trials, surrogate))
+    scores = trials.scores[rows]
     errors = np.full(scores.shape, np.nan)
-    for index, goal in enumerate(cloud.declared.goals):
+    for index, goal in enumerate(trials.declared.goals):
         if goal.noise and (found := surrogate.regression(Score(index))):
             places = np.searchsorted(found.rows, rows)
             scores[:, index], errors[:, index] = estimates.at_trials(
-                found, cloud.scores[found.rows, index]
+                found, trials.scores[found.rows, index]
             )[:, places]
-    everything = Standing(rows, scores, archive.losses(scores), errors)
-    return _of_interest(archive, everything.at(unbeaten(everything.losses)))
+    everything = ParetoFront(rows, scores, archive.losses(scores), errors)
+    return _of_interest(archive, everything.at(non_dominated(everything.losses)))
 
 
 def compromise(losses: Array, weights: Array) -> int:
@@ -55,15 +55,15 @@ def compromise(losses: Array, weights: Array) -> int:
     return int(np.round(shortfalls.max(axis=0) + _TIE_BREAK * shortfalls.sum(axis=0), 12).argmin())
 
 
-def reference(cloud: Cloud, archive: Archive) -> Array:
+def reference(trials: Trials, archive: Archive) -> Array:
     """Each objective's `worst`, or else a little beyond its worst reading. As losses."""
-    halves = archive.losses(cloud.scores[archive.eligible(np.arange(cloud.size))]) / 2
+    halves = archive.losses(trials.scores[archive.eligible(np.arange(trials.size))]) / 2
     with np.errstate(over="ignore"):
         beyond = np.nan_to_num(2 * (halves.max(axis=0) + _MARGIN * np.ptp(halves, axis=0)))
     return np.where(np.isfinite(archive.worst), archive.worst, beyond)
 
 
-def _of_interest(archive: Archive, front: Standing) -> Standing:
+def _of_interest(archive: Archive, front: ParetoFront) -> ParetoFront:
     """Without the trials beyond an objective's `worst`, unless that is all of them."""
     if np.isinf(archive.worst).all():
         return front

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from diagopt.search.cloud import Cloud
 from diagopt.search.lattice import Point
 from diagopt.search.proposer import Offer, Proposer
+from diagopt.search.trials import Trials
 
 FINE_STEPS = 500  # a twin can be made along an axis with so many
 CLEAR = 1e-3  # noise below this share of the usual difference is no concern yet
@@ -23,12 +23,12 @@ _STEEPEST = 10  # a local slope, in usual differences per range
 _SAMPLE = 20  # the first trials show the usual difference; later ones gather at low values
 
 
-class Twins(Proposer):
+class NoiseProbe(Proposer):
     name = "twins"
 
-    def __init__(self, cloud: Cloud) -> None:
-        self._cloud, axes = cloud, cloud.lattice.axes
-        wide = (index for index in cloud.lattice.number_axes if axes[index].steps >= FINE_STEPS)
+    def __init__(self, trials: Trials) -> None:
+        self._trials, axes = trials, trials.lattice.axes
+        wide = (index for index in trials.lattice.number_axes if axes[index].steps >= FINE_STEPS)
         self._axes = sorted(wide, key=lambda index: not axes[index].is_fine)
         self._is_blocked = False
 
@@ -39,55 +39,55 @@ class Twins(Proposer):
     @property
     def is_exact(self) -> bool | None:
         """None until a twin has shown it."""
-        if not self._cloud.twins:
+        if not self._trials.probes:
             return None
-        cloud, (twin, first) = self._cloud, max(self._cloud.twins.items())
-        value = float(cloud.readings[first])
-        difference = abs(float(cloud.readings[twin]) - value)
-        usual = usual_difference(cloud, value, first, twin)
+        trials, (probe, first) = self._trials, max(self._trials.probes.items())
+        value = float(trials.readings[first])
+        difference = abs(float(trials.readings[probe]) - value)
+        usual = usual_difference(trials, value, first, probe)
         if not 0 < difference < math.inf or usual is None:
             return None
-        breadth = float(np.abs(cloud.positions[twin] - cloud.positions[first]).max())
+        breadth = float(np.abs(trials.positions[probe] - trials.positions[first]).max())
         return difference < usual * max(CLEAR, _STEEPEST * breadth)
 
     def offer(self) -> Offer | None:
-        cloud, best = self._cloud, self._cloud.best_row
+        trials, best = self._trials, self._trials.best_row
         if best is None or not self.is_possible or not self._needs_another(best):
             return None
         if (point := self._beside(best)) is None:
             self._is_blocked = True
             return None
-        cloud.twins[cloud.size] = best
+        trials.probes[trials.size] = best
         return Offer(point, "descent")
 
     def reconsider(self, row: int) -> None:
         """A pair with a corrected value shows nothing, and neither stands for the other."""
-        self._cloud.twins = {a: b for a, b in self._cloud.twins.items() if row not in (a, b)}
+        self._trials.probes = {a: b for a, b in self._trials.probes.items() if row not in (a, b)}
 
     def save(self) -> dict[str, Any]:
         return {
-            "twins": [list(pair) for pair in self._cloud.twins.items()],
+            "twins": [list(pair) for pair in self._trials.probes.items()],
             "twins_blocked": self._is_blocked,
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self._cloud.twins = dict(saved.get("twins", []))
+        self._trials.probes = dict(saved.get("twins", []))
         self._is_blocked = saved.get("twins_blocked", False)
 
     def _needs_another(self, best: int) -> bool:
-        if not self._cloud.twins:
+        if not self._trials.probes:
             return True
-        cloud, (twin, first) = self._cloud, max(self._cloud.twins.items())
-        was_mute = cloud.readings[twin] in (math.inf, cloud.readings[first])
-        is_elsewhere = best != first and cloud.size > twin + cloud.dimension
-        return was_mute and is_elsewhere and len(cloud.twins) < len(_BREADTHS)
+        trials, (probe, first) = self._trials, max(self._trials.probes.items())
+        was_inconclusive = trials.readings[probe] in (math.inf, trials.readings[first])
+        is_elsewhere = best != first and trials.size > probe + trials.dimension
+        return was_inconclusive and is_elsewhere and len(trials.probes) < len(_BREADTHS)
 
     def _beside(self, row: int) -> Point | None:
         """The first moves along the axis of a descent's first point, so their slopes agree."""
-        cloud, lattice = self._cloud, self._cloud.lattice
-        breadth = _BREADTHS[len(cloud.twins)]
-        for axes in self._axes if cloud.twins else self._axes[:1], self._axes[-1:]:
-            levels = list(cloud.point(row))
+        trials, lattice = self._trials, self._trials.lattice
+        breadth = _BREADTHS[len(trials.probes)]
+        for axes in self._axes if trials.probes else self._axes[:1], self._axes[-1:]:
+            levels = list(trials.point(row))
             for index in axes:
                 steps = lattice.axes[index].steps
                 move = max(round(breadth * steps), 1)
@@ -95,16 +95,16 @@ class Twins(Proposer):
             point: Point | None = tuple(levels)
             if lattice.region:
                 point = lattice.region.nearest(tuple(levels), thorough=False)
-            if point is None or not cloud.is_apart(point, breadth / 100):
+            if point is None or not trials.is_apart(point, breadth / 100):
                 continue
-            if np.abs(lattice.position(point) - cloud.positions[row]).max() < 2 / FINE_STEPS:
+            if np.abs(lattice.position(point) - trials.positions[row]).max() < 2 / FINE_STEPS:
                 return point
         return None
 
 
-def usual_difference(cloud: Cloud, value: float, *left_out: int) -> float | None:
+def usual_difference(trials: Trials, value: float, *left_out: int) -> float | None:
     """The median distance of the first values from this one, so that no penalty sets it."""
-    others = cloud.readings[: min(cloud.size, _SAMPLE)].tolist()
+    others = trials.readings[: min(trials.size, _SAMPLE)].tolist()
     distances = [abs(at - value) for row, at in enumerate(others) if row not in left_out]
     distances = [distance for distance in distances if 0 < distance < math.inf]
     return median_low(distances) if distances else None
