@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from diagopt.search import FAILED, STRATEGIES, Axis, Lattice, Reading
 from diagopt.search.diagonal.lower_bound import lower_bound, steepest_slope
-from diagopt.search.diagonal.non_dominated import Dot, non_dominated, promising
+from diagopt.search.partition.non_dominated import Dot, non_dominated, promising
 from tests.harness import bumpy
 from tests.search.driving import drive, unit_search
 

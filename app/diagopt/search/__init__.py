@@ -2,11 +2,12 @@
 
 from typing import Literal
 
-from diagopt.search.base import Detail, Goal, Noise, Origin, Proposal, Reading, Search
+from diagopt.search.base import Search
 from diagopt.search.diagonal.algorithm import DiagonalSearch
 from diagopt.search.front.search import FrontSearch
 from diagopt.search.hybrid import HybridSearch
 from diagopt.search.lattice import Axis, LabelAxis, Lattice, LogAxis, Point
+from diagopt.search.records import Detail, Goal, Noise, Origin, Proposal, Reading
 from diagopt.search.sharing import SharingSearch
 from diagopt.search.sites import FAILED
 from diagopt.search.window import Conditions, Window

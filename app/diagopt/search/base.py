@@ -6,95 +6,23 @@ Only `propose` decides anything. Its decisions are the trials, the partition's c
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from diagopt.search.diagonal.partition import Partition
-from diagopt.search.diagonal.phases import Groups, PhaseName
 from diagopt.search.lattice import Lattice, Point
+from diagopt.search.partition.boxes import Partition
+from diagopt.search.records import (
+    Detail,
+    Estimate,
+    Fault,
+    Groups,
+    Origin,
+    PhaseName,
+    Proposal,
+    Reading,
+)
 from diagopt.search.sites import Site, Sites
-
-Origin = Literal["vertex", "descent", "model", "user", "replicate", "step"]
-Noise = float | Literal["auto"]
-"""A standard deviation, or zero for none."""
-
-
-def known(noise: Noise) -> float:
-    return 0.0 if noise == "auto" else noise
-
-
-class Proposal(NamedTuple):
-    trial: int
-    point: Point
-    origin: Origin
-
-
-class Reading(NamedTuple):
-    trial: int
-    value: float
-    excess: tuple[float, ...] = ()
-    """Per measured constraint, how far the outcome is beyond its limit.
-
-    NaN if it was not read. The trial is then not feasible, but the rest of it counts.
-    """
-
-
-class Detail(NamedTuple):
-    """What else is known of a trial's value."""
-
-    error: float | None = None
-    """Its standard error."""
-    repeats: int = 1
-    """How many readings it is the mean of."""
-    position: tuple[float, ...] | None = None
-    """Where it was really measured, which may be outside the unit cube."""
-    scatter: float = 0.0
-    """The standard deviation among its readings."""
-    scores: tuple[float, ...] = ()
-    """One for each goal; NaN if it was not read. The rest of this detail is of the first."""
-
-
-class Goal(NamedTuple):
-    """One of several objectives, or one that is to match a value."""
-
-    match: float | None = None
-    worst: float | None = None
-    """As a loss."""
-    weight: float = 1.0
-    noise: Noise = 0.0
-
-
-class Declared(NamedTuple):
-    """What the user has said of the black box."""
-
-    noise: Noise
-    tolerance: float
-    limit_noises: Sequence[Noise]
-    """One for each excess that comes with a value, in its unit."""
-    goals: Sequence[Goal] = ()
-
-    @property
-    def has_noise(self) -> bool:
-        return bool(self.noise)
-
-    @property
-    def known_noise(self) -> float:
-        return known(self.noise)
-
-
-class Estimate(NamedTuple):
-    trial: int
-    value: float
-    standard_error: float | None = None
-    """None without noise, when the value is the one told."""
-
-
-class Fault(NamedTuple):
-    """A proposer raised, or reached its bound of work, and was passed over."""
-
-    proposer: str
-    error: Exception
 
 
 class Search(ABC):

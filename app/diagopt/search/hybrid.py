@@ -7,9 +7,7 @@ batches go to the model, until it steps back.
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from diagopt.search.base import Declared, Estimate, Noise
 from diagopt.search.descent.proposer import Descents
-from diagopt.search.diagonal.phases import PhaseName
 from diagopt.search.lattice import Lattice
 from diagopt.search.model.improvement import ExpectedImprovement
 from diagopt.search.model.proposer import Model
@@ -19,6 +17,7 @@ from diagopt.search.noise.exactness import Exactness
 from diagopt.search.noise.probe import FINE_STEPS, NoiseProbe
 from diagopt.search.noise.replicates import Replicates
 from diagopt.search.proposer import Proposer
+from diagopt.search.records import Declared, Estimate, Noise, PhaseName
 from diagopt.search.sharing import SharingSearch, Turn
 from diagopt.search.steering.pilot import Pilot
 

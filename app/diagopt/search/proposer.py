@@ -2,8 +2,8 @@
 
 from typing import Any, ClassVar, NamedTuple
 
-from diagopt.search.base import Origin
 from diagopt.search.lattice import Point
+from diagopt.search.records import Origin
 
 
 class Offer(NamedTuple):

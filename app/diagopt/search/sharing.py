@@ -9,10 +9,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
-from diagopt.search.base import Declared, Detail, Estimate, Fault, Origin, Proposal, Search
+from diagopt.search.base import Search
 from diagopt.search.diagonal.proposer import VERTEX_PERIOD, Vertices
 from diagopt.search.lattice import Lattice, Point
 from diagopt.search.proposer import Offer, Proposer
+from diagopt.search.records import Declared, Detail, Estimate, Fault, Origin, Proposal
 from diagopt.search.sites import Site
 from diagopt.search.steering.pilot import Pilot
 from diagopt.search.trials import Trials

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from diagopt.search.base import Declared, Detail, Origin
 from diagopt.search.lattice import Lattice, Point
 from diagopt.search.merit import Merit
+from diagopt.search.records import Declared, Detail, Origin
 from diagopt.search.sites import FAILED, Site, Sites
 
 Array = NDArray[np.float64]

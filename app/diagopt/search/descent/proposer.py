@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from diagopt.search.base import Estimate, Origin
 from diagopt.search.descent.basins import Basins
 from diagopt.search.descent.descent import Descent
 from diagopt.search.descent.ellipsoid import WIDEST_START
 from diagopt.search.descent.smoothing import best_around
 from diagopt.search.descent.tactics import Exact, Noisy
 from diagopt.search.proposer import Offer, Proposer
+from diagopt.search.records import Estimate, Origin
 from diagopt.search.trials import Array, Trials
 from diagopt.search.work import WorkLimitError
 

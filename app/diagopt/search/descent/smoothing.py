@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from diagopt.search.base import Estimate
+from diagopt.search.records import Estimate
 from diagopt.search.trials import Array, Rows, Trials
 
 _MOST_POINTS = 120

@@ -3,10 +3,11 @@
 from dataclasses import asdict
 from typing import Any
 
-from diagopt.search.base import Proposal, Search
-from diagopt.search.diagonal.non_dominated import promising
-from diagopt.search.diagonal.phases import Phase, PhaseName
+from diagopt.search.base import Search
+from diagopt.search.diagonal.phases import Phase
 from diagopt.search.lattice import Lattice
+from diagopt.search.partition.non_dominated import promising
+from diagopt.search.records import PhaseName, Proposal
 
 _PHASE_GAIN = 0.01  # step 3: a record counts as improved when it gains 1%
 _SMALLEST_XI = 1e-12  # without it, the search digs for ever where the record is zero

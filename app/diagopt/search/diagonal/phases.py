@@ -10,18 +10,8 @@ point's box is among the smallest, starts a global phase.
 """
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
 
-PhaseName = Literal["local", "global"]
-
-
-class Groups(NamedTuple):
-    largest: int
-    """q: the group of the largest boxes."""
-    best: int
-    """p: the deepest group that touches the best point."""
-    smallest: int
-    """Q: the group of the smallest boxes."""
+from diagopt.search.records import Groups, PhaseName
 
 
 @dataclass

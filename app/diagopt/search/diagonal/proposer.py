@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from diagopt.search.diagonal.non_dominated import promising
-from diagopt.search.diagonal.partition import Partition
 from diagopt.search.lattice import Point
+from diagopt.search.partition.boxes import Partition
+from diagopt.search.partition.non_dominated import promising
 from diagopt.search.proposer import Offer, Proposer
 from diagopt.search.sites import Site
 from diagopt.search.trials import SAME_POINT, Array, Trials

@@ -9,8 +9,6 @@ from functools import partial
 
 import numpy as np
 
-from diagopt.search.base import Declared, Estimate, Goal, Noise
-from diagopt.search.diagonal.phases import PhaseName
 from diagopt.search.front import pareto
 from diagopt.search.front.archive import Archive
 from diagopt.search.front.improvement import HypervolumeImprovement
@@ -19,6 +17,7 @@ from diagopt.search.front.variations import Variations
 from diagopt.search.lattice import Lattice
 from diagopt.search.model.proposer import Model
 from diagopt.search.model.surrogate import Score, Surrogate
+from diagopt.search.records import Declared, Estimate, Goal, Noise, PhaseName
 from diagopt.search.sharing import SharingSearch, Turn
 from diagopt.search.steering.pilot import Pilot
 from diagopt.search.trials import Array

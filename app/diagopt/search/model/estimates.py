@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from diagopt.search.base import Estimate
 from diagopt.search.model.process import Posterior
 from diagopt.search.model.surrogate import Regression, Surrogate
+from diagopt.search.records import Estimate
 from diagopt.search.trials import Array, Rows, Trials
 
 # Of inferred noise, so much is taken for a setting's own merit that the fit missed.

@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
-from diagopt.search.base import known
 from diagopt.search.model.kernel import Kernel
 from diagopt.search.model.process import (
     KNOWN_SHARE,
@@ -25,6 +24,7 @@ from diagopt.search.model.process import (
     prior_hyperparameters,
 )
 from diagopt.search.model.scaling import Scaling, is_penalty
+from diagopt.search.records import known
 from diagopt.search.trials import Array, Rows, Trials
 
 MOST_TRIALS = 160

@@ -2,11 +2,11 @@
 
 import sys
 
-from diagopt.search.base import Estimate
 from diagopt.search.descent.proposer import Descents
 from diagopt.search.model import estimates
 from diagopt.search.model.surrogate import MOST_TRIALS, Surrogate
 from diagopt.search.noise.exactness import Exactness
+from diagopt.search.records import Estimate
 from diagopt.search.trials import Trials
 
 _FEW = 5  # told trials, which say too little of the whole space

@@ -4,10 +4,10 @@ import sys
 from itertools import islice
 
 from diagopt.search import FAILED
-from diagopt.search.diagonal.groups import half_diagonal
 from diagopt.search.diagonal.lower_bound import lower_bound, steepest_slope
-from diagopt.search.diagonal.non_dominated import non_dominated
-from diagopt.search.diagonal.partition import box_value
+from diagopt.search.partition.boxes import box_value
+from diagopt.search.partition.groups import half_diagonal
+from diagopt.search.partition.non_dominated import non_dominated
 from diagopt.sessions.errors import ConflictError, InvalidError
 from diagopt.sessions.loop import summary
 from diagopt.sessions.loop.state import SessionState

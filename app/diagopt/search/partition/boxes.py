@@ -9,8 +9,8 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from heapq import heappop, heappush
 from itertools import islice
 
-from diagopt.search.diagonal.groups import Ranking
 from diagopt.search.lattice import Lattice, Point
+from diagopt.search.partition.groups import Ranking
 from diagopt.search.sites import FAILED, Site, Sites
 
 # A spent box holds no allowed point that its ends or its neighbours don't cover.

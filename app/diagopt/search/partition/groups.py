@@ -13,7 +13,7 @@ from heapq import heapify, heappop, heappush
 
 import numpy as np
 
-from diagopt.search.diagonal.non_dominated import Dot
+from diagopt.search.partition.non_dominated import Dot
 
 
 @cache

@@ -1,0 +1,97 @@
+"""The plain values that pass between a search and its caller."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from diagopt.search.lattice import Point
+
+PhaseName = Literal["local", "global"]
+Origin = Literal["vertex", "descent", "model", "user", "replicate", "step"]
+Noise = float | Literal["auto"]
+"""A standard deviation, or zero for none."""
+
+
+def known(noise: Noise) -> float:
+    return 0.0 if noise == "auto" else noise
+
+
+class Proposal(NamedTuple):
+    trial: int
+    point: Point
+    origin: Origin
+
+
+class Reading(NamedTuple):
+    trial: int
+    value: float
+    excess: tuple[float, ...] = ()
+    """Per measured constraint, how far the outcome is beyond its limit.
+
+    NaN if it was not read. The trial is then not feasible, but the rest of it counts.
+    """
+
+
+class Detail(NamedTuple):
+    """What else is known of a trial's value."""
+
+    error: float | None = None
+    """Its standard error."""
+    repeats: int = 1
+    """How many readings it is the mean of."""
+    position: tuple[float, ...] | None = None
+    """Where it was really measured, which may be outside the unit cube."""
+    scatter: float = 0.0
+    """The standard deviation among its readings."""
+    scores: tuple[float, ...] = ()
+    """One for each goal; NaN if it was not read. The rest of this detail is of the first."""
+
+
+class Goal(NamedTuple):
+    """One of several objectives, or one that is to match a value."""
+
+    match: float | None = None
+    worst: float | None = None
+    """As a loss."""
+    weight: float = 1.0
+    noise: Noise = 0.0
+
+
+class Declared(NamedTuple):
+    """What the user has said of the black box."""
+
+    noise: Noise
+    tolerance: float
+    limit_noises: Sequence[Noise]
+    """One for each excess that comes with a value, in its unit."""
+    goals: Sequence[Goal] = ()
+
+    @property
+    def has_noise(self) -> bool:
+        return bool(self.noise)
+
+    @property
+    def known_noise(self) -> float:
+        return known(self.noise)
+
+
+class Estimate(NamedTuple):
+    trial: int
+    value: float
+    standard_error: float | None = None
+    """None without noise, when the value is the one told."""
+
+
+class Fault(NamedTuple):
+    """A proposer raised, or reached its bound of work, and was passed over."""
+
+    proposer: str
+    error: Exception
+
+
+class Groups(NamedTuple):
+    largest: int
+    """q: the group of the largest boxes."""
+    best: int
+    """p: the deepest group that touches the best point."""
+    smallest: int
+    """Q: the group of the smallest boxes."""
