@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.lab.tables import INDEX, BlackBox, Setting, Table
-from diagopt.search.front.volume import hypervolume, non_dominated
-from diagopt.search.trials import Array
+from diagopt.search.arrays import Array
+from diagopt.search.dominance import non_dominated
+from diagopt.search.front.volume import hypervolume
 
 TABLES = [name for name, entry in INDEX.items() if len(entry["objectives"]) > 1]
 

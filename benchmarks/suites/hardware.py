@@ -12,7 +12,7 @@ from benchmarks.lab.peers import random_settings
 from benchmarks.lab.tables import BlackBox
 from benchmarks.report import run_all, table
 from benchmarks.sessions import batches, new_state
-from diagopt.search.trials import Array
+from diagopt.search.arrays import Array
 
 MOST_TRIALS = 300
 PEAKS: dict[str, Callable[[float], float]] = {

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from diagopt.search.arrays import Array
 from diagopt.search.lattice import Lattice, Point
 from diagopt.search.partition.boxes import Partition
 from diagopt.search.records import (
@@ -18,11 +19,13 @@ from diagopt.search.records import (
     Fault,
     Groups,
     Origin,
+    ParetoFront,
     PhaseName,
     Proposal,
     Reading,
 )
 from diagopt.search.sites import Site, Sites
+from diagopt.search.window import Conditions
 
 
 class Search(ABC):
@@ -37,10 +40,11 @@ class Search(ABC):
         """For the caller to log and clear."""
 
     @abstractmethod
-    def propose(self) -> Proposal | None:
-        """Start the next trial. None if the search is `blocked` or `exhausted`.
+    def propose(self, conditions: Conditions | None = None) -> Proposal | None:
+        """Start the next trial, within the hardware's conditions if there are any, and return it.
 
-        Also None if no proposer had a point but one was passed over; a later call may have one.
+        Return None if the search is `blocked` or `exhausted`, if the conditions leave no point, or
+        if a proposer was passed over and no other had a point. A later call may then have one.
         """
 
     @property
@@ -80,6 +84,21 @@ class Search(ABC):
 
     def describe(self, trial: int, detail: Detail) -> None:  # noqa: B027 (not all can use it)
         """Before the trial's value is recorded."""
+
+    def add(self, point: Point) -> Proposal:
+        """Start a trial at the user's own point, and return it."""
+        raise ValueError("this strategy asks only its own points")
+
+    def run_out(self) -> None:  # noqa: B027 (the published method never runs out early)
+        """Take note that nothing untried can be reached, under any conditions to come."""
+
+    def front(self) -> tuple[ParetoFront, ParetoFront | None] | None:
+        """Return the Pareto front and the compromise on it, or None for a single value."""
+        return None
+
+    def reference(self) -> Array:
+        """Return the losses up to which a front's hypervolume is measured, shape (objectives,)."""
+        return np.empty(0)
 
     def best(self) -> Estimate | None:
         site = self.sites.best

@@ -9,8 +9,11 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from diagopt.search.arrays import Array
 from diagopt.search.region import Point as Point
-from diagopt.search.region import Region
+from diagopt.search.region import Region, Rule
 
 
 @dataclass(frozen=True)
@@ -89,10 +92,14 @@ class LabelAxis(Axis):
 
 class Lattice:
     def __init__(
-        self, axes: Sequence[Axis], region: Region | None = None, context_axes: Sequence[int] = ()
+        self,
+        axes: Sequence[Axis],
+        region: Region | None = None,
+        context_axes: Sequence[int] = (),
+        rules: Sequence[Rule] = (),
     ) -> None:
         self.axes = tuple(axes)
-        self.region = region
+        self.region, self.rules = region, rules
         self.context_axes = list(context_axes)
         """Those that are observed, not chosen."""
         self.label_axes = [index for index, axis in enumerate(axes) if isinstance(axis, LabelAxis)]
@@ -104,6 +111,15 @@ class Lattice:
 
     def position(self, point: Point) -> list[float]:
         return [axis.position(level) for axis, level in zip(self.axes, point, strict=True)]
+
+    def vector(self, point: Point) -> Array:
+        """Return the point's position in the unit cube as an array, shape (d,)."""
+        return np.array(self.position(point))
+
+    def allows(self, point: Point) -> bool:
+        """Return whether the point keeps the linear constraints and the rules."""
+        is_inside = self.region is None or self.region.allows(point)
+        return is_inside and all(rule.admits(self.vector(point)[None])[0] for rule in self.rules)
 
     def nearest(self, position: Sequence[float]) -> Point:
         return tuple(axis.nearest(at) for axis, at in zip(self.axes, position, strict=True))

@@ -1,7 +1,9 @@
-"""What `hybrid` knows of a part that chooses points."""
+"""The interface of a part that chooses points."""
 
+from collections.abc import Iterable
 from typing import Any, ClassVar, NamedTuple
 
+from diagopt.search.allowed import AllowedSet
 from diagopt.search.lattice import Point
 from diagopt.search.records import Origin
 
@@ -9,10 +11,12 @@ from diagopt.search.records import Origin
 class Offer(NamedTuple):
     point: Point
     origin: Origin
+    beside: int | None = None
+    """For a noise probe, the row of the trial that it is compared with."""
 
 
 class Proposer:
-    """It reads the trials from the cloud, and overrides only what it needs.
+    """It only reads the trials, and overrides only the methods that it needs.
 
     Whatever it decides belongs in `save`. Anything else that it keeps must follow from the trials,
     so that a restored search goes on identically.
@@ -21,25 +25,25 @@ class Proposer:
     name: ClassVar[str]
 
     def prepare(self) -> None:
-        """Before each point is chosen, by whichever proposer."""
+        """Catch up with new results. It is called before each point, whoever chooses that."""
 
-    def offer(self) -> Offer | None:
-        """The next point, which is always taken. None passes the turn on."""
-        return None
+    def offers(self, allowed: AllowedSet) -> Iterable[Offer]:
+        """Yield points, best first, as a generator. A new point in the reach is always taken."""
+        return ()
 
-    def fallback(self) -> Offer | None:
-        """Nobody has offered a point. One that is still worth a trial, before the session ends."""
-        return None
+    def fallbacks(self, allowed: AllowedSet) -> Iterable[Offer]:
+        """Yield points that are only worth a trial when nobody has offered another."""
+        return ()
 
     def notice(self, row: int, origin: Origin) -> None:
-        """A trial has begun, whoever chose it."""
+        """Take note that a trial has begun, whoever chose it."""
 
     def reconsider(self, row: int) -> None:
-        """A trial's result was corrected."""
+        """Undo what was concluded from a result that has been corrected."""
 
     def save(self) -> dict[str, Any]:
-        """Small, fit for JSON, and under keys of its own."""
+        """Return its decisions: small, fit for JSON, and under keys of its own."""
         return {}
 
     def restore(self, saved: dict[str, Any]) -> None:
-        """An earlier release may have saved fewer keys."""
+        """Load what `save` returned. An earlier release may have saved fewer keys."""

@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+import numpy as np
+
+from diagopt.search.arrays import Array, Rows
 from diagopt.search.lattice import Point
 
 PhaseName = Literal["local", "global"]
@@ -70,8 +73,20 @@ class Declared(NamedTuple):
         return bool(self.noise)
 
     @property
+    def is_noisy(self) -> bool:
+        """Whether the value or any of several objectives has noise."""
+        return self.has_noise or any(goal.noise for goal in self.goals)
+
+    @property
     def known_noise(self) -> float:
         return known(self.noise)
+
+    def losses(self, scores: Array) -> Array:
+        """Return the (n, objectives) scores, with the distance from each value to match."""
+        aims = np.array([goal.match for goal in self.goals] or [None], dtype=float)
+        with np.errstate(over="ignore"):
+            distances = np.minimum(np.abs(scores - aims), np.finfo(float).max)
+        return np.where(np.isnan(aims), scores, distances)
 
 
 class Estimate(NamedTuple):
@@ -79,6 +94,18 @@ class Estimate(NamedTuple):
     value: float
     standard_error: float | None = None
     """None without noise, when the value is the one told."""
+
+
+class ParetoFront(NamedTuple):
+    rows: Rows
+    scores: Array
+    losses: Array
+    errors: Array | None = None
+    """Of the scores, where they are estimates; NaN for an objective without noise."""
+
+    def at(self, chosen: Rows) -> "ParetoFront":
+        errors = None if self.errors is None else self.errors[chosen]
+        return ParetoFront(self.rows[chosen], self.scores[chosen], self.losses[chosen], errors)
 
 
 class Fault(NamedTuple):

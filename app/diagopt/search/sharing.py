@@ -1,44 +1,41 @@
-"""A search that shares its trials out among proposers. A subclass says who is asked when.
+"""A search that shares its trials out among proposers.
 
-At least one trial in `VERTEX_PERIOD` is a vertex, so the paper's convergence argument holds. A
-proposer that raises, or reaches its bound of work, is noted in `faults` and passed over.
+`propose` builds the allowed set, asks the proposers in the schedule's order, and takes the first
+offer that passes the gate. A proposer that raises, or reaches its bound of work, is noted in
+`faults` and passed over.
 """
 
-from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, TypeVar
 
+from diagopt.search.allowed import AllowedSet
 from diagopt.search.base import Search
-from diagopt.search.diagonal.proposer import VERTEX_PERIOD, Vertices
+from diagopt.search.diagonal.proposer import Vertices
 from diagopt.search.lattice import Lattice, Point
-from diagopt.search.proposer import Offer, Proposer
+from diagopt.search.proposer import Offer
 from diagopt.search.records import Declared, Detail, Estimate, Fault, Origin, Proposal
+from diagopt.search.schedule import Schedule
 from diagopt.search.sites import Site
-from diagopt.search.steering.pilot import Pilot
 from diagopt.search.trials import Trials
-from diagopt.search.window import Conditions
+from diagopt.search.window import Conditions, Window
 
 Answer = TypeVar("Answer")
-Turn = tuple[str, Callable[[], Offer | None]]
 
 
 class SharingSearch(Search):
-    _proposers: Sequence[Proposer]
-    _pilot: Pilot
-    """One of the proposers. It chooses whenever there are conditions."""
+    """A subclass chooses the acquisition and the local proposer, and says what is best."""
+
+    _schedule: Schedule
 
     def __init__(self, lattice: Lattice, epsilon: float, declared: Declared) -> None:
         super().__init__(lattice, epsilon)
-        self._declared = declared
+        self._declared, whole = declared, Window.whole(lattice)
         self._trials = Trials(lattice, self.sites, declared)
         self._vertices = Vertices(self._trials, self.partition, epsilon)
+        self._unrestricted = AllowedSet(self._trials, Conditions(whole, whole), lattice.rules)
         self._has_run_out = False
-        self._estimate: list[Estimate | None] = []  # empty until it is asked for
-
-    @abstractmethod
-    def _turns(self) -> Iterator[Turn]:
-        """Who is asked for the next point, in order."""
+        self._estimate: list[Estimate | None] = []  # It is empty until the best is asked for.
 
     @property
     def blocked(self) -> bool:
@@ -46,64 +43,51 @@ class SharingSearch(Search):
 
     @property
     def exhausted(self) -> bool:
-        """With noise, a fully tried grid goes on while replicates pay."""
-        return self._has_run_out or (self._trials.is_complete and not self._declared.has_noise)
+        """With noise, a fully tried grid goes on for as long as replicates pay."""
+        return self._has_run_out or (self._trials.is_complete and not self._declared.is_noisy)
 
     def describe(self, trial: int, detail: Detail) -> None:
         self._trials.describe(self.sites[trial].row, detail)
         self._estimate = []
 
     def add(self, point: Point) -> Proposal:
-        """Start a trial at the user's own point."""
         return self._take_up(Offer(point, "user"))
 
-    def propose(self) -> Proposal | None:
+    def propose(self, conditions: Conditions | None = None) -> Proposal | None:
         if self.exhausted:
             return None
-        earlier_faults = len(self.faults)
-        self._prepare()
-        fallbacks = ((proposer.name, proposer.fallback) for proposer in self._proposers)
-        if offer := self._first(self._turns()) or self._first(fallbacks):
-            return self._take_up(offer)
-        may_replicate = self._declared.has_noise and self.sites.pending
-        self._has_run_out = not (may_replicate or self.faults[earlier_faults:])
+        schedule, allowed, earlier_faults = self._schedule, self._unrestricted, len(self.faults)
+        if conditions:
+            allowed = AllowedSet(self._trials, conditions, self.lattice.rules)
+        self._estimate = []
+        for proposer in schedule.proposers:
+            self._attempt(proposer.name, proposer.prepare)
+        for name, offers in schedule.turns(allowed, self._attempt("sharing", schedule.leaders)):
+            if offer := self._attempt(name, partial(self._first_admitted, offers, allowed)):
+                schedule.held_trials += bool(allowed.held_axes) and offer.origin != "user"
+                return self._take_up(offer)
+        if not (allowed.is_restricted or self.faults[earlier_faults:]):
+            self.run_out()
         return None
 
     def propose_within(self, conditions: Conditions) -> Proposal | None:
-        """None if nothing untried can be reached, which needn't end the search."""
-        self._prepare()
-        turns = ((self._pilot.name, turn) for turn in self._pilot.turns(conditions))
-        if (offer := self._first(turns)) is None:
-            return None
-        self._pilot.held_trials += bool(conditions.section.held_axes) and offer.origin != "user"
-        return self._take_up(offer)
+        """Return `propose(conditions)`. A release offered this name."""
+        return self.propose(conditions)
 
     def run_out(self) -> None:
-        """Nothing untried can be reached, under any conditions that are to come."""
-        self._has_run_out = True
+        self._has_run_out = not (self._declared.is_noisy and self.sites.pending)
 
     def control(self) -> dict[str, Any]:
-        control = {"has_run_out": self._has_run_out}
-        for proposer in self._proposers:
-            control |= proposer.save()
-        return control
+        probes = [list(pair) for pair in self._trials.probes.items()]
+        return {"has_run_out": self._has_run_out, "twins": probes} | self._schedule.save()
 
     def _set_control(self, control: dict[str, Any]) -> None:
         self._has_run_out, self._estimate = control.get("has_run_out", False), []
-        for proposer in self._proposers:
-            proposer.restore(control)
+        self._trials.probes = dict(control.get("twins", []))
+        self._schedule.restore(control)
 
-    def _prepare(self) -> None:
-        self._estimate = []
-        for proposer in self._proposers:
-            self._attempt(proposer.name, proposer.prepare)
-
-    def _is_vertex_due(self, uncounted: int = 0) -> bool:
-        counted = self._trials.own_trials - self._pilot.held_trials - uncounted
-        return len(self._trials.vertex_rows) < (counted + 1) // VERTEX_PERIOD
-
-    def _first(self, turns: Iterable[Turn]) -> Offer | None:
-        return next(filter(None, (self._attempt(*turn) for turn in turns)), None)
+    def _first_admitted(self, offers: Iterable[Offer], allowed: AllowedSet) -> Offer | None:
+        return next(filter(None, (self._schedule.gate.admit(one, allowed) for one in offers)), None)
 
     def _attempt(self, name: str, work: Callable[[], Answer]) -> Answer | None:
         try:
@@ -113,9 +97,11 @@ class SharingSearch(Search):
             return None
 
     def _take_up(self, offer: Offer) -> Proposal:
-        proposal = self._start_trial(*offer)
-        for proposer in self._proposers:
-            self._attempt(proposer.name, partial(proposer.notice, proposal.trial - 1, offer.origin))
+        row, proposal = self._trials.size, self._start_trial(offer.point, offer.origin)
+        if offer.beside is not None:
+            self._trials.probes[row] = offer.beside
+        for proposer in self._schedule.proposers:
+            self._attempt(proposer.name, partial(proposer.notice, row, offer.origin))
         return proposal
 
     def _start_trial(self, point: Point, origin: Origin) -> Proposal:
@@ -136,5 +122,8 @@ class SharingSearch(Search):
         super()._rank_afresh()
 
     def _reconsider(self, trial: int) -> None:
-        for proposer in self._proposers:
-            proposer.reconsider(self.sites[trial].row)
+        row, trials = self.sites[trial].row, self._trials
+        # A probe's pair shows nothing once either of its values is corrected.
+        trials.probes = {a: b for a, b in trials.probes.items() if row not in (a, b)}
+        for proposer in self._schedule.proposers:
+            proposer.reconsider(row)

@@ -4,30 +4,21 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
+from diagopt.search.arrays import Array, Mask, Rows
 from diagopt.search.lattice import Lattice, Point
 from diagopt.search.merit import Merit
+from diagopt.search.neighbours import NeighbourIndex
 from diagopt.search.records import Declared, Detail, Origin
 from diagopt.search.sites import FAILED, Site, Sites
 
-Array = NDArray[np.float64]
-Rows = NDArray[np.intp]
-
 SAME_POINT = 1e-10  # points moved onto a constraint differ this much by rounding alone
 FAR_OFF = 0.05  # a trial whose actual setting differs by this share of a range has missed it
-
-_SMALLEST_BLOCK = 512
-_RECENT = 300  # trials that are always considered, since a long valley's are not the nearest
-_LABEL_DISTANCE = 100  # beyond the diagonal of any unit cube here
 
 
 class Trials:
     def __init__(self, lattice: Lattice, sites: Sites, declared: Declared) -> None:
         self.declared = declared
-        self.noise = declared.known_noise
-        """For descents. If its size wasn't declared, the search keeps an estimate here."""
         self.lattice, self.sites = lattice, sites
         self.dimension = lattice.dimension
         self.size = 0
@@ -59,11 +50,7 @@ class Trials:
         self.model_trials = 0
         self.vertex_rows: list[int] = []
         self.origins: list[Origin] = []
-        self._tree: KDTree | None = None
-        self._metric = np.ones(self.dimension)
-        for axis in lattice.label_axes:
-            self._metric[axis] = _LABEL_DISTANCE * lattice.axes[axis].steps
-        self._last_snap: tuple[Point, Point | None] | None = None
+        self._index = NeighbourIndex(lattice)
 
     @property
     def told(self) -> int:
@@ -127,10 +114,6 @@ class Trials:
                 if site.excess:
                     site.value = self.values[site.row] = self.merit(site)
 
-    def denoised(self, row: int, rise: float) -> float:
-        """A reading plus so many times the noise, but no more than a double can hold."""
-        return float(np.nan_to_num(float(self.readings[row]) + self.noise * rise))
-
     def point(self, row: int) -> Point:
         return self.sites.trials[row].point
 
@@ -165,44 +148,22 @@ class Trials:
     def is_descent(self, row: int) -> bool:
         return self.origins[row] in ("descent", "replicate")
 
-    def is_feasible(self, rows: Rows | int) -> NDArray[np.bool_]:
+    def is_feasible(self, rows: Rows | int) -> Mask:
         """A failed trial breaks no limit; its value is what rules it out."""
         return np.asarray(self._keeps_limits[rows])
 
     def is_ruled_out(self, row: int) -> bool:
         return self.sites.trials[row].is_ruled_out
 
-    def snap(self, position: Array) -> Point | None:
-        """The allowed lattice point that stands for a position."""
-        point, region = self.lattice.nearest(position.tolist()), self.lattice.region
-        if region is None:
-            return point
-        if self._last_snap is None or self._last_snap[0] != point:  # moving it can be slow
-            self._last_snap = point, region.nearest(point)
-        if (moved := self._last_snap[1]) is None:
-            return None
-        rows, distances = self.nearest(np.array(self.lattice.position(moved)), 1)
-        return self.point(rows[0]) if (distances < SAME_POINT).any() else moved
-
     def row_at(self, point: Point) -> int | None:
         site = self.sites.find(point)
         return site.row if site and site.trial else None
 
-    def is_new(self, position: Array) -> bool:
-        point = self.snap(position)
-        return point is not None and self.row_at(point) is None
-
-    def new_point(self, position: Array, least: float) -> Point | None:
-        """As `snap`, but quick, and only if every trial is at least so far away."""
-        point, region = self.lattice.nearest(position.tolist()), self.lattice.region
-        found = region.nearest(point, thorough=False) if region else point
-        return found if found is not None and self.is_apart(found, least) else None
-
-    def is_apart(self, point: Point, least: float) -> bool:
+    def is_apart(self, point: Point, least: float = SAME_POINT) -> bool:
         """Whether every trial is at least so far away."""
         if self.row_at(point) is not None:
             return False
-        _, distances = self.nearest(np.array(self.lattice.position(point)), 1)
+        _, distances = self.nearest(self.lattice.vector(point), 1)
         return not (distances < least).any()
 
     def level_gaps(self, row: int) -> Array:
@@ -221,59 +182,11 @@ class Trials:
     def distances(self, rows: list[int], row: int) -> Array:
         """The largest difference along any axis; far for another label."""
         return np.asarray(
-            np.abs((self.positions[rows] - self.positions[row]) * self._metric).max(1, initial=0)
+            np.abs((self.positions[rows] - self.positions[row]) * self._index.metric).max(
+                1, initial=0
+            )
         )
-
-    def around(
-        self, centre: int, axes: list[int], to_region: Array, count: int
-    ) -> tuple[Rows, Array]:
-        """Told trials that differ from the centre along `axes` alone, and their offsets.
-
-        They come nearest first in the region's own metric, and include the `count` nearest.
-        """
-        position = self.positions[centre]
-        rows = np.arange(max(self.size - _RECENT, 0), self.size)
-        if rows[0] > 0:
-            nearest, _ = self.nearest(position, count)
-            rows = np.append(nearest[nearest < rows[0]], rows)
-        rows = rows[~np.isnan(self.values[rows]) & (rows != centre)]
-        for probe in self.probes:
-            rows = rows[rows != probe]
-        offsets = self.positions[rows] - position
-        if len(axes) < self.dimension:
-            in_slice = ~np.delete(offsets, axes, axis=1).any(axis=1)
-            rows, offsets = rows[in_slice], offsets[in_slice][:, axes]
-        offsets = offsets @ to_region.T
-        order = np.argsort(np.einsum("ij,ij->i", offsets, offsets), kind="stable")
-        return rows[order], offsets[order]
 
     def nearest(self, position: Array, count: int) -> tuple[Rows, Array]:
-        """The nearest rows with the same labels, and their distances, nearest first.
-
-        A tree holds the older rows. How many depends on the size alone, so that a reloaded search
-        breaks ties in the same way.
-        """
-        block = max(_SMALLEST_BLOCK, 1 << max(self.size.bit_length() - 7, 0))
-        indexed = self.size - self.size % block
-        offsets = (self.positions[indexed : self.size] - position) * self._metric
-        rows, distances = (
-            np.arange(indexed, self.size),
-            np.sqrt(np.einsum("ij,ij->i", offsets, offsets)),
-        )
-        if indexed:
-            if self._tree is None or self._tree.n != indexed:
-                self._tree = KDTree(
-                    self.positions[:indexed] * self._metric,
-                    32,
-                    compact_nodes=False,
-                    balanced_tree=False,
-                )
-            lengths, found = self._tree.query(
-                position * self._metric, min(count + len(self.probes), indexed)
-            )
-            rows, distances = np.append(found, rows), np.append(lengths, distances)
-        for probe in self.probes:
-            distances[rows == probe] = np.inf
-        order = np.argsort(distances, kind="stable")[:count]
-        order = order[distances[order] < _LABEL_DISTANCE / 2]
-        return rows[order], distances[order]
+        """Return the nearest rows with the same labels, and their distances, nearest first."""
+        return self._index.nearest(self.positions[: self.size], position, count, list(self.probes))

@@ -3,16 +3,16 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, product
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
-from diagopt.search.lattice import Point
+from diagopt.search.lattice import Lattice, Point
 from diagopt.search.work import WorkLimitError
 
 _MOST_LISTED = 100_000
 _WIDEST = 300  # levels on either side, along one axis
 
 
-class Allowed(Protocol):
+class _Constraints(Protocol):
     """As a `Region`'s methods, but within a window."""
 
     def nearest(self, point: Point, thorough: bool = True) -> Point | None: ...
@@ -24,11 +24,22 @@ class Allowed(Protocol):
 class Window:
     low: Point
     high: Point
-    region: Allowed | None = None
+    region: _Constraints | None = None
+
+    @classmethod
+    def whole(cls, lattice: Lattice) -> Self:
+        return cls(lattice.low_corner, lattice.high_corner, lattice.region)
+
+    @property
+    def corners(self) -> tuple[Point, Point]:
+        return self.low, self.high
 
     @property
     def held_axes(self) -> list[int]:
         return [axis for axis, low in enumerate(self.low) if low == self.high[axis]]
+
+    def contains(self, point: Point) -> bool:
+        return self.clip(point) == point
 
     def clip(self, point: Point) -> Point:
         return tuple(map(min, map(max, point, self.low), self.high))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint
 
-from diagopt.search.trials import Array, Rows
+from diagopt.search.arrays import Array, Rows
 from diagopt.space.sweep import Levels
 
 

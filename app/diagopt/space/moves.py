@@ -26,6 +26,11 @@ def reachable(
     """The first and last level that is one move from each of these places."""
     move = as_typed(parameter.max_move or 0)
     lowest, highest = as_typed(min(places)), as_typed(max(places))
+    first, last = (as_typed(scale.setting(level)) for level in (0, scale.axis.steps))
+    if (
+        max(last, highest) - min(first, lowest) <= move
+    ):  # No rounding can make such a move too long.
+        return 0, scale.axis.steps
     for length in [move * _MARGIN] * (parameter.is_continuous) + [move]:
         if found := levels_between(scale, highest - length, lowest + length):
             return found

@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 from scipy.optimize import milp, nnls
 
 from diagopt.search import Point, WorkLimitError
-from diagopt.search.trials import SAME_POINT, Array
+from diagopt.search.arrays import Array
+from diagopt.search.trials import SAME_POINT
 from diagopt.space.integer_program import nearest_levels
 from diagopt.space.pulling import Puller
 from diagopt.space.scales import Listed, Scale, as_typed

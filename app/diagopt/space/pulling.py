@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from diagopt.search.trials import Array
+from diagopt.search.arrays import Array
 from diagopt.space.scales import Scale
 
 _KNOTS = 256

@@ -1,10 +1,11 @@
 """All parameters together. Constants are hidden from the search."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 
 from diagopt.search import Conditions, LabelAxis, Lattice, Point, Window, WorkLimitError
+from diagopt.search.region import Rule
 from diagopt.space import moves
 from diagopt.space.confining import EmptyWindowError, confined
 from diagopt.space.constraints import Constraint
@@ -20,6 +21,9 @@ _UNDECIDED = (
 _LARGEST_TERM = 1e100  # so that sums and lengths stay far from overflow and underflow
 _MOST_ROUNDING = 0.005  # of a range: two decimals of a fraction
 
+RULES: list[Callable[["Space", Sequence[Constraint]], Rule | None]] = []
+"""Each returns a rule that every proposer obeys, or None if the session has no such rule."""
+
 
 class BetweenLevelsError(ValueError):
     pass
@@ -34,7 +38,7 @@ class Space:
         is_stored: bool = False,
     ) -> None:
         """Raises ValueError if no allowed setting is found, unless a stored session has had one."""
-        self._parameters = parameters
+        self.parameters = parameters
         self._scales = [parameter.scale() for parameter in parameters]
         self._lowest = [scale.setting(0) for scale in self._scales]
         self._highest = [scale.setting(scale.axis.steps) for scale in self._scales]
@@ -49,7 +53,8 @@ class Space:
             raise ValueError(_UNDECIDED) from error
         self._region, self._inequalities = region, rows
         observed = self.axes_of([index for index, one in enumerate(parameters) if one.context])
-        self.lattice = Lattice([scale.axis for _, scale in self._varying], region, observed)
+        rules = [rule for build in RULES if (rule := build(self, limits))]
+        self.lattice = Lattice([scale.axis for _, scale in self._varying], region, observed, rules)
 
     def axes_of(self, indices: Collection[int]) -> list[int]:
         """The lattice axes of the parameters at these indices. A constant has none."""
@@ -66,7 +71,7 @@ class Space:
         """Where a trial really lay: perhaps between levels, or up to a range beyond the cube."""
         position = self.lattice.position(point)
         for axis, (index, scale) in enumerate(self._varying):
-            parameter = self._parameters[index]
+            parameter = self.parameters[index]
             if (at := actual.get(parameter.name)) is not None:
                 inside = min(max(at, self._lowest[index]), self._highest[index])
                 beyond = 0.0 if parameter.choices else min(parameter.share_between(inside, at), 1)
@@ -75,7 +80,7 @@ class Space:
 
     def position_of(self, x: Sequence[float]) -> tuple[float, ...]:
         """Of any setting, which may lie between levels."""
-        own = {parameter.name: at for parameter, at in zip(self._parameters, x, strict=True)}
+        own = {parameter.name: at for parameter, at in zip(self.parameters, x, strict=True)}
         return self.position(self.nearest_point(x), own)
 
     def require_inside(self, x: Sequence[float]) -> None:
@@ -134,12 +139,12 @@ class Space:
         """
         sections, reaches = [], []
         for parameter, low, high, *near in zip(
-            self._parameters, self._lowest, self._highest, *places, strict=True
+            self.parameters, self._lowest, self._highest, *places, strict=True
         ):
             if low == high and not all(moves.is_within([parameter], [at], [low]) for at in near):
                 raise EmptyWindowError  # a constant, from which `actual` has strayed
         for index, scale in self._varying:
-            parameter, section = self._parameters[index], (0, scale.axis.steps)
+            parameter, section = self.parameters[index], (0, scale.axis.steps)
             near = [place[index] for place in places] if parameter.max_move else []
             reach = moves.reachable(parameter, scale, near) if near else section
             if index in held:
@@ -189,18 +194,18 @@ class Space:
             return level, float(at)
         if abs(at - (on_level := scale.setting(level))) <= 1e-9 * abs(at) + 1e-13 * abs(high):
             return level, on_level
-        name = self._parameters[index].name
+        name = self.parameters[index].name
         if not is_inside:
             raise ValueError(f"{name} = {at!r} is outside {low!r} to {high!r}")
         raise BetweenLevelsError(f"{name} = {at!r} lies between the parameter's levels")
 
     def _rows(self, constraint: Constraint) -> list[Inequality]:
         weights = dict(constraint.coefficients or {})
-        terms = [as_typed(weights.pop(parameter.name, 0)) for parameter in self._parameters]
+        terms = [as_typed(weights.pop(parameter.name, 0)) for parameter in self.parameters]
         if weights:
             raise ValueError(f"a constraint names '{min(weights)}', which is not a parameter")
         constant = as_typed(0)
-        for parameter, scale, term in zip(self._parameters, self._scales, terms, strict=True):
+        for parameter, scale, term in zip(self.parameters, self._scales, terms, strict=True):
             ends = [abs(as_typed(scale.setting(level))) for level in (0, scale.axis.steps)]
             if term and parameter.choices:
                 raise ValueError(f"'{parameter.name}' is a choice, so it has no weighted sum")

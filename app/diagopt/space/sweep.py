@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from diagopt.search import WorkLimitError
-from diagopt.search.trials import Array, Rows
+from diagopt.search.arrays import Array, Rows
 
 _NARROWEST = 128  # partial settings in the first beam
 _WIDENING = 8

@@ -7,7 +7,7 @@ from scipy.optimize import approx_fprime
 from scipy.stats import norm
 
 from diagopt.search import Axis, LabelAxis, Lattice
-from diagopt.search.model.improvement import _log_improvement
+from diagopt.search.model.improvement import log_standard_improvement
 from diagopt.search.model.kernel import Kernel
 from diagopt.search.model.process import GaussianProcess, Sample, fit
 from diagopt.search.model.scaling import Scaling, is_penalty
@@ -59,7 +59,9 @@ def test_the_fit_finds_the_noise_and_the_parameter_that_matters():
 @pytest.mark.parametrize("z", [-30, -5, -1.001, -0.999, 0, 4])
 def test_the_expected_improvement(z):
     relative = quad(lambda gain: gain * np.exp(z * gain - gain**2 / 2), 0, np.inf)[0]
-    assert _log_improvement(np.array([z]))[0] == pytest.approx(np.log(relative) + norm.logpdf(z))
+    assert log_standard_improvement(np.array([z]))[0] == pytest.approx(
+        np.log(relative) + norm.logpdf(z)
+    )
 
 
 @pytest.mark.parametrize("wild", [1e3, 1e308, -1e3, -1e100])

@@ -10,6 +10,8 @@ import math
 
 import numpy as np
 
+from diagopt.search.allowed import AllowedSet
+from diagopt.search.arrays import Array
 from diagopt.search.descent import walls
 from diagopt.search.descent.descent import Descent
 from diagopt.search.descent.ellipsoid import invert
@@ -17,7 +19,7 @@ from diagopt.search.descent.neighbours import neighbours
 from diagopt.search.descent.quadratic import Quadratic
 from diagopt.search.descent.smoothing import Smoothed, smooth
 from diagopt.search.descent.trust_region import lowest_point
-from diagopt.search.trials import Array, Trials
+from diagopt.search.trials import Trials
 
 _EDGE_RISE = 4  # in units of the noise
 _CLEAR_RISE = 1000  # where differences are this large, the noise is no concern yet
@@ -36,33 +38,33 @@ def finish_round(descent: Descent, trials: Trials) -> bool:
     return True
 
 
-def begin_round(descent: Descent, trials: Trials) -> Array | None:
-    region, averaging = descent.region, descent.averaging
+def begin_round(descent: Descent, reach: AllowedSet, noise: float) -> Array | None:
+    trials, region, averaging = reach.trials, descent.region, descent.averaging
     if not trials.is_feasible(descent.centre):
-        return descent.begin_round(trials)
+        return descent.begin_round(reach)
     near = neighbours(trials, descent.centre, region.axes, invert(region.frame))
     rises = 2 * np.abs(near.rises[: len(region.axes) + 1] / _CLEAR_RISE)
-    averaging.is_clear = bool(region.shape.size and (rises > trials.noise).any())
+    averaging.is_clear = bool(region.shape.size and (rises > noise).any())
     if averaging.is_clear:
         averaging.estimate = float(trials.readings[descent.centre])
-        return descent.begin_round(trials)
+        return descent.begin_round(reach)
     region.widen_to_levels(trials, descent.centre)  # or on a grid it would learn nothing
     frame = region.frame
-    smoothed = smooth(trials, descent.centre, region.axes, invert(frame), trials.noise)
+    smoothed = smooth(trials, descent.centre, region.axes, invert(frame), noise)
     if (index := smoothed.best(trials, reach=2)) != 0:
         descent.centre = int(smoothed.rows[index])
-        smoothed = smooth(trials, descent.centre, region.axes, invert(frame), trials.noise)
-    averaging.estimate = trials.denoised(descent.centre, float(smoothed.estimates[0]))
+        smoothed = smooth(trials, descent.centre, region.axes, invert(frame), noise)
+    averaging.estimate = smoothed.value(trials, 0, noise)
     averaging.rounds += 1
 
     settled_before = averaging.settled_rounds
     position: Array = trials.positions[descent.centre].copy()
     if region.shape.size:
-        offset = _offset(descent, trials, smoothed, frame)
+        offset = _offset(descent, reach, smoothed, frame)
         position = region.moved(trials, descent.centre, frame @ offset)
     else:
         averaging.settled_rounds += 1
-    point = trials.snap(position)
+    point = reach.snap(position)
     row = None if point is None else trials.row_at(point)
     if point is None or (row is not None and not math.isfinite(trials.values[row])):
         averaging.refusals += averaging.settled_rounds == settled_before  # patience ends the others
@@ -86,10 +88,10 @@ def _back_off(descent: Descent, trials: Trials, row: int | None) -> None:
         descent.region.radius = 0.0
 
 
-def _offset(descent: Descent, trials: Trials, smoothed: Smoothed, frame: Array) -> Array:
-    region = descent.region
+def _offset(descent: Descent, reach: AllowedSet, smoothed: Smoothed, frame: Array) -> Array:
+    trials, region = reach.trials, descent.region
     near = neighbours(trials, descent.centre, region.axes, invert(frame))
-    limits = walls.around(trials, descent.centre, region.axes, frame, near)
+    limits = walls.around(reach, descent.centre, region.axes, frame, near)
     model = Quadratic(smoothed.gradient, smoothed.hessian, 0, smoothed.gradient, is_rough=True)
     step, gain, descent.state.unit = np.zeros(frame.shape[1]), 0.0, 1.0
     if len(near.rows) > len(step):

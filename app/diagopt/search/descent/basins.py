@@ -8,9 +8,13 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+import numpy as np
+
+from diagopt.search.allowed import AllowedSet
+from diagopt.search.arrays import Array
 from diagopt.search.descent.descent import Descent
 from diagopt.search.descent.ellipsoid import WIDEST_START
-from diagopt.search.trials import Array, Trials
+from diagopt.search.trials import Trials
 
 _CREDIT_PER_PARAMETER = 10  # about what one coarse descent costs; no more can be saved up
 COARSE_RADIUS = 0.01  # how closely an optimum that isn't the best is located
@@ -45,6 +49,9 @@ class Basins:
     """The cube's centre, if the user's data has put its descent off."""
     favoured: int | None = None
     """The first row of that descent, once it has begun."""
+
+    held_axes: list[int] = field(default_factory=list)
+    """Continuous axes that descents have frozen only because they were held."""
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
@@ -94,6 +101,20 @@ class Basins:
             self.descents.append(Descent.start(trials, best, WIDEST_START / 2))
         self.polished = None if self.descents else best
 
+    def hold(self, trials: Trials, descent: Descent, axes: list[int]) -> None:
+        """Freeze the held axes of a descent."""
+        lost = [axis for axis in axes if axis in descent.region.axes]
+        if lost and descent.freeze(trials, np.isin(descent.region.axes, lost)):
+            self.held_axes = sorted(
+                {*self.held_axes, *(a for a in lost if trials.lattice.axes[a].is_fine)}
+            )
+
+    def release(self, held_axes: list[int]) -> None:
+        """Begin anew from the best, if a frozen axis isn't held any more."""
+        if freed := {*self.held_axes} - {*held_axes}:
+            self.descents = [one for one in self.descents if freed <= {*one.region.axes}]
+            self.polished, self.held_axes = None, []
+
     def notice_vertex(self, trials: Trials, row: int) -> None:
         self.unscreened.append(row)
         self.credit = min(self.credit + 1, _CREDIT_PER_PARAMETER * trials.dimension)
@@ -117,15 +138,18 @@ class Basins:
     def end(self, descent: Descent | None) -> None:
         self.descents = [other for other in self.descents if other is not descent]
 
-    def stencil_point(self, trials: Trials, descent: Descent) -> Array | None:
-        position = descent.stencil_point(trials)
+    def stencil_point(self, reach: AllowedSet, descent: Descent) -> Array | None:
+        trials, position = reach.trials, descent.stencil_point(reach)
         labels = trials.lattice.label_axes
         if position is not None and (position != trials.positions[descent.centre])[labels].any():
             self.unscreened.append(trials.size)  # another label may deserve a descent of its own
         return position
 
-    def start(self, trials: Trials, best: int, is_best_worthy: bool) -> bool:
+    def start(self, allowed: AllowedSet, best: int, is_best_worthy: bool) -> bool:
         """Consider the most promising start. Returns whether there was one."""
+        trials, is_inside = allowed.trials, allowed.window.contains
+        if len(self.descents) >= _MAX_DESCENTS:  # Those at other held settings make room.
+            self.descents = [one for one in self.descents if is_inside(trials.point(one.centre))]
         if len(self.descents) >= _MAX_DESCENTS:
             return False
         busy = {row for one in self.descents for row in (one.centre, *one.round.awaited)}

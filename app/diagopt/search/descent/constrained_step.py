@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize
 
+from diagopt.search.arrays import Array
 from diagopt.search.descent.quadratic import Quadratic, fit
 from diagopt.search.descent.walls import Walls
-from diagopt.search.trials import Array
 
 _MARGIN = 0.02  # long steps aim a little inside, since a step just outside is worth nothing
 

@@ -20,6 +20,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from diagopt.search.allowed import AllowedSet
+from diagopt.search.arrays import Array, Mask
 from diagopt.search.descent import walls
 from diagopt.search.descent.constrained_step import ConstraintModels
 from diagopt.search.descent.ellipsoid import Ellipsoid, invert
@@ -28,7 +30,7 @@ from diagopt.search.descent.parts import Averaging, ModelState, NoiseWatch, Roun
 from diagopt.search.descent.quadratic import Quadratic, fit
 from diagopt.search.descent.trust_region import lowest_point
 from diagopt.search.merit import worst_violation
-from diagopt.search.trials import Array, Trials
+from diagopt.search.trials import Trials
 
 _POOR, _GOOD = 0.1, 0.7  # a step's gain over the predicted one; the usual thresholds
 _SHRINK = 0.75  # gentle, because a poor step also improves the next model
@@ -113,12 +115,13 @@ class Descent:
         self.round.stencil, self.round.is_polling = self._adjacent(trials, frozen), True
         return bool(frozen)
 
-    def stencil_point(self, trials: Trials) -> Array | None:
+    def stencil_point(self, reach: AllowedSet) -> Array | None:
+        trials = reach.trials
         while self.round.stencil:
             axis, at = self.round.stencil.pop(0)
             position: Array = trials.positions[self.centre].copy()
             position[int(axis)] = at
-            if (point := trials.snap(position)) is None:
+            if (point := reach.snap(position)) is None:
                 continue
             if (row := trials.row_at(point)) is None:
                 self.round.awaited.append(trials.size)
@@ -126,23 +129,31 @@ class Descent:
             self.round.awaited.append(row)
         return None
 
-    def companion(self, trials: Trials) -> Array | None:
+    def companion(self, reach: AllowedSet) -> Array | None:
         """A point beside the step that is out, one along each of the region's axes."""
-        region = self.region
+        trials, region = reach.trials, self.region
         while len(self.round.awaited) == 1 and self.round.companions < region.shape.shape[1]:
             direction = region.shape[:, self.round.companions]
             self.round.companions += 1
-            reach = region.radius * max(self.state.step_length, 0.25) / 2
-            position = region.moved(trials, self.round.awaited[0], reach * direction)
-            if trials.is_new(position):
+            length = region.radius * max(self.state.step_length, 0.25) / 2
+            position = region.moved(trials, self.round.awaited[0], length * direction)
+            if reach.is_new(position):
                 return position
         return None
 
-    def begin_round(self, trials: Trials) -> Array | None:
+    def freeze(self, trials: Trials, is_frozen: Mask) -> bool:
+        """Stop moving along the marked axes of the region, and return whether there were any."""
+        if is_frozen.any():
+            kept = np.flatnonzero(~is_frozen)
+            self.region.keep_axes(trials, self.centre, kept)
+            self.state.hessian = self.state.hessian[np.ix_(kept, kept)]
+        return bool(is_frozen.any())
+
+    def begin_round(self, reach: AllowedSet) -> Array | None:
         """The next step or probe. None if the centre or the region changed instead."""
-        region, state = self.region, self.state
-        if (kept := region.freeze(trials, self.centre)) is not None:
-            state.hessian = state.hessian[np.ix_(kept, kept)]
+        trials, region, state = reach.trials, self.region, self.state
+        is_coarse = region.reach <= trials.level_gaps(self.centre)[region.axes] / 2
+        if self.freeze(trials, is_coarse):  # No move along those axes would reach another level.
             return None
         frame = region.frame
         inverse = invert(frame)
@@ -153,7 +164,7 @@ class Descent:
         if not len(near.rises):
             region.radius /= 4 if len(near.failed_offsets) else 1.5
             self.plan_stencil(trials)
-            return self.stencil_point(trials)
+            return self.stencil_point(reach)
         is_feasible = trials.is_feasible(self.centre)
         if not (near.rises if is_feasible else near.gains).any():  # a plateau
             region.radius = 0.0
@@ -161,13 +172,13 @@ class Descent:
 
         model = self._fit(near, frame, inverse)
         self.watch.look(near, model, self.region)
-        limits = walls.around(trials, self.centre, region.axes, frame, near)
+        limits = walls.around(reach, self.centre, region.axes, frame, near)
         position = None
         if model.slope_std > (_SOUND if state.is_stuck else _BLIND):
-            position = self._probe(model, trials, frame, limits)
+            position = self._probe(model, reach, frame, limits)
         if position is None:
             step, gain = self.aim(model, trials, near, limits)
-            position = self._step(step, gain, trials, frame)
+            position = self._step(step, gain, reach, frame)
             if is_feasible:
                 region.stretch(model)
         if position is not None:
@@ -187,7 +198,7 @@ class Descent:
         return model
 
     def _probe(
-        self, model: Quadratic, trials: Trials, frame: Array, limits: walls.Walls
+        self, model: Quadratic, reach: AllowedSet, frame: Array, limits: walls.Walls
     ) -> Array | None:
         direction = model.uncertain_direction
         if direction @ model.gradient > 0:
@@ -198,8 +209,8 @@ class Descent:
         if downhill @ direction < 0.7:  # a wall is in the way
             uphill = lowest_point(direction, flat, *limits)
             offset = uphill if -uphill @ direction > downhill @ direction / 0.7 else downhill
-        position = self.region.moved(trials, self.centre, frame @ offset)
-        if abs(offset @ direction) < 0.1 or not trials.is_new(position):
+        position = self.region.moved(reach.trials, self.centre, frame @ offset)
+        if abs(offset @ direction) < 0.1 or not reach.is_new(position):
             self.state.is_sound = True  # as sound as it can get here
             return None
         self.state.is_stuck &= model.slope_std > _BLIND
@@ -221,8 +232,8 @@ class Descent:
         rise = float(model.gradient @ step + step @ model.hessian @ step / 2)
         return step, -rise * self.state.unit
 
-    def _step(self, step: Array, gain: float, trials: Trials, frame: Array) -> Array | None:
-        region, state = self.region, self.state
+    def _step(self, step: Array, gain: float, reach: AllowedSet, frame: Array) -> Array | None:
+        trials, region, state = reach.trials, self.region, self.state
         state.step_length = math.sqrt(step @ step)
         if state.is_sound:
             state.remaining_gain = min(gain, state.unit) if state.step_length < 0.9 else None
@@ -234,7 +245,7 @@ class Descent:
 
         position = region.moved(trials, self.centre, frame @ step)
         is_measurable = gain > max(math.ulp(trials.values[self.centre]), 1e-15 * state.unit)
-        if is_measurable and state.step_length > _SHORTEST_STEP and trials.is_new(position):
+        if is_measurable and state.step_length > _SHORTEST_STEP and reach.is_new(position):
             self.round.predicted_gain = min(gain, sys.float_info.max)
             return position
         if not is_measurable and state.is_sound and state.is_stuck:

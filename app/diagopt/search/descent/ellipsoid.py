@@ -7,8 +7,9 @@ from typing import Self
 import numpy as np
 from scipy.linalg import null_space
 
+from diagopt.search.arrays import Array, Rows
 from diagopt.search.descent.quadratic import Quadratic
-from diagopt.search.trials import Array, Rows, Trials
+from diagopt.search.trials import Trials
 
 _STRETCH = 0.25  # the share of the way to a round model that the shape moves each round
 _MAX_STRETCH = 1e5  # of the longest axis over the shortest
@@ -42,17 +43,13 @@ class Ellipsoid:
         position[self.axes] += move
         return position
 
-    def freeze(self, trials: Trials, centre: int) -> Rows | None:
-        """Drop any axes along which no move would round to another level, and say which stay."""
-        kept = np.flatnonzero(self.reach > trials.level_gaps(centre)[self.axes] / 2)
-        if len(kept) == len(self.axes):
-            return None
+    def keep_axes(self, trials: Trials, centre: int, kept: Rows) -> None:
+        """Shrink to its slice along some of its axes, given by their indices in `axes`."""
         self.axes = [self.axes[i] for i in kept]
         if self.shape.shape[0] == self.shape.shape[1]:  # the ellipsoid's slice through its centre
             self.shape = invert(np.linalg.qr(invert(self.shape)[:, kept]).R)
         else:
             self.shape = _free_directions(trials, centre, self.axes)
-        return kept
 
     def widen_to_levels(self, trials: Trials, centre: int) -> None:
         stretch = trials.level_gaps(centre)[self.axes] / np.maximum(self.reach, 1e-300)

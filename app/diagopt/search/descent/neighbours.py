@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diagopt.search.trials import Array, Rows, Trials
+from diagopt.search.arrays import Array, Rows
+from diagopt.search.trials import Trials
 
 _MOST = 90  # a fit's time grows with the cube of this
+_RECENT = 300  # These trials are always considered, since a long valley's are not the nearest.
 _CLIFF = 1e6  # a rise this many times the usual one is a penalty, and is treated as a failure
 _FAILURE_REACH = 4  # in radii
 
@@ -29,11 +31,35 @@ class Neighbours(NamedTuple):
         return int(self.rows[lower][self.gains[lower].argmax()]) if lower.any() else None
 
 
+def around(
+    trials: Trials, centre: int, axes: list[int], to_region: Array, count: int
+) -> tuple[Rows, Array]:
+    """Told trials that differ from the centre along `axes` alone, and their offsets.
+
+    They come nearest first in the region's own metric, and include the `count` nearest.
+    """
+    position = trials.positions[centre]
+    rows = np.arange(max(trials.size - _RECENT, 0), trials.size)
+    if rows[0] > 0:
+        nearest, _ = trials.nearest(position, count)
+        rows = np.append(nearest[nearest < rows[0]], rows)
+    rows = rows[~np.isnan(trials.values[rows]) & (rows != centre)]
+    for probe in trials.probes:
+        rows = rows[rows != probe]
+    offsets = trials.positions[rows] - position
+    if len(axes) < trials.dimension:
+        in_slice = ~np.delete(offsets, axes, axis=1).any(axis=1)
+        rows, offsets = rows[in_slice], offsets[in_slice][:, axes]
+    offsets = offsets @ to_region.T
+    order = np.argsort(np.einsum("ij,ij->i", offsets, offsets), kind="stable")
+    return rows[order], offsets[order]
+
+
 def neighbours(trials: Trials, centre: int, axes: list[int], to_region: Array) -> Neighbours:
     """About a third more points than a quadratic has terms, whoever asked for them."""
     size = len(to_region)
     count = min(int(1.3 * size * (size + 3) / 2) + 2, max(_MOST, 2 * size + 10))
-    rows, offsets = trials.around(centre, axes, to_region, count)
+    rows, offsets = around(trials, centre, axes, to_region, count)
     rises = trials.readings[rows] / 2 - trials.readings[centre] / 2
     usable = rises < math.inf
     sizes = np.sort(np.abs(rises[usable][:count]))

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from diagopt.search.arrays import Array
 from diagopt.search.descent.ellipsoid import Ellipsoid
 from diagopt.search.descent.neighbours import Neighbours
 from diagopt.search.descent.quadratic import Quadratic
-from diagopt.search.trials import Array, Trials
+from diagopt.search.trials import Trials
 
 _NOISE_RADIUS = 0.001  # scatter on a larger scale may be the objective's own ripples
 

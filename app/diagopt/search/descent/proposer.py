@@ -3,13 +3,16 @@
 The one that leads runs freely. The others are paid for by credit that the vertices earn.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import count
 from typing import Any
 
 import numpy as np
 
+from diagopt.search.allowed import AllowedSet
+from diagopt.search.arrays import Array
 from diagopt.search.descent.basins import Basins
 from diagopt.search.descent.descent import Descent
 from diagopt.search.descent.ellipsoid import WIDEST_START
@@ -17,18 +20,20 @@ from diagopt.search.descent.smoothing import best_around
 from diagopt.search.descent.tactics import Exact, Noisy
 from diagopt.search.proposer import Offer, Proposer
 from diagopt.search.records import Estimate, Origin
-from diagopt.search.trials import Array, Trials
+from diagopt.search.trials import Trials
 from diagopt.search.work import WorkLimitError
 
+_SLACK = 0.1  # A centre may lie this share of a move beyond the reach, as after a readback.
 MOST_STEPS = 5000  # rounds begun and starts considered, for one position
 
 
 class Descents(Proposer):
     name = "descents"
 
-    def __init__(self, trials: Trials) -> None:
-        self._trials, self._screened_at, self._is_opening = trials, 0, False
-        self._adopt(Basins())
+    def __init__(self, trials: Trials, noise: Callable[[], float]) -> None:
+        """`noise` returns the standard deviation of a reading, which may be inferred."""
+        self._trials, self._noise, self._basins = trials, noise, Basins()
+        self._screened_at, self._is_opening = 0, False
 
     @property
     def is_active(self) -> bool:
@@ -43,26 +48,28 @@ class Descents(Proposer):
         """With noise: the best near the optima, the descents, and the lowest and last readings."""
         trials, basins = self._trials, self._basins
         centres = [descent.centre for descent in basins.descents]
-        return best_around(
-            trials, [*basins.optima[:5], *centres, trials.best_row or 0, trials.size - 1]
-        )
+        seeds = [*basins.optima[:5], *centres, trials.best_row or 0, trials.size - 1]
+        return best_around(trials, seeds, self._noise())
 
     def prepare(self) -> None:
         if self._trials.own_trials:
             self._screen()
 
-    def offer(self) -> Offer | None:
-        if not self._trials.own_trials and (centre := self._open()):
-            return centre
+    def offers(self, allowed: AllowedSet) -> Iterator[Offer]:
+        if not self._trials.own_trials and (centre := self._open(allowed)):
+            yield centre
         self._screen()
-        position = self._next_position(self._trials.best_row)
-        if position is None or (point := self._trials.snap(position)) is None:
-            return None
-        return Offer(point, "descent" if self._trials.row_at(point) is None else "replicate")
+        self._basins.release(allowed.held_axes)
+        position = self._next_position(allowed)
+        if isinstance(position, Descent):  # The machine must go back to it first.
+            yield Offer(self._trials.point(position.centre), "descent")
+        elif position is not None and (point := allowed.reach.snap(position)):
+            yield Offer(point, "descent" if self._trials.row_at(point) is None else "replicate")
 
-    def fallback(self) -> Offer | None:
-        self._basins.credit = 1  # no vertex is left to earn it
-        return self.offer()
+    def fallbacks(self, allowed: AllowedSet) -> Iterator[Offer]:
+        if not allowed.is_restricted:
+            self._basins.credit = 1  # No vertex is left to earn it.
+            yield from self.offers(allowed)
 
     def notice(self, row: int, origin: Origin) -> None:
         if origin == "vertex":
@@ -86,21 +93,15 @@ class Descents(Proposer):
         return {"basins": self._basins.to_json()}
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self._adopt(Basins.from_json(saved["basins"]))
+        self._basins = Basins.from_json(saved["basins"])
 
-    def _adopt(self, basins: Basins) -> None:
-        self._basins = basins
-        self._tactics: Exact | Noisy = (Noisy if self._trials.declared.has_noise else Exact)(
-            self._trials, basins
-        )
-
-    def _open(self) -> Offer | None:
+    def _open(self, allowed: AllowedSet) -> Offer | None:
         """Descend from the user's best point, or else from the centre, which is always tried."""
         trials, basins = self._trials, self._basins
         if 0 < trials.size <= trials.dimension and not basins.descents:  # too few for a model
             basins.open_at(trials, trials.best_row or 0, WIDEST_START / 2)
-        point = trials.snap(np.full(trials.dimension, 0.5))
-        if point is None or trials.row_at(point) is not None:
+        point = allowed.snap(np.full(trials.dimension, 0.5))
+        if point is None or trials.row_at(point) is not None or not allowed.reach.admits(point):
             return None
         self._is_opening = True
         return Offer(point, "descent")
@@ -110,18 +111,37 @@ class Descents(Proposer):
             self._screened_at = self._trials.version
             self._basins.screen(self._trials)
 
-    def _next_position(self, best: int | None) -> Array | None:
-        """If it raises, the descent that was at work is gone, and the others can carry on."""
-        basins, tactics = self._basins, self._tactics
-        favoured = None if best is None else basins.second_opinion(self._trials, best)
-        for descent in basins.descents:
+    def _next_position(self, allowed: AllowedSet) -> Array | Descent | None:
+        """Return the next position, or else the leading descent if that is out of reach.
+
+        If it raises, the descent that was at work is gone, and the others can carry on.
+        """
+        trials, basins, reach, best = self._trials, self._basins, allowed.reach, allowed.best_row()
+        tactics: Exact | Noisy = Exact(allowed, basins)
+        if trials.declared.has_noise:
+            tactics = Noisy(allowed, basins, self._noise())
+        favoured = None if best is None else basins.second_opinion(trials, best)
+        for descent in filter(partial(_is_in_reach, allowed), basins.descents):
             with self._giving_up_on(descent):
-                if (position := basins.stencil_point(self._trials, descent)) is not None:
+                if (position := basins.stencil_point(reach, descent)) is not None:
                     return position
         if best is None:
             return None
+        if (position := self._advance(tactics, allowed, best, favoured)) is not None:
+            return position
+        leader = next((one for one in basins.descents if tactics.leads(one, best)), None)
+        if leader is None or not _is_in_reach(allowed, leader):
+            return leader
+        with self._giving_up_on(leader):
+            return leader.companion(reach)
+
+    def _advance(
+        self, tactics: Exact | Noisy, allowed: AllowedSet, best: int, favoured: Descent | None
+    ) -> Array | None:
+        """Begin rounds and descents, the most promising first, until one has a position."""
+        trials, basins = self._trials, self._basins
         for step in count(1):
-            ready = list(filter(self._is_ready, basins.descents))
+            ready = [one for one in basins.descents if self._is_ready(one, tactics, allowed)]
             first = min(
                 ready, key=lambda one: (one is not favoured, tactics.level(one)), default=None
             )
@@ -133,16 +153,16 @@ class Descents(Proposer):
                 if first is None:
                     if not tactics.start(best):
                         break
-                elif (position := tactics.advance(first, best)) is not None:
+                    continue
+                basins.hold(trials, first, allowed.held_axes)
+                if (position := tactics.advance(first, best)) is not None:
                     basins.credit -= not (first is favoured or tactics.leads(first, best))
                     return position
-        leader = next((one for one in basins.descents if tactics.leads(one, best)), None)
-        with self._giving_up_on(leader):
-            return leader.companion(self._trials) if leader else None
+        return None
 
-    def _is_ready(self, descent: Descent) -> bool:
+    def _is_ready(self, descent: Descent, tactics: Exact | Noisy, allowed: AllowedSet) -> bool:
         with self._giving_up_on(descent):
-            return self._tactics.finish_round(descent)
+            return tactics.finish_round(descent) and _is_in_reach(allowed, descent)
 
     @contextmanager
     def _giving_up_on(self, descent: Descent | None) -> Iterator[None]:
@@ -155,3 +175,12 @@ class Descents(Proposer):
             if descent is None or descent.centre == best or not basins.descents:
                 basins.polished = best  # or the same descent would start again
             raise
+
+
+def _is_in_reach(allowed: AllowedSet, descent: Descent) -> bool:
+    """Return whether the descent's centre has the held settings, and is about one move away."""
+    if not allowed.is_restricted:
+        return True
+    centre, reach = allowed.trials.positions[descent.centre], allowed.reach
+    slack = np.where(np.isfinite(allowed.moves), _SLACK * allowed.moves, 0)
+    return bool(((reach.low - slack <= centre) & (centre <= reach.high + slack)).all())

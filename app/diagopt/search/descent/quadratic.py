@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from diagopt.search.trials import Array
+from diagopt.search.arrays import Array
 
 _ORDER_RATIO = 0.1  # of each Taylor order to the one before, at the region's edge
 _MISFIT = 0.15  # the share of the higher orders that no polynomial explains

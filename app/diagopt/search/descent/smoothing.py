@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from diagopt.search.arrays import Array, Rows
+from diagopt.search.descent.neighbours import around
 from diagopt.search.records import Estimate
-from diagopt.search.trials import Array, Rows, Trials
+from diagopt.search.trials import Trials
 
 _MOST_POINTS = 120
 _LENGTHS = (0.2, 0.45, 1, 2.2)  # times the points' typical distance from the centre
@@ -27,6 +29,11 @@ class Smoothed(NamedTuple):
     gradient: Array
     hessian: Array
 
+    def value(self, trials: Trials, index: int, noise: float) -> float:
+        """Return an estimate in the unit of the readings, but no more than a double can hold."""
+        rise = noise * float(self.estimates[index])
+        return float(np.nan_to_num(float(trials.readings[self.rows[0]]) + rise))
+
     def best(self, trials: Trials, reach: float = np.inf) -> int:
         """The index of the lowest estimate, with its error added so that luck doesn't win."""
         is_eligible = trials.is_feasible(self.rows) & (np.sum(self.offsets**2, axis=1) <= reach**2)
@@ -37,7 +44,7 @@ def smooth(
     trials: Trials, centre: int, axes: list[int], to_region: Array, noise: float
 ) -> Smoothed:
     """The centre comes first in the result."""
-    rows, offsets = trials.around(centre, axes, to_region, 2 * _MOST_POINTS)
+    rows, offsets = around(trials, centre, axes, to_region, 2 * _MOST_POINTS)
     rows, offsets = np.append(centre, rows), np.vstack([np.zeros(len(to_region)), offsets])
     with np.errstate(over="ignore"):
         rises = (trials.readings[rows] - trials.readings[centre]) / noise
@@ -60,16 +67,16 @@ def smooth(
     return Smoothed(rows, offsets, rises - weights, errors, pull @ offsets, hessian)
 
 
-def best_around(trials: Trials, seeds: list[int]) -> Estimate:
+def best_around(trials: Trials, seeds: list[int], noise: float) -> Estimate:
     """The best estimate near any of these rows, of which one at least is feasible."""
     axes, found, covered = trials.lattice.number_axes, [], set[int]()
     for seed in seeds:
         if seed not in covered and np.isfinite(trials.values[seed]) and trials.is_feasible(seed):
-            smoothed = smooth(trials, seed, axes, np.eye(len(axes)), trials.noise)
+            smoothed = smooth(trials, seed, axes, np.eye(len(axes)), noise)
             covered.update(smoothed.rows[: len(smoothed.rows) // 2].tolist())
             index = smoothed.best(trials)
-            value = trials.denoised(seed, float(smoothed.estimates[index]))
-            error = trials.noise * float(smoothed.errors[index])
+            value = smoothed.value(trials, index, noise)
+            error = noise * float(smoothed.errors[index])
             found.append(Estimate(int(smoothed.rows[index]) + 1, value, error))
     return min(found, key=lambda estimate: estimate.value + (estimate.standard_error or 0))
 

@@ -7,11 +7,12 @@ import math
 
 import numpy as np
 
+from diagopt.search.allowed import AllowedSet
+from diagopt.search.arrays import Array
 from diagopt.search.descent import averaging
 from diagopt.search.descent.basins import COARSE_RADIUS, MAX_OPTIMA, Basins
 from diagopt.search.descent.descent import Descent
 from diagopt.search.descent.ellipsoid import WIDEST_START
-from diagopt.search.trials import Array, Trials
 
 _PATIENCE = 10  # settled rounds per parameter, for a descent that may hold the best
 _REVISIT_GROWTH = 1.3  # the best is refined again whenever the trials have grown so much
@@ -20,8 +21,8 @@ _REVISIT_GROWTH = 1.3  # the best is refined again whenever the trials have grow
 class Exact:
     """The record's descent goes to full precision; the others end once they can't catch up."""
 
-    def __init__(self, trials: Trials, basins: Basins) -> None:
-        self._trials, self._basins = trials, basins
+    def __init__(self, allowed: AllowedSet, basins: Basins) -> None:
+        self._trials, self._allowed, self._basins = allowed.trials, allowed, basins
 
     def finish_round(self, descent: Descent) -> bool:
         return descent.finish_round(self._trials)
@@ -41,7 +42,7 @@ class Exact:
         if behind == math.inf or sum(other.centre == start for other in basins.descents) > 1:
             basins.end(descent)
         elif descent.has_converged and descent.plan_poll(trials):
-            return basins.stencil_point(trials, descent)
+            return basins.stencil_point(self._allowed.reach, descent)
         elif self.has_ended(descent, behind):
             basins.end(descent)
             basins.keep_optimum(trials, start)
@@ -49,7 +50,7 @@ class Exact:
             if descent.watch.has_met_noise:
                 basins.scatter = descent.watch.scatter or basins.scatter
         else:
-            position = descent.begin_round(trials)
+            position = descent.begin_round(self._allowed.reach)
             row = descent.centre
             if row != start and row < descent.first_row and trials.is_descent(row):
                 basins.end(descent)  # it has joined an earlier descent's path
@@ -74,14 +75,15 @@ class Exact:
         trials, basins = self._trials, self._basins
         # A descent takes up its own companions when its round ends.
         is_spoken_for = trials.is_descent(best) and any(d.round.awaited for d in basins.descents)
-        return basins.start(trials, best, best != basins.polished and not is_spoken_for)
+        return basins.start(self._allowed, best, best != basins.polished and not is_spoken_for)
 
 
 class Noisy:
     """Goes by estimates, and leaves to `Exact` the descents that are yet to keep the limits."""
 
-    def __init__(self, trials: Trials, basins: Basins) -> None:
-        self._trials, self._basins, self._exact = trials, basins, Exact(trials, basins)
+    def __init__(self, allowed: AllowedSet, basins: Basins, noise: float) -> None:
+        self._trials, self._allowed, self._basins = allowed.trials, allowed, basins
+        self._exact, self._noise = Exact(allowed, basins), noise
 
     def finish_round(self, descent: Descent) -> bool:
         return averaging.finish_round(descent, self._trials)
@@ -110,12 +112,12 @@ class Noisy:
         lowest = min(
             (at for at in [*rivals, basins.lowest_estimate] if at is not None), default=level
         )
-        patience = 2 if level > lowest + trials.noise else _PATIENCE * max(len(region.axes), 1)
-        patience = 2 if trials.declared.tolerance > trials.noise else patience
+        patience = 2 if level > lowest + self._noise else _PATIENCE * max(len(region.axes), 1)
+        patience = 2 if trials.declared.tolerance > self._noise else patience
         behind = level / 2 - lowest / 2
         is_outrun = descent.averaging.is_clear and self._exact.has_ended(descent, behind)
         if descent.averaging.settled_rounds < patience and region.radius > 1e-9 and not is_outrun:
-            return averaging.begin_round(descent, trials)
+            return averaging.begin_round(descent, self._allowed.reach, self._noise)
         basins.end(descent)
         self._keep_optimum(descent, level)
         return None
@@ -128,7 +130,7 @@ class Noisy:
             return True
         # A lucky reading deserves no descent; but some descent must begin.
         is_first = not basins.descents and not basins.optima
-        return basins.start(trials, best, is_first and best != basins.polished)
+        return basins.start(self._allowed, best, is_first and best != basins.polished)
 
     def _keep_optimum(self, descent: Descent, level: float) -> None:
         trials, basins, region = self._trials, self._basins, descent.region

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from diagopt.search.trials import Array
+from diagopt.search.arrays import Array
 
 
 def lowest_point(gradient: Array, hessian: Array, normals: Array, limits: Array) -> Array:

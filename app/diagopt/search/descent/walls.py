@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
+from diagopt.search.allowed import AllowedSet
+from diagopt.search.arrays import Array
 from diagopt.search.descent.neighbours import Neighbours
-from diagopt.search.trials import Array, Trials
 
 
 class Walls(NamedTuple):
@@ -19,10 +20,13 @@ class Walls(NamedTuple):
         return Walls(np.vstack([self.normals, other.normals]), np.append(self.limits, other.limits))
 
 
-def around(trials: Trials, centre: int, axes: list[int], frame: Array, near: Neighbours) -> Walls:
+def around(
+    reach: AllowedSet, centre: int, axes: list[int], frame: Array, near: Neighbours
+) -> Walls:
     """The cube's faces, the linear constraints, and the edge of any failures nearby."""
-    position = trials.positions[centre, axes]
-    normals, room = np.vstack([frame, -frame]), np.append(1 - position, position)
+    trials, position = reach.trials, reach.trials.positions[centre, axes]
+    room = np.maximum(np.append(reach.high[axes] - position, position - reach.low[axes]), 0)
+    normals = np.vstack([frame, -frame])
     if region := trials.lattice.region:
         slopes, slack = region.inequalities(trials.point(centre))
         normals, room = np.vstack([normals, slopes[:, axes] @ frame]), np.append(room, slack)

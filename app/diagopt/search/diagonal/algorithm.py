@@ -8,6 +8,7 @@ from diagopt.search.diagonal.phases import Phase
 from diagopt.search.lattice import Lattice
 from diagopt.search.partition.non_dominated import promising
 from diagopt.search.records import PhaseName, Proposal
+from diagopt.search.window import Conditions
 
 _PHASE_GAIN = 0.01  # step 3: a record counts as improved when it gains 1%
 _SMALLEST_XI = 1e-12  # without it, the search digs for ever where the record is zero
@@ -27,7 +28,9 @@ class DiagonalSearch(Search):
         # Selecting only with all values in makes the points independent of the order of tells.
         return self.sites.pending > 0 and self.partition.next_untried() is None
 
-    def propose(self) -> Proposal | None:
+    def propose(self, conditions: Conditions | None = None) -> Proposal | None:
+        if conditions:
+            raise ValueError("the published method can't keep to the hardware's conditions")
         if self.blocked or self.exhausted:
             return None
         # Cuts may reuse old vertices. But each iteration cuts a largest box, and the trials so far

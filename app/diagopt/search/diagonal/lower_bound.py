@@ -6,9 +6,9 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from diagopt.search.arrays import Array, Rows
 from diagopt.search.base import Search
 from diagopt.search.lattice import Point
 from diagopt.search.sites import Site
@@ -71,7 +71,7 @@ def steepest_slope(sites: Sequence[Site], coordinates: Coordinates) -> Slope:
     return steepest
 
 
-def _pairings(positions: NDArray[np.float64]) -> Iterator[NDArray[np.intp]]:
+def _pairings(positions: Array) -> Iterator[Rows]:
     """Arrays that give each point a partner to be compared with."""
     count = len(positions)
     if count <= _ALL_PAIRS_LIMIT:

@@ -5,18 +5,20 @@ Every iteration cuts a largest box, so the vertices become dense everywhere, as 
 
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from diagopt.search.allowed import AllowedSet
+from diagopt.search.arrays import Array
 from diagopt.search.lattice import Point
 from diagopt.search.partition.boxes import Partition
 from diagopt.search.partition.non_dominated import promising
 from diagopt.search.proposer import Offer, Proposer
 from diagopt.search.sites import Site
-from diagopt.search.trials import SAME_POINT, Array, Trials
+from diagopt.search.trials import SAME_POINT, Trials
 from diagopt.search.work import WorkLimitError
 
 VERTEX_PERIOD = 10
@@ -47,18 +49,20 @@ class Vertices(Proposer):
         self._is_region_spent = False
         self._patience = _HOPELESS_VERTICES
 
-    def offer(self) -> Offer | None:
-        if self._trials.is_complete or self._is_region_spent:
-            return None
-        point = self._next_point()
-        self._is_region_spent = point is None
-        return None if point is None else Offer(point, "vertex")
+    def offers(self, allowed: AllowedSet) -> Iterator[Offer]:
+        """Yield the oldest untried vertex, or the allowed point that stands in for it."""
+        if not (self._trials.is_complete or self._is_region_spent):
+            point = self._next_point(allowed)
+            self._is_region_spent = point is None
+            yield from [Offer(point, "vertex")] if point else []
 
-    def offer_best(self, score: Callable[[Array], Array]) -> Offer | None:
-        """The untried vertex that is worth most, after cutting the largest boxes for a choice."""
+    def best_offers(
+        self, allowed: AllowedSet, score: Callable[[AllowedSet, Array], Array]
+    ) -> Iterator[Offer]:
+        """Yield the untried vertex with the best score, after cutting large boxes for a choice."""
         lattice, partition = self._lattice, self._partition
         if self._trials.is_complete or self._is_region_spent:
-            return None
+            return
         for _ in range(self._choice):
             if partition.vertex_count - len(self._trials.vertex_rows) >= self._choice:
                 break
@@ -66,15 +70,11 @@ class Vertices(Proposer):
                 partition.cut([box])
                 self.iteration += 1
         if vertices := partition.untried(self._choice):
-            scores = score(np.array([lattice.position(vertex.point) for vertex in vertices]))
+            scores = score(allowed, np.array([lattice.position(one.point) for one in vertices]))
             for index in np.argsort(-scores, kind="stable")[:_MOST_FAVOURITES].tolist():
-                vertex = vertices[index]
-                point = (
-                    self._stand_in(vertex, _THOROUGH_VERTICES) if lattice.region else vertex.point
-                )
-                if point is not None:
-                    return Offer(point, "vertex")
-        return None
+                if point := self._stand_in(vertices[index], _THOROUGH_VERTICES, allowed):
+                    yield Offer(point, "vertex")
+                    return
 
     def save(self) -> dict[str, Any]:
         return {
@@ -90,7 +90,7 @@ class Vertices(Proposer):
         self._is_region_spent = saved.get("is_region_spent", False)
         self._patience = saved.get("vertex_patience", _HOPELESS_VERTICES)
 
-    def _next_point(self) -> Point | None:
+    def _next_point(self, allowed: AllowedSet) -> Point | None:
         """None if every allowed point is tried. At the bound, the cuts stay for the next call."""
         attempt, last_iteration = 0, self.iteration + MOST_ITERATIONS + len(self._partition)
         while attempt < MOST_VERTICES and self.iteration <= last_iteration:
@@ -98,35 +98,31 @@ class Vertices(Proposer):
                 if self._advance():
                     continue
                 with suppress(WorkLimitError):  # with no box left, that is proof enough
-                    return self._untried_around(self._lattice.low_corner)
+                    return self._untried_around(self._lattice.low_corner, allowed)
                 return None
             self._partition.vertices_passed += 1
-            point = self._stand_in(vertex, attempt) if self._lattice.region else vertex.point
-            if point is not None:
+            if point := self._stand_in(vertex, attempt, allowed):
                 return point
             attempt += 1
             if attempt == self._patience:
                 self._patience = _CHOOSY_VERTICES  # the next ones will do no better
                 with suppress(WorkLimitError):
-                    return self._untried_around(vertex.point)
+                    return self._untried_around(vertex.point, allowed)
         raise WorkLimitError(
             f"no new point by iteration {self.iteration}, after {attempt} vertices"
         )
 
-    def _untried_around(self, point: Point) -> Point | None:
+    def _untried_around(self, point: Point, allowed: AllowedSet) -> Point | None:
         """Few vertices keep an equality, so the last allowed points are found without them."""
-        allowed = self._lattice.region.points_around(point) if self._lattice.region else ()
+        others = allowed.points_around(point)
         least = _SAME_SETTING if any(axis.is_fine for axis in self._lattice.axes) else 0
-        return next((other for other in allowed if self._trials.is_apart(other, least)), None)
+        return next((other for other in others if self._trials.is_apart(other, least)), None)
 
-    def _stand_in(self, vertex: Site, attempt: int) -> Point | None:
+    def _stand_in(self, vertex: Site, attempt: int, allowed: AllowedSet) -> Point | None:
         """The allowed point at or next to a vertex, unless a trial is too close for its box."""
-        region = self._lattice.region
-        point = (
-            region.nearest(vertex.point, thorough=attempt < _THOROUGH_VERTICES) if region else None
-        )
-        if point is None:
-            return None
+        point = allowed.nearest(vertex.point, thorough=attempt < _THOROUGH_VERTICES)
+        if point is None or allowed.is_whole_cube:
+            return point
         spacing = 3.0 ** -(vertex.deepest_group / self._lattice.dimension) / 3
         least = max(
             spacing if attempt < _CHOOSY_VERTICES and point != vertex.point else 0, SAME_POINT

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from diagopt.search.front.volume import dominates, non_dominated
-from diagopt.search.trials import Array, Rows, Trials
+from diagopt.search.arrays import Array, Rows
+from diagopt.search.dominance import dominates, non_dominated
+from diagopt.search.trials import Trials
 
 _ONE_BY_ONE = 64  # more new trials than this are sifted together
 
@@ -13,17 +14,11 @@ class Archive:
 
     def __init__(self, trials: Trials) -> None:
         self._trials, goals = trials, trials.declared.goals
-        self._is_matched = np.array([goal.match is not None for goal in goals])
-        self._aims = np.array([goal.match or 0.0 for goal in goals])
+        self.losses = trials.declared.losses
         self.worst = np.array([np.inf if goal.worst is None else goal.worst for goal in goals])
         self._corrections = self._seen = 0
         self._rows: Rows = np.empty(0, dtype=np.intp)
         self._losses: Array = np.empty((0, len(goals)))
-
-    def losses(self, scores: Array) -> Array:
-        with np.errstate(over="ignore"):
-            distances = np.minimum(np.abs(scores - self._aims), np.finfo(float).max)
-        return np.where(self._is_matched, distances, scores)
 
     def current(self) -> tuple[Rows, Array]:
         """The rows in order, and their losses."""

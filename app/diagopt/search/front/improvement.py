@@ -10,12 +10,14 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr
 
-from diagopt.search.front.volume import BoxDecomposition, non_dominated
+from diagopt.search.arrays import Array
+from diagopt.search.candidates import Candidates
+from diagopt.search.dominance import non_dominated
+from diagopt.search.front.volume import BoxDecomposition
 from diagopt.search.model.acquisition import Acquisition, best_of
-from diagopt.search.model.candidates import Candidates
 from diagopt.search.model.fantasies import Marginals
 from diagopt.search.model.surrogate import Regression, Score, Surrogate
-from diagopt.search.trials import Array, Trials
+from diagopt.search.trials import Trials
 
 _MOST_BOXES = 250
 _PLAUSIBLE = 1.5  # on the model's scale: how far beyond its record an objective may still count
@@ -28,17 +30,21 @@ _LEADERS = 5
 
 class HypervolumeImprovement(Acquisition):
     @classmethod
-    def of(cls, trials: Trials, surrogate: Surrogate, source: Candidates) -> Self | None:
+    def of(cls, trials: Trials, surrogate: Surrogate, candidates: Candidates) -> Self | None:
         """None while the trials show nothing. An objective that never varied is left out."""
         found = {i: surrogate.regression(Score(i)) for i in range(len(trials.declared.goals))}
         read = {index: one for index, one in found.items() if one}
         varied = {index: one for index, one in read.items() if one.sample.values.any()}
         if not (varied or (read and surrogate.risks)):
             return None
-        return cls(trials, surrogate, source, varied or read)
+        return cls(trials, surrogate, candidates, varied or read)
 
     def __init__(
-        self, trials: Trials, surrogate: Surrogate, source: Candidates, found: dict[int, Regression]
+        self,
+        trials: Trials,
+        surrogate: Surrogate,
+        candidates: Candidates,
+        found: dict[int, Regression],
     ) -> None:
         goals, regressions = [trials.declared.goals[index] for index in found], list(found.values())
         self._aims = [
@@ -46,12 +52,12 @@ class HypervolumeImprovement(Acquisition):
             for goal, one in zip(goals, regressions, strict=True)
         ]
         rows = surrogate.rows[np.isfinite(trials.readings[surrogate.rows])]
-        positions = source.in_context(trials.actual_positions(rows))
+        positions = candidates.in_context(trials.actual_positions(rows))
         losses = self._losses(
             np.column_stack([one.process.at(positions).means for one in regressions])
         )
         feasible = np.flatnonzero(trials.is_feasible(rows))
-        if (in_section := source.holds(positions[feasible])).any():
+        if (in_section := candidates.holds(positions[feasible])).any():
             feasible = feasible[in_section]
         front = feasible[non_dominated(losses[feasible])]
 
@@ -82,7 +88,7 @@ class HypervolumeImprovement(Acquisition):
         leaders = (
             positions[front] if len(front) else best_of(positions, -trials.values[rows], _LEADERS)
         )
-        super().__init__(trials, surrogate, source, [one.process for one in regressions], leaders)
+        super().__init__(surrogate, [one.process for one in regressions], leaders)
 
     def _losses(self, scores: Array) -> Array:
         pairs = zip(scores.T, self._aims, strict=True)
@@ -98,7 +104,7 @@ class HypervolumeImprovement(Acquisition):
     def _assume(self, means: list[float]) -> None:
         self._remove_dominated(self._losses(np.array([means]))[0])
 
-    def _log_improvement_of(self, predictions: list[Marginals]) -> Array:
+    def _log_improvement(self, predictions: list[Marginals]) -> Array:
         gains = np.ones((len(self._boxes.lows), len(predictions[0].means)))
         for axis, (marginals, aim) in enumerate(zip(predictions, self._aims, strict=True)):
             marginals = marginals._replace(stds=self._std_inflation * marginals.stds)

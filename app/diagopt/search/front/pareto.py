@@ -1,29 +1,17 @@
 """The front as it is shown, and the compromise on it. With noise, both go by estimates."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from diagopt.search.arrays import Array
+from diagopt.search.dominance import non_dominated
 from diagopt.search.front.archive import Archive
-from diagopt.search.front.volume import non_dominated
 from diagopt.search.model import estimates
 from diagopt.search.model.surrogate import Score, Surrogate
-from diagopt.search.trials import Array, Rows, Trials
+from diagopt.search.records import ParetoFront
+from diagopt.search.trials import Trials
 
 _TIE_BREAK = 0.01  # the sum's share beside the largest shortfall
 _MARGIN = 0.1  # of an objective's range, so that the ends of the front have a volume too
-
-
-class ParetoFront(NamedTuple):
-    rows: Rows
-    scores: Array
-    losses: Array
-    errors: Array | None = None
-    """Of the scores, where they are estimates; NaN for an objective without noise."""
-
-    def at(self, chosen: Rows) -> "ParetoFront":
-        errors = None if self.errors is None else self.errors[chosen]
-        return ParetoFront(self.rows[chosen], self.scores[chosen], self.losses[chosen], errors)
 
 
 def as_read(trials: Trials, archive: Archive) -> ParetoFront:

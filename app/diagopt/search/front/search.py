@@ -4,26 +4,24 @@ The model leads for as long as it has credit, and then variations of the front f
 value only ranks the boxes: with several objectives it is zero, so vertices spread evenly.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
+from diagopt.search.arrays import Array
 from diagopt.search.front import pareto
 from diagopt.search.front.archive import Archive
 from diagopt.search.front.improvement import HypervolumeImprovement
-from diagopt.search.front.pareto import ParetoFront
 from diagopt.search.front.variations import Variations
 from diagopt.search.lattice import Lattice
 from diagopt.search.model.proposer import Model
 from diagopt.search.model.surrogate import Score, Surrogate
-from diagopt.search.records import Declared, Estimate, Goal, Noise, PhaseName
-from diagopt.search.sharing import SharingSearch, Turn
-from diagopt.search.steering.pilot import Pilot
-from diagopt.search.trials import Array
+from diagopt.search.records import Declared, Estimate, Goal, Noise, ParetoFront, PhaseName
+from diagopt.search.schedule import Schedule
+from diagopt.search.sharing import SharingSearch
 
 _CREDIT = 300.0
-_POLISH_AFTER = 30  # own trials; from then on, every other one refines a value to match
 
 
 class FrontSearch(SharingSearch):
@@ -37,13 +35,10 @@ class FrontSearch(SharingSearch):
         super().__init__(lattice, epsilon, Declared(0.0, 0.0, limit_noises, goals))
         self._archive = Archive(self._trials)
         self._surrogate = Surrogate(self._trials, self._archive.spread)
-        self._model = Model(self._trials, self._surrogate, HypervolumeImprovement.of, _CREDIT)
-        self._variations = Variations(self._trials, self._archive)
-        self._pilot = Pilot(
-            self._trials, self._surrogate, HypervolumeImprovement.of, self._vertices
-        )
-        self._proposers = self._vertices, self._model, self._variations, self._pilot
-        self._has_noise = any(goal.noise for goal in goals) or any(limit_noises)
+        model = Model(self._trials, self._surrogate, HypervolumeImprovement.of, _CREDIT)
+        variations = Variations(self._trials, self._archive)
+        self._schedule = Schedule(self._trials, self._vertices, model, variations)
+        self._has_noise = self._declared.is_noisy or any(limit_noises)
         self._front: tuple[int, ParetoFront, ParetoFront | None] | None = None
 
     @property
@@ -78,17 +73,3 @@ class FrontSearch(SharingSearch):
     def reference(self) -> Array:
         """Up to where the hypervolume is measured, as losses. There must be a front."""
         return pareto.reference(self._trials, self._archive)
-
-    def _turns(self) -> Iterator[Turn]:
-        trials, vertices, model = self._trials, self._vertices, self._model
-        if self._is_vertex_due():
-            if model.is_ready:
-                yield model.name, partial(vertices.offer_best, model.score)
-            yield vertices.name, vertices.offer
-        is_exact_match = len(self._declared.goals) == 1 and not self._has_noise
-        is_polishing = (
-            is_exact_match and trials.own_trials >= _POLISH_AFTER and trials.own_trials % 2
-        )
-        leading = [model] if model.is_ready and not is_polishing else []
-        for proposer in (*leading, self._variations, vertices):
-            yield proposer.name, proposer.offer

@@ -1,14 +1,15 @@
 """Small changes of settings on the front. They cost little, and go on once the model steps back."""
 
-from functools import cached_property
+from collections.abc import Iterator
 
 import numpy as np
 
+from diagopt.search.allowed import AllowedSet
+from diagopt.search.arrays import Array
 from diagopt.search.front.archive import Archive
 from diagopt.search.front.pareto import compromise
-from diagopt.search.model.candidates import Candidates
 from diagopt.search.proposer import Offer, Proposer
-from diagopt.search.trials import SAME_POINT, Array, Trials
+from diagopt.search.trials import SAME_POINT, Trials
 
 _TRIES, _NEIGHBOURS = 12, 30
 
@@ -19,23 +20,24 @@ class Variations(Proposer):
     def __init__(self, trials: Trials, archive: Archive) -> None:
         self._trials, self._archive = trials, archive
 
-    @cached_property
-    def _candidates(self) -> Candidates:
-        return Candidates(self._trials.lattice)
-
-    def offer(self) -> Offer | None:
-        """Of the compromise under random weights, so that every part of the front gets its turn."""
-        trials, (rows, losses) = self._trials, self._archive.current()
-        if not len(rows):
-            return None
-        draw = self._candidates.draw(trials.size)
-        row = int(rows[compromise(losses, np.asarray(draw.exponential(size=losses.shape[1])))])
-        scale = 10 ** draw.uniform(-1.5, 0)
-        changes = self._candidates.around(trials.positions[[row]], _TRIES, draw, scale)
+    def offers(self, allowed: AllowedSet) -> Iterator[Offer]:
+        """Vary the compromise under random weights, so that all of the front gets its turn."""
+        trials, (rows, losses), candidates = (
+            self._trials,
+            self._archive.current(),
+            allowed.candidates,
+        )
+        is_inside = candidates.holds(trials.positions[rows])
+        if not is_inside.any():
+            return
+        rng = candidates.rng(trials.size)
+        weights = np.asarray(rng.exponential(size=losses.shape[1]))
+        row = int(rows[is_inside][compromise(losses[is_inside], weights)])
+        scale = 10 ** rng.uniform(-1.5, 0)
+        changes = allowed.reach.candidates.around(trials.positions[[row]], _TRIES, rng, scale)
         for position in [*self._secant(row), *changes]:
-            if (point := trials.new_point(position, SAME_POINT)) is not None:
-                return Offer(point, "descent")
-        return None
+            if point := allowed.reach.new_point(position, SAME_POINT):
+                yield Offer(point, "descent")
 
     def _secant(self, row: int) -> list[Array]:
         """With one value to match: between the best, and the nearest trial beyond the aim."""

@@ -1,12 +1,11 @@
 """Which rows of losses no other beats, and the volume that they beat."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from diagopt.search.trials import Array, Rows
+from diagopt.search.arrays import Array, Rows
 
 _MOST_WORK = 30_000_000  # numbers in boxes, summed over the points, for an exact volume
-_SAMPLES, _BLOCK, _RIVALS = 2**15, 256, 64
+_SAMPLES, _BLOCK = 2**15, 256
 
 
 class BoxDecomposition:
@@ -30,35 +29,6 @@ class BoxDecomposition:
 
     def keep(self, rows: Rows) -> None:
         self.lows, self.highs = self.lows[rows], self.highs[rows]
-
-
-def dominates(a: Array, b: Array) -> NDArray[np.bool_]:
-    """No worse in any objective, and better in one. The last axis is the objectives'."""
-    return np.asarray((a <= b).all(axis=-1) & (a < b).any(axis=-1))
-
-
-def non_dominated(losses: Array) -> Rows:
-    """In order. Equal rows don't beat each other."""
-    distinct, inverse = np.unique(losses, axis=0, return_inverse=True)  # sorted, so none beats back
-    if losses.shape[1] <= 2:
-        before = np.minimum.accumulate(np.append(np.inf, distinct[:-1, -1]))
-        return np.flatnonzero((distinct[:, -1] < before)[inverse])
-    # Ranks compare like the losses, and faster. Ties go by the order of the rows, which is safe.
-    ranks = distinct.argsort(axis=0, kind="stable").argsort(axis=0).astype(np.int32)
-    left, is_kept = np.argsort(ranks.sum(axis=1)), np.zeros(len(distinct), dtype=bool)
-    while len(left):  # none beats an earlier one, and the first rule out the most
-        first = left[:_RIVALS]
-        is_open = ~_is_dominated(ranks[left], ranks[first])
-        is_kept[first[is_open[: len(first)]]] = True
-        left = left[len(first) :][is_open[len(first) :]]
-    return np.flatnonzero(is_kept[inverse])
-
-
-def _is_dominated(ranks: NDArray[np.int32], rivals: NDArray[np.int32]) -> NDArray[np.bool_]:
-    is_behind = np.ones((len(rivals), len(ranks)), dtype=bool)
-    for own, others in zip(np.ascontiguousarray(ranks.T), rivals.T, strict=True):
-        is_behind &= own > others[:, None]
-    return np.asarray(is_behind.any(axis=0))
 
 
 def hypervolume(losses: Array, reference: Array) -> tuple[float, bool]:
@@ -98,9 +68,9 @@ def _sampled(points: Array) -> float:
 
     Deng and Zhang, IEEE Trans. Evol. Comput. 23 (2019). Here rays aim at a cube's far faces.
     """
-    size, draw = points.shape[1], np.random.default_rng(0)
+    size, rng = points.shape[1], np.random.default_rng(0)
     count = min(_SAMPLES, max(10**8 // points.size, 2048))
-    rays = draw.uniform(1e-9, 1, (count, size))
+    rays = rng.uniform(1e-9, 1, (count, size))
     rays /= rays.max(axis=1, keepdims=True)
     reaches = np.zeros(count)
     for block in np.array_split(1 - points, 1 + len(points) // _BLOCK):

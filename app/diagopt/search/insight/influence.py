@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
-from numpy.typing import NDArray
 
+from diagopt.search.arrays import Array, Mask
+from diagopt.search.candidates import Candidates
 from diagopt.search.insight.predictor import Predictor
 from diagopt.search.lattice import Lattice
-from diagopt.search.model.candidates import Candidates
-from diagopt.search.trials import Array
 
 _MOST_PREDICTIONS, _MOST_SAMPLES = 12_000, 1000
 _OUTSIDE = 1e-3  # of a range, beyond a linear constraint
@@ -21,9 +20,9 @@ def importance(predictor: Predictor, lattice: Lattice) -> Array:
 
     Each is how much the prediction changes when that parameter alone is drawn anew.
     """
-    source, size = Candidates(lattice), lattice.dimension
-    count, draw = min(_MOST_PREDICTIONS // size, _MOST_SAMPLES), source.draw(0)
-    first, second = (source.spread(count, draw, edges=0) for _ in range(2))
+    candidates, size = Candidates(lattice, rules=()), lattice.dimension
+    count, rng = min(_MOST_PREDICTIONS // size, _MOST_SAMPLES), candidates.rng(0)
+    first, second = (candidates.spread(count, rng, edges=0) for _ in range(2))
     before, changes = predictor.process.at(first).means, np.zeros(size)
     for axis in range(size):
         points = first.copy()
@@ -43,7 +42,7 @@ def ticks(lattice: Lattice, axis: int, most: int) -> list[int]:
 
 def section(
     lattice: Lattice, through: Array, axes: Sequence[int], levels: Sequence[Sequence[int]]
-) -> tuple[Array, NDArray[np.bool_]]:
+) -> tuple[Array, Mask]:
     """A line or a plane through a point, the last axis running fastest; and what is allowed."""
     places = [list(map(lattice.axes[a].position, at)) for a, at in zip(axes, levels, strict=True)]
     grid = np.array(list(product(*places)))
@@ -52,9 +51,7 @@ def section(
     return _adjusted(lattice, points, axes)
 
 
-def _adjusted(
-    lattice: Lattice, points: Array, held: Sequence[int]
-) -> tuple[Array, NDArray[np.bool_]]:
+def _adjusted(lattice: Lattice, points: Array, held: Sequence[int]) -> tuple[Array, Mask]:
     """Under linear constraints, the other parameters give way as little as they must."""
     if lattice.region is None:
         return points, np.ones(len(points), dtype=bool)

@@ -5,14 +5,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.cluster.hierarchy import fclusterdata
 
+from diagopt.search.arrays import Array, Rows
 from diagopt.search.lattice import Lattice
 from diagopt.search.model.kernel import Kernel
 from diagopt.search.model.process import KNOWN_SHARE, STD_INFLATION, GaussianProcess, Sample, fit
 from diagopt.search.model.scaling import Scaling
-from diagopt.search.trials import Array
 
 FEWEST = 3
 ENOUGH = 10  # distinct settings; with fewer, chance alone can seem to explain them
@@ -101,7 +100,7 @@ class Predictor:
         return STD_INFLATION * max(math.sqrt(squared_scores.mean()), 1.0)
 
     @cached_property
-    def _groups(self) -> NDArray[np.intp]:
+    def _groups(self) -> Rows:
         """Numbered in the order of the trials."""
         clusters = fclusterdata(
             self._places, _NEIGHBOURS, "distance", "chebyshev", method="complete"

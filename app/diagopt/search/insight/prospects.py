@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from diagopt.search.arrays import Array
+from diagopt.search.candidates import Candidates, without
 from diagopt.search.insight.predictor import Predictor
 from diagopt.search.lattice import Lattice, Point
-from diagopt.search.model.candidates import Candidates, without
-from diagopt.search.trials import Array
 from diagopt.search.window import Window
 
 TRIALS_AHEAD = 10
@@ -27,7 +27,7 @@ class Aim(NamedTuple):
         return values if self.match is None else np.abs(values - self.match)
 
 
-def expected_gain(predictor: Predictor, source: Candidates, best: Array, aim: Aim) -> float:
+def expected_gain(predictor: Predictor, candidates: Candidates, best: Array, aim: Aim) -> float:
     """Over the true value at `best`, by the most promising batch of untried settings.
 
     Black boxes that fit the trials are drawn, and the batch is filled greedily to gain the most on
@@ -37,8 +37,8 @@ def expected_gain(predictor: Predictor, source: Candidates, best: Array, aim: Ai
     if aim.match is not None:
         aim = aim._replace(match=float(np.clip(aim.match / unit, -1e100, 1e100)))
     process, evidence = predictor.process, predictor.evidence
-    draw, leaders = source.draw(0), evidence.positions[predictor.leaders[:_LEADERS]]
-    points = np.vstack([source.spread(_SPREAD, draw), source.around(leaders, _AROUND, draw)])
+    rng, leaders = candidates.rng(0), evidence.positions[predictor.leaders[:_LEADERS]]
+    points = np.vstack([candidates.spread(_SPREAD, rng), candidates.around(leaders, _AROUND, rng)])
     points = without(points, evidence.positions)
     if not len(points):
         return 0.0
@@ -53,12 +53,12 @@ def expected_gain(predictor: Predictor, source: Candidates, best: Array, aim: Ai
     strengths, shapes = np.linalg.eigh(process.covariance(posterior, posterior))
     spread = shapes * np.sqrt(np.maximum(strengths, 0))
     worlds = predictor.scaling.undone(
-        posterior.means + draw.normal(size=(_WORLDS, len(spread))) @ spread.T
+        posterior.means + rng.normal(size=(_WORLDS, len(spread))) @ spread.T
     )
     floor = max(aim.floor, _plateau(predictor)) if aim.match is None else aim.floor
     losses = aim.losses(np.maximum(worlds, floor) / unit)
     gains = np.maximum(losses[:, :1] - losses[:, 1:], 0)
-    gains *= draw.random(gains.shape) < chances[kept]
+    gains *= rng.random(gains.shape) < chances[kept]
     gained = np.zeros(_WORLDS)
     for _ in range(TRIALS_AHEAD):
         together = np.maximum(gains, gained[:, None])
@@ -78,13 +78,15 @@ def predicted_best(
     predictor: Predictor, lattice: Lattice, window: Window, aim: Aim
 ) -> Point | None:
     """Within a window. A setting that probably breaks a limit comes after all others."""
-    source, evidence = Candidates(lattice, window), predictor.evidence
-    draw = source.draw(0)
-    points = np.vstack([source.allowed(evidence.positions), source.spread(_SPREAD, draw)])
+    candidates, evidence = Candidates(lattice, window), predictor.evidence
+    rng = candidates.rng(0)
+    points = np.vstack([candidates.project(evidence.positions), candidates.spread(_SPREAD, rng)])
     for scale in 1.0, 0.2, 0.03, 0.0:
         losses = aim.losses(predictor.at(points).means)
         points = points[np.lexsort([losses, -np.minimum(aim.chance(points), 0.5)])[: 4 * _LEADERS]]
         if scale:
-            points = np.vstack([points, source.around(points[:_LEADERS], _CONTENDERS, draw, scale)])
+            points = np.vstack(
+                [points, candidates.around(points[:_LEADERS], _CONTENDERS, rng, scale)]
+            )
     found = (window.nearest(lattice.nearest(position)) for position in points.tolist())
     return next(filter(None, found), None)

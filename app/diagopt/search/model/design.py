@@ -4,11 +4,15 @@ import numpy as np
 from numpy.random import Generator
 from scipy.spatial.distance import cdist
 
+from diagopt.search.allowed import AllowedSet
+from diagopt.search.arrays import Array
 from diagopt.search.lattice import LabelAxis
-from diagopt.search.trials import Array, Trials
+from diagopt.search.trials import Trials
 
 _LATEST = 256  # trials that a new one keeps its distance from
 LENGTH = 5
+_CANDIDATES = 100
+_EDGES = 0.6  # As in Scheffé's designs, a mixture opens with pure parts and simple blends.
 _SHORT_LIST, _MOST_LISTING = 17, 60
 
 
@@ -29,12 +33,21 @@ def long_lists(trials: Trials) -> list[int]:
     ]
 
 
-def with_rare_labels(trials: Trials, points: Array, axes: list[int], draw: Generator) -> Array:
-    """The points, with their labels on these axes drawn from the least used."""
-    uses = _label_uses(trials)
-    for index in axes:
+def candidates(trials: Trials, allowed: AllowedSet) -> Array:
+    """Return (n, d) positions spread over the reach, with the least used labels."""
+    reach = allowed.reach
+    rng = reach.candidates.rng(trials.size)
+    edges = _EDGES if trials.lattice.region or reach is not allowed else 0
+    points = reach.candidates.spread(_CANDIDATES, rng, edges)
+    return with_rare_labels(allowed, points, trials.lattice.label_axes, rng)
+
+
+def with_rare_labels(allowed: AllowedSet, points: Array, axes: list[int], rng: Generator) -> Array:
+    """Return the points with the least used labels on these axes, unless those are held."""
+    uses = _label_uses(allowed.trials)
+    for index in sorted({*axes} - {*allowed.held_axes}):
         rarest = np.flatnonzero(uses[index] == uses[index].min())
-        points[:, index] = draw.choice(rarest, len(points)) / (len(uses[index]) - 1)
+        points[:, index] = rng.choice(rarest, len(points)) / (len(uses[index]) - 1)
     return points
 
 

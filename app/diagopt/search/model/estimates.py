@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from diagopt.search.arrays import Array, Rows
 from diagopt.search.model.process import Posterior
 from diagopt.search.model.surrogate import Regression, Surrogate
 from diagopt.search.records import Estimate
-from diagopt.search.trials import Array, Rows, Trials
+from diagopt.search.trials import Trials
 
 # Of inferred noise, so much is taken for a setting's own merit that the fit missed.
 _OWN_SHARE = 0.15

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from diagopt.search.arrays import Array
 from diagopt.search.model.process import STD_INFLATION, GaussianProcess, Posterior
-from diagopt.search.trials import Array
 
 _FANTASY_NOISE = 1e-6
 

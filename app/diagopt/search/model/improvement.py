@@ -6,11 +6,12 @@ from typing import Self
 import numpy as np
 from scipy.special import erfcx, ndtr
 
+from diagopt.search.arrays import Array
+from diagopt.search.candidates import Candidates
 from diagopt.search.model.acquisition import Acquisition, best_of
-from diagopt.search.model.candidates import Candidates
 from diagopt.search.model.fantasies import Marginals
 from diagopt.search.model.surrogate import Regression, Surrogate
-from diagopt.search.trials import Array, Trials
+from diagopt.search.trials import Trials
 
 _LEADERS = 5
 _OPTIMISM = 1.0  # in standard errors
@@ -19,15 +20,15 @@ _NOTICEABLE = 0.2  # on the model's scale: so much better a value is worth e tim
 
 class ExpectedImprovement(Acquisition):
     @classmethod
-    def of(cls, trials: Trials, surrogate: Surrogate, source: Candidates) -> Self | None:
+    def of(cls, trials: Trials, surrogate: Surrogate, candidates: Candidates) -> Self | None:
         """None while the trials show nothing."""
         value = surrogate.regression("value")
         if value is None or not (value.sample.values.any() or surrogate.risks):
             return None
-        return cls(trials, surrogate, source, value)
+        return cls(trials, surrogate, candidates, value)
 
     def __init__(
-        self, trials: Trials, surrogate: Surrogate, source: Candidates, value: Regression
+        self, trials: Trials, surrogate: Surrogate, candidates: Candidates, value: Regression
     ) -> None:
         sample, scaling, process = value.sample, value.scaling, value.process
         tolerance = min(trials.declared.tolerance / scaling.size / scaling.deviation, 1e3)
@@ -36,10 +37,10 @@ class ExpectedImprovement(Acquisition):
 
         self._has_context, positions = (
             bool(trials.lattice.context_axes),
-            source.in_context(sample.positions),
+            candidates.in_context(sample.positions),
         )
         means, is_feasible = process.at(positions).means, trials.is_feasible(value.rows)
-        if (in_section := is_feasible & source.holds(positions)).any():
+        if (in_section := is_feasible & candidates.holds(positions)).any():
             is_feasible = in_section  # a record at other held settings can't be had now
         self._has_incumbent = bool(is_feasible.any())
         ranks = (
@@ -55,13 +56,13 @@ class ExpectedImprovement(Acquisition):
                 failed, np.maximum(process.at(failed).means, self._incumbent)
             )
         leaders = best_of(positions, -ranks, _LEADERS)
-        super().__init__(trials, surrogate, source, [process], leaders)
+        super().__init__(surrogate, [process], leaders)
 
     def _assume(self, means: list[float]) -> None:
         self._incumbent = min(self._incumbent, means[0]) if self._has_incumbent else means[0]
         self._has_incumbent = True
 
-    def _log_improvement_of(self, predictions: list[Marginals]) -> Array:
+    def _log_improvement(self, predictions: list[Marginals]) -> Array:
         """Until some trial keeps the limits, any new setting that does is a gain."""
         ((means, stds),) = predictions
         if not self._has_incumbent:
@@ -69,10 +70,10 @@ class ExpectedImprovement(Acquisition):
         if self._has_context:  # a condition may never come back, so each trial should be good
             return np.asarray((_OPTIMISM * stds - means) / _NOTICEABLE)
         gain = self._incumbent - self._least_gain - means
-        return np.asarray(np.log(stds) + _log_improvement(gain / stds))
+        return np.asarray(np.log(stds) + log_standard_improvement(gain / stds))
 
 
-def _log_improvement(z: Array) -> Array:
+def log_standard_improvement(z: Array) -> Array:
     """The log of `pdf(z) + z * cdf(z)`, which far below zero would underflow."""
     low, high = np.clip(z, -1e4, -1), np.maximum(z, -1)
     mills = math.sqrt(math.pi / 2) * erfcx(-low / math.sqrt(2))

@@ -15,11 +15,10 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
+from diagopt.search.arrays import Array, Rows
 from diagopt.search.lattice import LabelAxis, Lattice
-from diagopt.search.trials import Array
 
 # The medians of log-normal priors, for values of variance one. Lengths are times sqrt(N).
 _NUMBER_LENGTH, _LABEL_LENGTH = 0.3, 0.7
@@ -79,7 +78,7 @@ class Kernel:
         terms = np.concatenate([[terms @ terms.T for terms in trends], is_same])
         return Pairs(*(parts.reshape(-1, len(points) ** 2) for parts in (squares, terms)))
 
-    def _parts(self, points: Array) -> tuple[Array, list[Array], NDArray[np.intp]]:
+    def _parts(self, points: Array) -> tuple[Array, list[Array], Rows]:
         """The numbers with the descriptors, each trend's terms, and each axis's labels."""
         numbers = points[:, self._numbers]
         labels = np.rint(points[:, self._labels] * self._steps).astype(np.intp).T

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import Bounds, minimize
 
+from diagopt.search.arrays import Array
 from diagopt.search.model.kernel import Kernel
-from diagopt.search.trials import Array
 
 KNOWN_SHARE = 0.1  # where the noise is known, the inferred one only stands for the model's misfit
 STD_INFLATION = 1.15  # on errors: fitted scales are taken as known, which understates the doubt

@@ -1,41 +1,40 @@
-"""The model as a proposer: the most promising untried setting, for as long as that pays.
+"""The model as a proposer: it offers the maximizers of the acquisition, while its budget lasts.
 
-Its time is counted in credit. A forecast costs one, and a further point from it a tenth. Records
-earn credit, and some comes whenever the session has grown by a share, so the cost stays flat.
+The budget bounds the model's share of the computing time. A new acquisition costs one credit, and
+each point a tenth. A new best earns credit, and so does each doubling of the session.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from dataclasses import astuple, dataclass
 from typing import Any
 
+import numpy as np
+
+from diagopt.search.allowed import AllowedSet
+from diagopt.search.arrays import Array
+from diagopt.search.candidates import Candidates
 from diagopt.search.model import design
-from diagopt.search.model.acquisition import MOST_PENDING, Acquisition, best_of
-from diagopt.search.model.candidates import SAME_SETTING, Candidates
+from diagopt.search.model.acquisition import Acquisition, best_of
+from diagopt.search.model.optimizer import MOST_TRIES, Optimizer, new_points
 from diagopt.search.model.surrogate import Surrogate
 from diagopt.search.proposer import Offer, Proposer
-from diagopt.search.trials import Array, Trials
+from diagopt.search.trials import Trials
 
-_FULL_CREDIT, _FOR_A_RECORD, _FOR_GROWTH = 150.0, 5, 3
-_GROWTH = 2
-_POINT_PRICE = 0.1
-_OPENING_CANDIDATES = 100
-_REGION_EDGES = 0.6  # as in Scheffé's designs, a mixture opens with pure parts and simple blends
-_MOST_TRIES = 40  # candidates that turn out to be tried, or to have no allowed levels nearby
+_FULL_CREDIT, _FOR_A_NEW_BEST, _FOR_A_DOUBLING, _POINT_PRICE = 150.0, 5, 3, 0.1
+_MOST_PENDING = 400  # The time to fantasize pending trials grows with the cube of their number.
+_STORED_NAMES = "credit", "record", "wake_at", "paid_for"  # These are the budget's fields.
 
 AcquisitionFactory = Callable[[Trials, Surrogate, Candidates], Acquisition | None]
 
 
 @dataclass
 class _Budget:
-    credit: float = _FULL_CREDIT
-    record: int | None = None
-    """The best row, when last looked at."""
-    wake_at: int = round(_FULL_CREDIT)
-    """So many trials earn credit for growth."""
-    paid_for: int = 0
-    """The told trials of the last forecast."""
+    credit: float
+    best_row: int | None = None
+    next_doubling: int = round(_FULL_CREDIT)
+    paid_trials: int = 0
+    """How many trials were told when the last acquisition was paid for."""
 
 
 class Model(Proposer):
@@ -45,86 +44,67 @@ class Model(Proposer):
         self,
         trials: Trials,
         surrogate: Surrogate,
-        build_acquisition: AcquisitionFactory,
+        build: AcquisitionFactory,
         credit: float = _FULL_CREDIT,
     ) -> None:
-        self._trials, self._surrogate, self._build_acquisition = (
-            trials,
-            surrogate,
-            build_acquisition,
-        )
-        self._full_credit = credit
-        self._acquisition: tuple[int, Acquisition] | None = None
-        self._budget = _Budget(credit)
-
-    @cached_property
-    def _candidates(self) -> Candidates:
-        return Candidates(self._trials.lattice)
+        self._trials, self.surrogate, self._build = trials, surrogate, build
+        self._full_credit, self._budget = credit, _Budget(credit)
+        self._cached: tuple[object, Optimizer] | None = None
 
     @property
     def is_ready(self) -> bool:
-        trials = self._trials
-        return (
-            self._budget.credit > 0
-            and len(trials.pending) < MOST_PENDING
-            and not trials.is_complete
-        )
+        trials, has_credit = self._trials, self._budget.credit > 0
+        return has_credit and len(trials.pending) < _MOST_PENDING and not trials.is_complete
 
     def prepare(self) -> None:
-        trials, earned = self._trials, 0
-        if (best := trials.best_row) != self._budget.record:
-            self._budget.record = best
-            earned += _FOR_A_RECORD * (best is not None and trials.origins[best] == "model")
-        if trials.size >= self._budget.wake_at:
-            self._budget.wake_at, earned = math.ceil(trials.size * _GROWTH), earned + _FOR_GROWTH
-        self._budget.credit = min(self._budget.credit + earned, self._full_credit)
+        trials, budget, earned = self._trials, self._budget, 0
+        if (best := trials.best_row) != budget.best_row:
+            budget.best_row = best
+            earned += _FOR_A_NEW_BEST * (best is not None and trials.origins[best] == "model")
+        if trials.size >= budget.next_doubling:
+            budget.next_doubling, earned = math.ceil(trials.size * 2), earned + _FOR_A_DOUBLING
+        budget.credit = min(budget.credit + earned, self._full_credit)
 
-    def offer(self) -> Offer | None:
-        trials, acquisition = self._trials, self._current_acquisition()
-        if acquisition is None:
-            draw = self._candidates.draw(trials.size)
-            edges = _REGION_EDGES if trials.lattice.region else 0
-            points = self._candidates.spread(_OPENING_CANDIDATES, draw, edges)
-            points = design.with_rare_labels(trials, points, trials.lattice.label_axes, draw)
-            favourites = best_of(points, design.novelty(trials, points), _MOST_TRIES)
+    def offers(self, allowed: AllowedSet) -> Iterator[Offer]:
+        if optimizer := self._optimizer(allowed):
+            yield from (Offer(point, "model") for point in optimizer.maximizers(allowed))
         else:
-            favourites = best_of(acquisition.points, acquisition.scores(), _MOST_TRIES)
-            if axes := design.long_lists(trials):
-                draw = self._candidates.draw(trials.size)
-                points = design.with_rare_labels(trials, favourites, axes, draw)
-                favourites = best_of(points, acquisition.log_values(points), _MOST_TRIES)
-        for position in favourites:
-            if (point := trials.new_point(position, SAME_SETTING / 2)) is not None:
-                return Offer(point, "model")
-        self._budget.credit -= 1  # it has found nothing, and soon stops trying
-        return None
+            yield from self.distant_offers(allowed)
+        self._budget.credit -= 1  # It has found nothing, and so it soon stops trying.
 
-    def score(self, positions: Array) -> Array:
-        """How much each of another proposer's points is worth, on some rising scale."""
-        points, acquisition = self._candidates.allowed(positions), self._current_acquisition()
-        return (
-            acquisition.log_values(points) if acquisition else design.novelty(self._trials, points)
-        )
+    def distant_offers(self, allowed: AllowedSet) -> Iterator[Offer]:
+        """Yield the points in reach that are furthest from all trials, as in the initial design."""
+        points = design.candidates(self._trials, allowed)
+        favourites = best_of(points, design.novelty(self._trials, points), MOST_TRIES)
+        yield from (Offer(point, "model") for point in new_points(allowed.reach, favourites))
+
+    def score(self, allowed: AllowedSet, positions: Array) -> Array:
+        """Return how good each of another proposer's (n, d) positions is; higher is better."""
+        points, optimizer = allowed.candidates.project(positions), self._optimizer(allowed)
+        travel = np.log(allowed.move_counts(positions))
+        if optimizer is None:
+            return np.asarray(design.novelty(self._trials, points) - travel)
+        return np.asarray(optimizer.acquisition.log_values(points) - travel)
 
     def save(self) -> dict[str, Any]:
-        return {"model": vars(self._budget).copy()}
+        return {"model": dict(zip(_STORED_NAMES, astuple(self._budget), strict=True))}
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self._budget = _Budget(**saved.get("model", {}))
+        stored = saved.get("model")
+        self._budget = _Budget(*map(stored.get, _STORED_NAMES) if stored else [self._full_credit])
 
-    def _current_acquisition(self) -> Acquisition | None:
-        """None during the opening. It pays first, so that a model that raises steps back too."""
-        trials, told = self._trials, self._trials.told
-        is_news, self._budget.paid_for = told != self._budget.paid_for, told
-        self._budget.credit -= is_news * (1 + _POINT_PRICE * len(trials.pending)) + _POINT_PRICE
-        if not design.is_over(trials):
+    def _optimizer(self, allowed: AllowedSet) -> Optimizer | None:
+        """Return None during the initial design. It pays first, so that faults use credit up."""
+        trials, budget = self._trials, self._budget
+        is_news, budget.paid_trials = trials.told != budget.paid_trials, trials.told
+        budget.credit -= is_news * (1 + _POINT_PRICE * len(trials.pending)) + _POINT_PRICE
+        if not design.is_over(trials) or len(trials.pending) >= _MOST_PENDING:
             return None
-        if self._acquisition is None or self._acquisition[0] != trials.version:
-            if (
-                fresh := self._build_acquisition(trials, self._surrogate, self._candidates)
-            ) is None:
+        key = trials.version, allowed.window.corners
+        if self._cached is None or self._cached[0] != key:
+            if (acquisition := self._build(trials, self.surrogate, allowed.candidates)) is None:
                 return None
-            self._acquisition = trials.version, fresh
-        acquisition = self._acquisition[1]
-        acquisition.fantasize_pending(trials)
-        return acquisition
+            tried = trials.positions[self.surrogate.rows]
+            self._cached = key, Optimizer(trials, acquisition, allowed, tried)
+        self._cached[1].acquisition.fantasize_pending(trials)
+        return self._cached[1]

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from diagopt.search.trials import Array
+from diagopt.search.arrays import Array, Mask
 
 _CLIFF = 20  # a gap so many times wider than the numbers on either side of it parts penalties off
 _FENCE = 1.5  # Tukey's: so many interquartile ranges above the upper quartile
@@ -82,7 +81,7 @@ class Scaling:
         return float(self(np.array([plain * self.size]))[0])
 
 
-def is_penalty(values: Array) -> NDArray[np.bool_]:
+def is_penalty(values: Array) -> Mask:
     """Values that only say "not here": all much alike, and far above three others at least."""
     if len(values) < 4:
         return np.zeros(len(values), dtype=bool)

@@ -11,9 +11,10 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr
 
+from diagopt.search.arrays import Array, Mask, Rows
 from diagopt.search.model.kernel import Kernel
 from diagopt.search.model.process import (
     KNOWN_SHARE,
@@ -25,11 +26,12 @@ from diagopt.search.model.process import (
 )
 from diagopt.search.model.scaling import Scaling, is_penalty
 from diagopt.search.records import known
-from diagopt.search.trials import Array, Rows, Trials
+from diagopt.search.trials import Trials
 
 MOST_TRIALS = 160
 _LOWEST, _NEAREST, _LATEST = 10, 50, 50  # of a longer session's; the rest are spread evenly
 _ALWAYS_FIT, _GROWTH = 12, 1.15
+_SIGNIFICANT = 1.5  # Unread objectives count as clustered from so many standard errors on.
 _MOST_LIMITS = 6  # that steer the search: those that were broken most often
 
 
@@ -78,6 +80,18 @@ class Surrogate:
         fitted, unit = self._fit(quantity)
         scatter = self._trials.scatter(self.rows) if self._trials.weighted else 0.0
         return min(math.hypot(math.sqrt(fitted.noise) * unit, scatter), sys.float_info.max) or None
+
+    @property
+    def objectives(self) -> list[Quantity]:
+        return [Score(index) for index in range(len(self._trials.declared.goals))] or ["value"]
+
+    def noise_level(self, objective: Quantity = "value") -> float:
+        """Return the declared standard deviation of a reading, or else the inferred one."""
+        declared = self._trials.declared
+        noise = (
+            declared.goals[objective.goal].noise if isinstance(objective, Score) else declared.noise
+        )
+        return self.noise(objective) or sys.float_info.min if noise == "auto" else noise
 
     def regression(self, quantity: Quantity) -> Regression | None:
         """None while nothing is known of it."""
@@ -173,20 +187,38 @@ class Surrogate:
         scaling = scale(numbers, float(errors.min()))
         return rows, Sample(positions, scaling(numbers), scaling.variances(errors), shares), scaling
 
-    def _has_value(self, rows: Rows) -> NDArray[np.bool_]:
+    def _has_value(self, rows: Rows) -> Mask:
         readings = self._trials.readings[rows]
         has_value = np.isfinite(readings)
         has_value[has_value] = ~is_penalty(readings[has_value])
         return has_value
 
-    def _has_failed(self, rows: Rows) -> NDArray[np.bool_]:
-        """A setting that wasn't reached is no use either, unless the instrument mostly misses.
+    def _has_failed(self, rows: Rows) -> Mask:
+        """Return which trials were of no use because of their settings, shape (n,).
 
-        Nor can a trial join the front where an objective can't be read.
+        That includes a setting that wasn't reached, unless the instrument mostly misses, and one
+        where an objective wasn't read, if such settings lie together.
         """
-        is_missed = np.isin(rows, list(self._trials.missed))
-        is_useless = ~self._has_value(rows) | np.isnan(self._trials.scores[rows]).any(axis=1)
-        return np.asarray(is_useless | (is_missed & (2 * is_missed.sum() < len(rows))))
+        is_missed, has_value = np.isin(rows, list(self._trials.missed)), self._has_value(rows)
+        is_partial = np.isnan(self._trials.scores[rows]).any(axis=1) & has_value
+        if is_partial.any():
+            is_partial &= _is_clustered(
+                self._trials.positions[rows[has_value]], is_partial[has_value]
+            )
+        return np.asarray(~has_value | is_partial | (is_missed & (2 * is_missed.sum() < len(rows))))
+
+
+def _is_clustered(positions: Array, marks: Mask) -> bool:
+    """Return whether nearest neighbours share their mark more often than chance explains."""
+    count, share = len(marks), marks.mean()
+    distances = cdist(positions, positions) + np.diag(np.full(count, np.inf))
+    agreement, by_chance = (
+        np.mean(marks == marks[distances.argmin(axis=1)]),
+        1 - 2 * share * (1 - share),
+    )
+    return bool(
+        agreement - by_chance >= _SIGNIFICANT * math.sqrt(by_chance * (1 - by_chance) / count)
+    )
 
 
 def _last_checkpoint(count: int) -> int:

@@ -1,7 +1,5 @@
 """The best trial and the size of the noise, when a reading is not the truth."""
 
-import sys
-
 from diagopt.search.descent.proposer import Descents
 from diagopt.search.model import estimates
 from diagopt.search.model.surrogate import MOST_TRIALS, Surrogate
@@ -20,12 +18,8 @@ class Estimator:
         self._descents, self._exactness = descents, exactness
 
     def noise(self) -> float | None:
-        """Where its size wasn't declared. Descents then find it in the cloud."""
-        if self._trials.declared.noise != "auto":
-            return None
-        noise = self._surrogate.noise()
-        self._trials.noise = noise or sys.float_info.min
-        return noise
+        """Return the inferred standard deviation of a reading, if its size wasn't declared."""
+        return self._surrogate.noise() if self._trials.declared.noise == "auto" else None
 
     def best(self, luckiest: Estimate) -> Estimate | None:
         """The model's; but of few, many or sharp values, smoothing around the optima sees more."""

@@ -6,11 +6,13 @@ to find that out.
 """
 
 import math
+from collections.abc import Iterator
 from statistics import median_low
 from typing import Any
 
 import numpy as np
 
+from diagopt.search.allowed import AllowedSet
 from diagopt.search.lattice import Point
 from diagopt.search.proposer import Offer, Proposer
 from diagopt.search.trials import Trials
@@ -50,28 +52,18 @@ class NoiseProbe(Proposer):
         breadth = float(np.abs(trials.positions[probe] - trials.positions[first]).max())
         return difference < usual * max(CLEAR, _STEEPEST * breadth)
 
-    def offer(self) -> Offer | None:
-        trials, best = self._trials, self._trials.best_row
+    def offers(self, allowed: AllowedSet) -> Iterator[Offer]:
+        best = allowed.reach.best_row()
         if best is None or not self.is_possible or not self._needs_another(best):
-            return None
-        if (point := self._beside(best)) is None:
-            self._is_blocked = True
-            return None
-        trials.probes[trials.size] = best
-        return Offer(point, "descent")
-
-    def reconsider(self, row: int) -> None:
-        """A pair with a corrected value shows nothing, and neither stands for the other."""
-        self._trials.probes = {a: b for a, b in self._trials.probes.items() if row not in (a, b)}
+            return
+        if point := self._beside(best, allowed.reach):
+            yield Offer(point, "descent", beside=best)
+        self._is_blocked = not allowed.is_restricted
 
     def save(self) -> dict[str, Any]:
-        return {
-            "twins": [list(pair) for pair in self._trials.probes.items()],
-            "twins_blocked": self._is_blocked,
-        }
+        return {"twins_blocked": self._is_blocked}
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self._trials.probes = dict(saved.get("twins", []))
         self._is_blocked = saved.get("twins_blocked", False)
 
     def _needs_another(self, best: int) -> bool:
@@ -82,19 +74,18 @@ class NoiseProbe(Proposer):
         is_elsewhere = best != first and trials.size > probe + trials.dimension
         return was_inconclusive and is_elsewhere and len(trials.probes) < len(_BREADTHS)
 
-    def _beside(self, row: int) -> Point | None:
+    def _beside(self, row: int, reach: AllowedSet) -> Point | None:
         """The first moves along the axis of a descent's first point, so their slopes agree."""
         trials, lattice = self._trials, self._trials.lattice
         breadth = _BREADTHS[len(trials.probes)]
-        for axes in self._axes if trials.probes else self._axes[:1], self._axes[-1:]:
+        free = [axis for axis in self._axes if axis not in reach.held_axes]
+        for axes in free if trials.probes else free[:1], free[-1:]:
             levels = list(trials.point(row))
             for index in axes:
                 steps = lattice.axes[index].steps
                 move = max(round(breadth * steps), 1)
                 levels[index] += move if 2 * levels[index] <= steps else -move
-            point: Point | None = tuple(levels)
-            if lattice.region:
-                point = lattice.region.nearest(tuple(levels), thorough=False)
+            point = reach.nearest(tuple(levels), thorough=False)
             if point is None or not trials.is_apart(point, breadth / 100):
                 continue
             if np.abs(lattice.position(point) - trials.positions[row]).max() < 2 / FINE_STEPS:

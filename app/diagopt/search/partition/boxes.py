@@ -202,7 +202,7 @@ class Partition:
             if site.deepest_group < group:
                 if site.deepest_group < 0:
                     self._vertices.append(site)
-                    if (region := self._lattice.region) and not region.allows(site.point):
+                    if not self._lattice.allows(site.point):
                         site.value = FAILED
                 site.deepest_group = group
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from diagopt.search import Point, SharingSearch
+from diagopt.search import Point
 from diagopt.sessions.imports.locating import Located
 from diagopt.sessions.loop import limits
 from diagopt.sessions.loop.results import is_completed
@@ -74,7 +74,6 @@ class Additions:
         search = self._state.search
         for trial in self._trials.values():
             if trial.id > self._state.trial_count:
-                assert isinstance(search, SharingSearch)
                 search.add(tuple(trial.point))
         self._state.put(*self._trials.values())
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from diagopt.reading.numbers import digits_shown
-from diagopt.search.trials import Array
+from diagopt.search.arrays import Array
 from diagopt.sessions.schemas.imports import EarlierTrial
 from diagopt.space import Parameter
 

@@ -64,7 +64,8 @@ class Machine:
 
     def around(self, x: Setting) -> list[Setting]:
         """Return two places, such that whatever reaches both is within half a move of `x`."""
-        halves = [(parameter.max_move or 0) / 2 for parameter in self._state.definition.parameters]
+        parameters = self._state.definition.parameters
+        halves = [p.max_move / 2 if p.max_move and p.max_move < p.width else 0 for p in parameters]
         return [[at + sign * half for at, half in zip(x, halves, strict=True)] for sign in (-1, 1)]
 
     def reaches(self, x: Setting, places: list[Setting]) -> bool:

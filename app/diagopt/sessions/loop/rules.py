@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from itertools import chain, islice
 
 from diagopt.sessions.errors import ConflictError, InvalidError
 from diagopt.sessions.loop import limits, results, summary
+from diagopt.sessions.loop.dispatch import Dispatch
 from diagopt.sessions.loop.state import SessionState
-from diagopt.sessions.loop.steering import Steering
 from diagopt.sessions.loop.wishes import Wishes
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import Caution, Setting, TurnReply
@@ -30,19 +29,10 @@ def hand_out(
     """Renew what the worker holds, and top it up: with others' abandoned points, then new ones."""
     if state.stop_reason():
         return []
-    steering = None
-    is_starting = state.start and not state.course.has_started
-    if wishes.fixed or wishes.start or state.is_steered or is_starting:
-        steering = Steering(state, worker, wishes, now, count)
+    dispatch = Dispatch(state, worker, wishes, now, count)
     expiry = now + max(state.definition.lease_seconds, wishes.lease_seconds or 0)
-    held = [_leased(trial, expiry) for trial in state.held_by(worker)]
-    if not (steering or state.paused) and len(held) < count:
-        abandoned = [trial for trial in state.unclaimed(now) if trial.worker != worker]
-        offers = chain(abandoned, iter(state.start_trial, None) if may_search else [])
-        for trial in islice(offers, count - len(held)):
-            held.append(replace(trial, worker=worker, asked_at=now, lease_expires_at=expiry))
-    state.put(*held)
-    return steering.hand_out(expiry, may_search) if steering else []
+    state.put(*(_leased(trial, expiry) for trial in state.held_by(worker)))
+    return dispatch.hand_out(expiry, may_search)
 
 
 def take_for_worklist(state: SessionState, worker: str | None, now: float) -> list[TrialRecord]:

@@ -19,7 +19,6 @@ from diagopt.search import (
     Proposal,
     Reading,
     Search,
-    SharingSearch,
 )
 from diagopt.sessions.loop import limits
 from diagopt.sessions.loop.course import Course
@@ -45,7 +44,7 @@ class SessionState:
         self.paused = False
         self.stopped = False
         self.ledger, self.course = Ledger(), Course()
-        self.has_moves, self.is_steered = definition.has_moves, definition.is_steered
+        self.has_moves = definition.has_moves
         self.start = _start(definition, self.space)
         self.unsaved: dict[int, TrialRecord] = {}
 
@@ -99,12 +98,8 @@ class SessionState:
         self, conditions: Conditions | None = None, held: Mapping[int, float] | None = None
     ) -> TrialRecord | None:
         """`held` has the user's own digits of the settings that the conditions hold."""
-        search = self.search
         try:
-            if conditions and isinstance(search, SharingSearch):
-                proposal = search.propose_within(conditions)
-            else:
-                proposal = search.propose() if self.has_new_trials else None
+            proposal = self.search.propose(conditions) if self.has_new_trials else None
         except Exception as error:
             raise SearchError from error
         if proposal is None:

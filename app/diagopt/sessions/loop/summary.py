@@ -2,15 +2,14 @@
 
 import math
 
-from diagopt.search import FrontSearch
-from diagopt.search.front.pareto import ParetoFront
+from diagopt.search.records import ParetoFront
 from diagopt.sessions.loop.state import SessionState
 from diagopt.sessions.schemas import replies
 
 
 def best(state: SessionState) -> replies.BestReply | None:
-    if isinstance(state.search, FrontSearch):
-        _, compromise = state.search.front()
+    if fronts := state.search.front():
+        _, compromise = fronts
         return on_front(state, compromise)[0] if compromise else None
     found = state.search.best()
     if found is None:

@@ -100,11 +100,6 @@ class Definition(Options):
         return any(parameter.max_move for parameter in self.parameters)
 
     @property
-    def is_steered(self) -> bool:
-        """Whether the hardware has a say in every point."""
-        return any(p.max_move or p.per_batch or p.context for p in self.parameters)
-
-    @property
     def objective_names(self) -> list[str]:
         return [objective.name for objective in self.objectives or ()]
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from diagopt.search.candidates import Candidates
 from diagopt.search.insight.predictor import ENOUGH
 from diagopt.search.insight.prospects import TRIALS_AHEAD, Aim, expected_gain
-from diagopt.search.model.candidates import Candidates
 from diagopt.sessions.schemas.insight import Advice
 from diagopt.sessions.understanding.focus import Focus
 from diagopt.sessions.understanding.study import Quantity, Study

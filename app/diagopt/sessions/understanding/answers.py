@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from diagopt.search.arrays import Array
 from diagopt.search.insight import influence
-from diagopt.search.trials import Array
 from diagopt.sessions.errors import InvalidError
 from diagopt.sessions.schemas import insight as shown
 from diagopt.sessions.schemas.replies import Caution, Estimated

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from diagopt.search import Point, Window
+from diagopt.search.arrays import Array
 from diagopt.search.insight.prospects import Aim, predicted_best
-from diagopt.search.trials import Array
 from diagopt.sessions.errors import InvalidError
 from diagopt.sessions.schemas.settings import Settings
 from diagopt.sessions.understanding.study import Quantity, Study

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from diagopt.search import Noise
+from diagopt.search.arrays import Array
 from diagopt.search.insight.predictor import FEWEST, Evidence, Prediction, Predictor, predictor_for
 from diagopt.search.model.scaling import is_penalty
 from diagopt.search.records import known
-from diagopt.search.trials import Array
 from diagopt.sessions.errors import ConflictError, InvalidError
 from diagopt.sessions.lookup import definition_of
 from diagopt.sessions.schemas.objective import Objective

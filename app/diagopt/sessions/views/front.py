@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from diagopt.search import FrontSearch
 from diagopt.search.front.volume import hypervolume
 from diagopt.sessions.loop import summary
 from diagopt.sessions.loop.state import SessionState
@@ -15,22 +14,22 @@ from diagopt.sessions.views.paging import page_of
 def front(state: SessionState, after: int, limit: int) -> Callable[[], Front]:
     """The volume may take a while, so the caller asks for the reply once the session is free."""
     search, objectives = state.search, state.definition.objectives or []
-    if not isinstance(search, FrontSearch):
+    if (fronts := search.front()) is None:
         alone = _of_one_value(state, after)
         return lambda: alone
-    standing, _ = search.front()
-    if not len(standing.rows):
+    pareto, _ = fronts
+    if not len(pareto.rows):
         return lambda: Front(trials=[], total=0, hypervolume=0)
-    later = np.flatnonzero(standing.rows >= after)[: limit + 1]
-    shown, last = page_of(summary.on_front(state, standing.at(later)), limit, lambda t: t.id)
+    later = np.flatnonzero(pareto.rows >= after)[: limit + 1]
+    shown, last = page_of(summary.on_front(state, pareto.at(later)), limit, lambda t: t.id)
     reference = search.reference()
 
     def reply() -> Front:
-        volume, is_exact = hypervolume(standing.losses, reference)
+        volume, is_exact = hypervolume(pareto.losses, reference)
         ends = zip(objectives, reference.tolist(), strict=True)
         return Front(
             trials=shown,
-            total=len(standing.rows),
+            total=len(pareto.rows),
             next_after=last,
             hypervolume=volume,
             is_exact=is_exact,

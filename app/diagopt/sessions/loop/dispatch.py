@@ -1,8 +1,12 @@
-"""Handing out points under `fixed`, `start`, `context`, `per_batch` and `max_move`."""
+"""Hands points out to a worker: those that nobody holds first, and then new ones.
+
+The hardware's limits (`fixed`, `start`, `context`, `per_batch` and `max_move`) become the
+conditions of each new point. A session without any has none.
+"""
 
 from dataclasses import replace
 
-from diagopt.search import Conditions, Point, SharingSearch
+from diagopt.search import Conditions, Point
 from diagopt.sessions.loop.machines import Machine, Setting
 from diagopt.sessions.loop.state import SessionState
 from diagopt.sessions.loop.wishes import Held, Wishes, checked_fixed, checked_start, require_room
@@ -35,7 +39,7 @@ _WARNINGS = {
 }
 
 
-class Steering:
+class Dispatch:
     """One request of one worker. Creating it checks everything, and changes nothing."""
 
     def __init__(
@@ -67,13 +71,17 @@ class Steering:
         if not self._count:
             return self._cautions
         state.put(*(replace(trial, worker=None, lease_expires_at=None) for trial in self._too_far))
-        self._unclaimed = {t.id: t for t in state.unclaimed(self._now) if t.worker != self._worker}
+        if len(self._held) < self._count:
+            unclaimed = state.unclaimed(self._now)
+            self._unclaimed = {t.id: t for t in unclaimed if t.worker != self._worker}
         if others := [trial for trial in self._held if not _agrees(trial.x, self._fixed)]:
             self._warn("fixed_differs", _listed(others))
         while (
             not state.paused and len(self._held) < self._count and (new := self._next(may_search))
         ):
-            asked_at = max(self._now, *((t.asked_at or 0) + _TICK for t in self._held[-1:]), 0)
+            asked_at = self._now
+            if self._machine and self._held:
+                asked_at = max(asked_at, (self._held[-1].asked_at or 0) + _TICK)
             self._held.append(
                 replace(new, worker=self._worker, asked_at=asked_at, lease_expires_at=expiry)
             )
@@ -116,7 +124,7 @@ class Steering:
 
     def _new_point(self, held: Held, may_repeat: bool = False) -> TrialRecord | None:
         state, places = self._state, self._places()
-        if not state.has_new_trials or not (held or state.is_steered):
+        if not state.has_new_trials or not (held or self._machine):
             return state.start_trial()
         careful = self._machine.places(is_careful=True) if self._machine else []
         tries = [(careful, False)] * (len(careful) > len(places)) + [(places, may_repeat)]
@@ -171,7 +179,6 @@ class Steering:
         elif self._fixed and not (self._held and places):
             self._warn("no_untried_setting")
         elif not self._held:
-            assert isinstance(state.search, SharingSearch)
             state.search.run_out()
 
     def _give_up_on_unclaimed(self) -> None:

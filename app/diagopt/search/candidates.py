@@ -1,10 +1,12 @@
 """Settings for the model to choose among, as rows of positions in the unit cube."""
 
-import numpy as np
-from numpy.typing import NDArray
+from collections.abc import Sequence
 
+import numpy as np
+
+from diagopt.search.arrays import Array, Mask
 from diagopt.search.lattice import Lattice
-from diagopt.search.trials import Array
+from diagopt.search.region import Rule
 from diagopt.search.window import Window
 
 SAME_SETTING = 2e-4  # of a range; to go closer to a trial is the descents' work
@@ -17,10 +19,13 @@ _MOVES = -1.7, -0.3  # the logs to base ten of the shortest and the longest usua
 class Candidates:
     """The draws are pseudo-random from the seed, so the same requests give the same points."""
 
-    def __init__(self, lattice: Lattice, window: Window | None = None) -> None:
-        window = window or Window(lattice.low_corner, lattice.high_corner)
+    def __init__(
+        self, lattice: Lattice, window: Window | None = None, rules: Sequence[Rule] | None = None
+    ) -> None:
+        window = window or Window.whole(lattice)
         self._lattice, self.held_axes = lattice, window.held_axes
-        self._low, self._high = (np.array(lattice.position(at)) for at in (window.low, window.high))
+        self._rules = lattice.rules if rules is None else rules
+        self._low, self._high = map(lattice.vector, window.corners)
         self._levels = {
             index: np.array([axis.position(level) for level in range(low, high + 1)])
             for index, (axis, low, high) in enumerate(
@@ -30,36 +35,38 @@ class Candidates:
         }
         self._gaps = np.array([1 / axis.steps for axis in lattice.axes])
 
-    def draw(self, number: int) -> np.random.Generator:
+    def rng(self, number: int) -> np.random.Generator:
         return np.random.default_rng([number, *self._lattice.high_corner])
 
-    def spread(self, count: int, draw: np.random.Generator, edges: float = _EDGES) -> Array:
-        points = self.allowed(self._uniform(count, draw, edges))
+    def spread(self, count: int, rng: np.random.Generator, edges: float = _EDGES) -> Array:
+        points = self.project(self._uniform(count, rng, edges))
         if self._lattice.region:  # those lie mostly on its faces, so some are blended
             numbers, blended = self._lattice.number_axes, points[: count // 3]
             blended[:, numbers] += points[-len(blended) :, numbers]
             blended[:, numbers] /= 2
-            blended[:] = self.allowed(blended)
-        return points
+            blended[:] = self.project(blended)
+        return self._admitted(points)
 
     def around(
-        self, leaders: Array, count: int, draw: np.random.Generator, scale: float = 1.0
+        self, leaders: Array, count: int, rng: np.random.Generator, scale: float = 1.0
     ) -> Array:
         """Each is a leader with one, a few or most of its parameters changed."""
+        if not len(leaders):
+            return leaders
         size, labels = self._lattice.dimension, self._lattice.label_axes
-        points = leaders[draw.integers(len(leaders), size=count)]
-        is_changed = draw.random((count, size)) < draw.choice(
+        points = leaders[rng.integers(len(leaders), size=count)]
+        is_changed = rng.random((count, size)) < rng.choice(
             [0.5 / size, 1.5 / size, 0.6], (count, 1)
         )
-        is_changed[np.arange(count), draw.integers(size, size=count)] = True
-        moves = scale * draw.normal(size=(count, size)) * 10 ** draw.uniform(*_MOVES, (count, 1))
+        is_changed[np.arange(count), rng.integers(size, size=count)] = True
+        moves = scale * rng.normal(size=(count, size)) * 10 ** rng.uniform(*_MOVES, (count, 1))
         changed = points + np.sign(moves) * np.maximum(
             np.abs(moves) * (self._high - self._low), self._gaps
         )
-        changed[:, labels] = self._uniform(count, draw)[:, labels]
-        return self.allowed(np.where(is_changed, changed, points))
+        changed[:, labels] = self._uniform(count, rng)[:, labels]
+        return self._admitted(self.project(np.where(is_changed, changed, points)))
 
-    def allowed(self, points: Array) -> Array:
+    def project(self, points: Array) -> Array:
         """Within the window, on levels, and about within the linear constraints."""
         points = np.clip(points, self._low, self._high)
         if region := self._lattice.region:
@@ -70,7 +77,7 @@ class Candidates:
             ]
         return points
 
-    def holds(self, points: Array) -> NDArray[np.bool_]:
+    def holds(self, points: Array) -> Mask:
         """Whether each has the settings that are held."""
         axes = self.held_axes
         return np.asarray((np.abs(points[:, axes] - self._low[axes]) <= SAME_SETTING).all(axis=1))
@@ -81,8 +88,13 @@ class Candidates:
         moved[:, axes] = self._low[axes]
         return moved
 
-    def _uniform(self, count: int, draw: np.random.Generator, edges: float = 0.0) -> Array:
-        shares = draw.random((count, self._lattice.dimension))
+    def _admitted(self, points: Array) -> Array:
+        for rule in self._rules:
+            points = points[rule.admits(points)]
+        return points
+
+    def _uniform(self, count: int, rng: np.random.Generator, edges: float = 0.0) -> Array:
+        shares = rng.random((count, self._lattice.dimension))
         points: Array = self._low + (self._high - self._low) * (shares * (1 + edges) - edges / 2)
         for index, levels in self._levels.items():
             if index in self._lattice.label_axes or (len(levels) - 1) * edges < 1:

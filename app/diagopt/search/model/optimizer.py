@@ -1,0 +1,78 @@
+"""Maximizes the acquisition over the allowed set.
+
+It scores a pool of candidates, spread over the set and around the best trials, and then twice adds
+candidates around its favourites. That needs no gradient, so it serves numbers, levels and labels
+alike. All points of a batch are chosen from one pool.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from diagopt.search.allowed import AllowedSet
+from diagopt.search.arrays import Array
+from diagopt.search.candidates import SAME_SETTING, without
+from diagopt.search.lattice import Point
+from diagopt.search.model import design
+from diagopt.search.model.acquisition import Acquisition, best_of
+from diagopt.search.trials import Trials
+
+# How many candidates are drawn of each kind, and how many favourites are refined.
+_SPREAD, _AROUND_LEADERS, _IN_REACH, _AROUND_FAVOURITES, _FAVOURITES = 400, 500, 300, 150, 10
+_REFINEMENTS = 1.0, 0.15  # These scale the changes to the favourites, in each round.
+_TRAVEL_PENALTY = 2.0  # A far point's acquisition is divided by its moves, to this power.
+MOST_TRIES = 40  # So many of the best are tried, since some may round to a tried setting.
+
+
+class Optimizer:
+    def __init__(
+        self, trials: Trials, acquisition: Acquisition, allowed: AllowedSet, tried: Array
+    ) -> None:
+        """`tried` are the positions of trials, shape (m, d), which the pool leaves out."""
+        self._trials, self.acquisition, self._pool = trials, acquisition, tried[:0]
+        candidates = allowed.candidates
+        rng = candidates.rng(trials.told)
+        spread = candidates.spread(_SPREAD, rng)
+        around = candidates.around(acquisition.leaders, _AROUND_LEADERS, rng)
+        self._extend(np.vstack([spread, around]), tried)
+        for scale in _REFINEMENTS if len(self._pool) else ():
+            favourites = best_of(self._pool, acquisition.watched_log_values(), _FAVOURITES)
+            self._extend(candidates.around(favourites, _AROUND_FAVOURITES, rng, scale), tried)
+
+    def maximizers(self, allowed: AllowedSet) -> Iterator[Point]:
+        """Yield untried points, best first. The first may lie beyond the reach, as an aim."""
+        trials, acquisition, reach = self._trials, self.acquisition, allowed.reach
+        points, scores = self._pool, acquisition.watched_log_values()
+        if reach is not allowed:
+            far, far_scores = points, scores - _TRAVEL_PENALTY * np.log(allowed.move_counts(points))
+            points, scores = self._within(reach, best_of(far, far_scores, _IN_REACH // 3))
+            if far_scores.max(initial=-np.inf) > scores.max(initial=-np.inf):
+                aim = far[far_scores.argmax()]
+                if acquisition.is_likely_feasible(np.clip(aim, reach.low, reach.high)):
+                    yield from new_points(allowed, aim[None])
+        favourites = best_of(points, scores, MOST_TRIES)
+        if axes := design.long_lists(trials):
+            rng = allowed.candidates.rng(trials.size)
+            points = design.with_rare_labels(allowed, favourites, axes, rng)
+            favourites = best_of(points, acquisition.log_values(points), MOST_TRIES)
+        yield from new_points(reach, favourites)
+
+    def _within(self, reach: AllowedSet, promising: Array) -> tuple[Array, Array]:
+        """Return candidates in the reach, some on the way to promising points, and their scores."""
+        candidates, log_values = reach.candidates, self.acquisition.log_values
+        rng = candidates.rng(self._trials.size)
+        points = np.vstack([candidates.spread(_IN_REACH, rng, 1), candidates.project(promising)])
+        scores = log_values(points)
+        more = candidates.around(best_of(points, scores, _FAVOURITES), _AROUND_FAVOURITES, rng, 0.3)
+        return np.vstack([points, more]), np.append(scores, log_values(more))
+
+    def _extend(self, points: Array, tried: Array) -> None:
+        points = without(points, np.vstack([tried, self._pool]))
+        self._pool = np.vstack([self._pool, points])
+        self.acquisition.watch(points)
+
+
+def new_points(allowed: AllowedSet, positions: Array) -> Iterator[Point]:
+    """Yield the allowed points for (n, d) positions, without those that were as good as tried."""
+    least = float((allowed.high - allowed.low).max()) * SAME_SETTING / 2
+    return filter(None, (allowed.new_point(position, least) for position in positions))
