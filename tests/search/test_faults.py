@@ -85,7 +85,7 @@ def test_vertices_at_their_bound_carry_on_at_the_next_ask(monkeypatch):
 
 
 def test_a_rematch_that_raises_is_not_exhaustion(monkeypatch):
-    monkeypatch.setattr("diagopt.search.noise.replicates._contender", broken)
+    monkeypatch.setattr("diagopt.search.noise.replicates._contenders", broken)
     search = HybridSearch(Lattice([Axis(1)]), 1e-4, noise=1.0)
     while proposal := search.propose():
         search.record(proposal.trial, 0.0)

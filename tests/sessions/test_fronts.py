@@ -15,7 +15,7 @@ import diagopt
 from benchmarks.fronts.problems import problem
 from benchmarks.sessions import new_state, trials
 from benchmarks.suites.fronts import trials_to_match
-from diagopt.search.dominance import non_dominated
+from diagopt.search.dominance import dominates, non_dominated
 from diagopt.search.front import volume
 from diagopt.sessions import Sessions
 from diagopt.sessions.loop import rules
@@ -110,7 +110,7 @@ def test_the_front_and_its_volume_equal_brute_force(goals, events):
 @pytest.mark.parametrize("size", [1, 2, 3, 6])
 def test_many_rows_at_once_and_a_sampled_volume(size, monkeypatch):
     losses = np.random.default_rng(size).integers(0, 9, (200, size)).astype(float)
-    beaten = volume.beats(losses[:, None], losses).any(axis=0)
+    beaten = dominates(losses[:, None], losses).any(axis=0)
     assert non_dominated(losses).tolist() == np.flatnonzero(~beaten).tolist()
     exact, is_exact = volume.hypervolume(losses, np.full(size, 10.0))
     monkeypatch.setattr(volume, "_MOST_WORK", 0)

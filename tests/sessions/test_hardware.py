@@ -49,7 +49,7 @@ def test_small_moves_cost_few_trials_and_a_context_pays():
 
 
 def test_a_guess_and_a_vertex_are_reached_in_steps():
-    state = new_state([{"x": [9, 2]}], parameters=SLOW, start={"a": 1.3, "b": 1}, max_trials=70)
+    state = new_state([{"x": [9, 2]}], parameters=SLOW, start={"a": 1.3, "b": 1}, max_trials=130)
     asked = [trial for batch in batches(state, lambda x: {"value": bumpy(x)}) for trial in batch]
     assert (asked[0].x, asked[8].x) == ([1.3, 1], [9, 2])
     assert [trial.origin for trial in asked[:9]] == ["user", *["step"] * 7, "user"]

@@ -121,7 +121,7 @@ def front_share(seed, is_read, budget):
 
     def measure(x):
         results.append(posed.measure(dict(zip(names, x, strict=True))))
-        first, second = results[-1]
+        _, second = results[-1]
         return {"outcomes": results[-1] | ({} if is_read(len(results), x) else {second: None})}
 
     names = [parameter["name"] for parameter in posed.parameters]

@@ -12,7 +12,7 @@ from diagopt.search.window import Window
 SAME_SETTING = 2e-4  # of a range; to go closer to a trial is the descents' work
 
 _LISTED_LEVELS = 1000  # on a finer axis, rounding is left until a point is chosen
-_EDGES = 0.3  # a number is drawn from a range so much wider, since optima often lie on an edge
+EDGES = 0.3  # a number is drawn from a range so much wider, since optima often lie on an edge
 _MOVES = -1.7, -0.3  # the logs to base ten of the shortest and the longest usual move
 
 
@@ -38,7 +38,7 @@ class Candidates:
     def rng(self, number: int) -> np.random.Generator:
         return np.random.default_rng([number, *self._lattice.high_corner])
 
-    def spread(self, count: int, rng: np.random.Generator, edges: float = _EDGES) -> Array:
+    def spread(self, count: int, rng: np.random.Generator, edges: float = EDGES) -> Array:
         points = self.project(self._uniform(count, rng, edges))
         if self._lattice.region:  # those lie mostly on its faces, so some are blended
             numbers, blended = self._lattice.number_axes, points[: count // 3]

@@ -8,6 +8,7 @@ there, or until a step goes wrong.
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ from diagopt.search.window import Conditions
 from diagopt.search.work import WorkLimitError
 
 _NEIGHBOURS = 100  # So many grid points are considered when the direct step was already tried.
+_SAME_STEP = 0.01  # A step within this share of a move from a trial would only repeat it.
 _LONGEST_PATH = 200  # So many moves of a straight path are checked for failed trials.
 
 # Such an aim is offered again at each turn, so it needs no journey. Nothing else is left to do,
@@ -69,15 +71,19 @@ class Gate:
             return None
         is_standing = offer.origin in _STANDING_AIMS
         step = self._step_toward(offer.point, allowed, may_repeat and is_standing)
-        if offer.origin == "vertex":
-            self.vertex_steps += bool(
-                step or may_repeat
-            )  # A vertex with no way to it costs a turn.
-            if not (step or may_repeat or journey):
+        if offer.origin == "vertex" and not step:
+            if may_repeat:
+                self.vertex_steps += 1  # Otherwise the same vertex would be offered at each turn.
+            elif not journey:
                 self.journeys[machine] = _Journey(offer.point, "vertex")
         if step and not is_standing and (journey is None or journey.aim == offer.point):
             self.journeys[machine] = _Journey(offer.point, offer.origin, self._trials.size)
         return step
+
+    def notice(self, machine: str) -> None:
+        """Count a new trial. A whole batch travels with its step, so all of it is charged."""
+        journey = self.journeys.get(machine)
+        self.vertex_steps += bool(journey and journey.origin == "vertex")
 
     def save(self) -> dict[str, Any]:
         journeys = {name: [list(aim), *rest] for name, (aim, *rest) in self.journeys.items()}
@@ -106,17 +112,18 @@ class Gate:
         def has_failed(point: Point) -> bool:
             return (row := trials.row_at(point)) is not None and trials.readings[row] == FAILED
 
+        is_new = partial(trials.is_apart, least=_SAME_STEP * float(moves.min()))
         count = float(allowed.move_counts(goal[None])[0])
         shares = np.minimum(np.arange(1, min(math.ceil(count), _LONGEST_PATH) + 1) / count, 1)
         line = np.where(np.isinf(moves), goal, here + np.outer(shares, goal - here))
         path = list(map(lattice.nearest, line.tolist()))
         options = [at for at in map(reach.nearest, [aim, path[0]]) if at is not None]
-        if not any(map(trials.is_apart, options)):
+        if not any(map(is_new, options)):
             with suppress(WorkLimitError):
                 options.extend(islice(reach.points_around(aim), _NEIGHBOURS))
         present = max(map(distance, [lattice.nearest(here.tolist()), *allowed.conditions.known]))
         closer = sorted((point for point in options if distance(point) < present), key=distance)
-        if new := next(filter(trials.is_apart, closer), None):
+        if new := next(filter(is_new, closer), None):
             return Offer(new, "step")
         sound = [point for point in closer if not has_failed(point)]
         if may_repeat and sound and not any(map(has_failed, path)):

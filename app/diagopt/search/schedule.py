@@ -26,7 +26,6 @@ from diagopt.search.trials import Trials
 _LEAST_MODEL_TRIALS, _MODEL_TRIALS_PER_PARAMETER, _MODEL_PERIOD = 60, 25, 3
 _EARLY_TRIALS = 100  # For so long the model fills the batches of an exact function.
 _POLISH_AFTER = 30  # After so many trials, every other one refines an exact value to match.
-_USUAL_JOURNEY = 5  # So many trials are saved up before a machine sets out for a vertex.
 _MOST_FAR_POINTS = 40  # So many untried points are tried as aims before the search gives up.
 
 Turn = tuple[str, Iterable[Offer]]
@@ -40,7 +39,7 @@ class Schedule:
         self._probe, self.gate = NoiseProbe(trials), Gate(trials)
         self.exactness = Exactness(trials, self._probe, model.surrogate)
         self.proposers = self._probe, local, vertices, model, Replicates(trials, model.surrogate)
-        self.held_trials = 0
+        self._held_trials = 0
         """Those that were chosen with some setting held. They earn no vertices."""
         lattice = trials.lattice
         is_fine = all(axis.steps >= FINE_STEPS for axis in lattice.axes)
@@ -58,7 +57,7 @@ class Schedule:
             return
         yield "gate", self.gate.aims(allowed.conditions)
         if allowed.held_axes:
-            is_due = (self.held_trials + 1) % VERTEX_PERIOD == 0
+            is_due = (self._held_trials + 1) % VERTEX_PERIOD == 0
             if is_due and not self._trials.lattice.context_axes:
                 yield model.name, model.distant_offers(allowed)  # It stands in for a vertex.
         else:
@@ -107,23 +106,30 @@ class Schedule:
             return [model, local] if count % 2 else [local, model]
         return [local, model] if trials.pending and count < _EARLY_TRIALS else [local]
 
+    def notice(self, offer: Offer, allowed: AllowedSet) -> None:
+        """Count an offer that was taken toward the vertices' share."""
+        self._held_trials += bool(allowed.held_axes) and offer.origin != "user"
+        self.gate.notice(allowed.conditions.machine)
+
     def save(self) -> dict[str, Any]:
-        saved = self.gate.save() | ({"held_trials": self.held_trials} if self.held_trials else {})
+        saved = self.gate.save() | ({"held_trials": self._held_trials} if self._held_trials else {})
         for proposer in self.proposers:
             saved |= proposer.save()
         return saved
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self.held_trials = saved.get("held_trials", 0)
+        self._held_trials = saved.get("held_trials", 0)
         for part in (self.gate, *self.proposers):
             part.restore(saved)
 
     def _is_vertex_due(self, allowed: AllowedSet) -> bool:
         trials = self._trials
         # Among descents a probe stands for no point of its own, so it shifts none of theirs.
-        uncounted = self.held_trials + (0 if trials.model_trials else len(trials.probes))
+        uncounted = self._held_trials + (0 if trials.model_trials else len(trials.probes))
         earned = (trials.own_trials - uncounted + 1) // VERTEX_PERIOD
-        cost = _USUAL_JOURNEY if allowed.is_restricted else 1
+        cost = 1.0
+        if allowed.reach is not allowed:  # The machine must cross half a range, and come back.
+            cost = max(len(allowed.conditions.known), 1) / float(allowed.moves.min())
         is_affordable = len(trials.vertex_rows) + self.gate.vertex_steps + cost <= earned
         return is_affordable and allowed.conditions.machine not in self.gate.journeys
 

@@ -64,7 +64,7 @@ class SharingSearch(Search):
             self._attempt(proposer.name, proposer.prepare)
         for name, offers in schedule.turns(allowed, self._attempt("sharing", schedule.leaders)):
             if offer := self._attempt(name, partial(self._first_admitted, offers, allowed)):
-                schedule.held_trials += bool(allowed.held_axes) and offer.origin != "user"
+                schedule.notice(offer, allowed)
                 return self._take_up(offer)
         if not (allowed.is_restricted or self.faults[earlier_faults:]):
             self.run_out()

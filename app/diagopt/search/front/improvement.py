@@ -56,7 +56,8 @@ class HypervolumeImprovement(Acquisition):
         losses = self._losses(
             np.column_stack([one.process.at(positions).means for one in regressions])
         )
-        feasible = np.flatnonzero(trials.is_feasible(rows))
+        is_whole = ~np.isnan(trials.scores[rows]).any(axis=1)  # Only those can join the front.
+        feasible = np.flatnonzero(trials.is_feasible(rows) & is_whole)
         if (in_section := candidates.holds(positions[feasible])).any():
             feasible = feasible[in_section]
         front = feasible[non_dominated(losses[feasible])]

@@ -6,13 +6,14 @@ from scipy.spatial.distance import cdist
 
 from diagopt.search.allowed import AllowedSet
 from diagopt.search.arrays import Array
+from diagopt.search.candidates import EDGES
 from diagopt.search.lattice import LabelAxis
 from diagopt.search.trials import Trials
 
 _LATEST = 256  # trials that a new one keeps its distance from
 LENGTH = 5
 _CANDIDATES = 100
-_EDGES = 0.6  # As in Scheffé's designs, a mixture opens with pure parts and simple blends.
+_MIXTURE_EDGES = 0.6  # As in Scheffé's designs, a mixture opens with pure parts and simple blends.
 _SHORT_LIST, _MOST_LISTING = 17, 60
 
 
@@ -37,7 +38,7 @@ def candidates(trials: Trials, allowed: AllowedSet) -> Array:
     """Return (n, d) positions spread over the reach, with the least used labels."""
     reach = allowed.reach
     rng = reach.candidates.rng(trials.size)
-    edges = _EDGES if trials.lattice.region or reach is not allowed else 0
+    edges = _MIXTURE_EDGES if trials.lattice.region else EDGES * allowed.is_restricted
     points = reach.candidates.spread(_CANDIDATES, rng, edges)
     return with_rare_labels(allowed, points, trials.lattice.label_axes, rng)
 

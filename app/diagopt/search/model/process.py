@@ -99,6 +99,10 @@ class GaussianProcess:
         variances = self._kernel.variance(self._fitted.log_scales, points) - explained
         return Posterior(points, self._whitened @ basis, np.maximum(variances, 1e-12), basis)
 
+    def left_out_residuals(self) -> Array:
+        """Return each value less its prediction from all the others, shape (m,). Equation 5.12."""
+        return np.asarray(self._whitened @ self._root / np.sum(self._root**2, axis=0))
+
     def covariance(self, a: Posterior, b: Posterior) -> Array:
         return self._prior(a.points, b.points) - a.basis.T @ b.basis
 

@@ -11,7 +11,6 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr
 
 from diagopt.search.arrays import Array, Mask, Rows
@@ -31,7 +30,7 @@ from diagopt.search.trials import Trials
 MOST_TRIALS = 160
 _LOWEST, _NEAREST, _LATEST = 10, 50, 50  # of a longer session's; the rest are spread evenly
 _ALWAYS_FIT, _GROWTH = 12, 1.15
-_SIGNIFICANT = 1.5  # Unread objectives count as clustered from so many standard errors on.
+_PREDICTABLE = 0.2  # The setting must explain this share of which trials lack an objective.
 _MOST_LIMITS = 6  # that steer the search: those that were broken most often
 
 
@@ -39,7 +38,7 @@ class Score(NamedTuple):
     goal: int
 
 
-Quantity = Literal["value", "failure"] | Score | int
+Quantity = Literal["value", "failure", "partial"] | Score | int
 """A number is the index of a measured limit."""
 
 
@@ -109,7 +108,12 @@ class Surrogate:
         """What can make a trial worthless, of all that has done so."""
         broken = (self._trials.excesses_or_nan(self.rows) > 0).sum(axis=0)
         often = np.argsort(-broken, kind="stable")[:_MOST_LIMITS].tolist()
-        failures: list[Quantity] = ["failure"] if self._has_failed(self.rows).any() else []
+        marks = self._marks(self.rows)
+        failures: list[Quantity] = [kind for kind, is_marked in marks.items() if is_marked.any()]
+        if "partial" in failures and (found := self.regression("partial")):
+            misfit = np.mean(found.process.left_out_residuals() ** 2)
+            if misfit > (1 - _PREDICTABLE) * found.sample.values.var():
+                failures.remove("partial")  # Objectives go unread wherever the trial lies.
         return failures + [limit for limit in often if broken[limit]]
 
     def log_feasibility(self, risks: list[Quantity], points: Array) -> Array:
@@ -161,8 +165,11 @@ class Surrogate:
 
     def _observe(self, quantity: Quantity, rows: Rows) -> tuple[Rows, Sample, Scaling] | None:
         trials, declared, noise, scale = self._trials, self._trials.declared, 0.0, Scaling.of
-        if quantity == "failure":
-            numbers, positions = np.where(self._has_failed(rows), 0.5, -0.5), trials.positions[rows]
+        if quantity == "failure" or quantity == "partial":
+            numbers, positions = (
+                np.where(self._marks(rows)[quantity], 0.5, -0.5),
+                trials.positions[rows],
+            )
         elif quantity == "value":
             rows, noise = rows[self._has_value(rows)], known(declared.noise)
             numbers, positions = trials.readings[rows], trials.actual_positions(rows)
@@ -193,32 +200,16 @@ class Surrogate:
         has_value[has_value] = ~is_penalty(readings[has_value])
         return has_value
 
-    def _has_failed(self, rows: Rows) -> Mask:
-        """Return which trials were of no use because of their settings, shape (n,).
+    def _marks(self, rows: Rows) -> dict[Quantity, Mask]:
+        """Return which trials failed, and which lack an objective and so can't join the front.
 
-        That includes a setting that wasn't reached, unless the instrument mostly misses, and one
-        where an objective wasn't read, if such settings lie together.
+        A trial that missed its setting counts as failed, unless the instrument mostly misses.
         """
         is_missed, has_value = np.isin(rows, list(self._trials.missed)), self._has_value(rows)
-        is_partial = np.isnan(self._trials.scores[rows]).any(axis=1) & has_value
-        if is_partial.any():
-            is_partial &= _is_clustered(
-                self._trials.positions[rows[has_value]], is_partial[has_value]
-            )
-        return np.asarray(~has_value | is_partial | (is_missed & (2 * is_missed.sum() < len(rows))))
-
-
-def _is_clustered(positions: Array, marks: Mask) -> bool:
-    """Return whether nearest neighbours share their mark more often than chance explains."""
-    count, share = len(marks), marks.mean()
-    distances = cdist(positions, positions) + np.diag(np.full(count, np.inf))
-    agreement, by_chance = (
-        np.mean(marks == marks[distances.argmin(axis=1)]),
-        1 - 2 * share * (1 - share),
-    )
-    return bool(
-        agreement - by_chance >= _SIGNIFICANT * math.sqrt(by_chance * (1 - by_chance) / count)
-    )
+        return {
+            "failure": ~has_value | (is_missed & (2 * is_missed.sum() < len(rows))),
+            "partial": has_value & np.isnan(self._trials.scores[rows]).any(axis=1),
+        }
 
 
 def _last_checkpoint(count: int) -> int:
