@@ -188,3 +188,19 @@ def test_the_summary_follows_a_last_value_that_was_deposited(sessions, monkeypat
         assert sessions.tell("last", Tell(id=1, value=-5)).status == "wait"
     wait_for(lambda: sessions.get("last").status == "finished")
     assert sessions.get("last").best.value == -5
+
+
+@pytest.mark.parametrize("way", ["deposit", "rows"])
+def test_a_far_actual_warns_however_the_result_comes_in(sessions, monkeypatch, way):
+    monkeypatch.setattr("diagopt.sessions.turns._TELLING_SECONDS", 0.05)
+    slow = [{"name": "a", "low": 0, "high": 10, "max_move": 1}]
+    sessions.create(NewSession(id="far", parameters=slow, start={"a": 5}))
+    sessions.ask("far", Ask(count=2))
+    result = {"id": 1, "value": 1, "actual": {"a": 1.0}}
+    if way == "rows":
+        reply = sessions.add_trials("far", lambda _: [(1, EarlierTrial(x=[5], **result))])
+    else:
+        with sessions._store.reading("far"):
+            reply = sessions.tell("far", Tell(**result))
+    (warning,) = [warning for warning in reply.warnings if warning.code == "out_of_reach"]
+    assert "trial 2" in warning.detail

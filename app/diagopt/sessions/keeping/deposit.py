@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from diagopt.sessions.lookup import definition_of, find
 from diagopt.sessions.loop import results
+from diagopt.sessions.loop.dispatch import out_of_reach
 from diagopt.sessions.loop.extremes import ExtremesByName, quantities
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import BestReply, StoredProgress, TurnReply
@@ -50,6 +51,9 @@ def deposit(database: Database, session_id: str, request: Tell) -> TurnReply:
             definition_of(record), record.trial_count, trials, extremes, progress.is_descending
         )
         completed, cautions = results.accept(book, batch, request.teller, transaction.now())
+        if book.definition.has_moves and any(trial.actual for trial in completed):
+            pending = transaction.pending_trials(record, 0, progress.counts.pending)
+            cautions += out_of_reach(book.definition, completed, pending)
         if completed:
             for trial in completed:
                 _count_in(progress, trial, book.definition)

@@ -4,17 +4,20 @@ The hardware's limits (`fixed`, `start`, `context`, `per_batch` and `max_move`) 
 conditions of each new point. A session without any has none.
 """
 
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from diagopt.search import Conditions, Point
-from diagopt.sessions.loop.machines import Machine, Setting
+from diagopt.sessions.loop.machines import Machine, Setting, place_of
+from diagopt.sessions.loop.results import TICK
 from diagopt.sessions.loop.state import SessionState
 from diagopt.sessions.loop.wishes import Held, Wishes, checked_fixed, checked_start, require_room
+from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import Caution
 from diagopt.space import EmptyWindowError
+from diagopt.space.moves import is_within
 from diagopt.storage import TrialRecord
 
-_TICK = 2e-6  # seconds between the points of a batch, which is in the order of `asked_at`
 _MOST_SETBACKS = 3  # on the way to a point that waits, before it is passed over
 _WARNINGS = {
     "fixed_differs": (
@@ -81,7 +84,7 @@ class Dispatch:
         ):
             asked_at = self._now
             if self._machine and self._held:
-                asked_at = max(asked_at, (self._held[-1].asked_at or 0) + _TICK)
+                asked_at = max(asked_at, (self._held[-1].asked_at or 0) + TICK)
             self._held.append(
                 replace(new, worker=self._worker, asked_at=asked_at, lease_expires_at=expiry)
             )
@@ -189,7 +192,35 @@ class Dispatch:
             self._warn("no_untried_setting")
 
     def _warn(self, code: str, *things: object) -> None:
-        self._cautions.append(Caution(code=code, detail=_WARNINGS[code].format(*things)))
+        self._cautions.append(_caution(code, *things))
+
+
+def out_of_reach(
+    definition: Definition, told: Collection[TrialRecord], pending: Iterable[TrialRecord]
+) -> list[Caution]:
+    """Return the warning for held points that these results' `actual` settings leave too far.
+
+    It is for results that come in without a turn: in a sheet, or while the session is busy.
+    """
+    places = [(t.worker, place_of(definition, t.x, t.actual)) for t in told if t.actual]
+    if not (places and definition.has_moves):
+        return []
+    done = {trial.id for trial in told}
+    too_far = [
+        trial
+        for trial in pending
+        if trial.id not in done
+        if not all(
+            is_within(definition.parameters, at, trial.x)
+            for who, at in places
+            if who == trial.worker
+        )
+    ]
+    return [_caution("out_of_reach", _listed(too_far))] if too_far else []
+
+
+def _caution(code: str, *things: object) -> Caution:
+    return Caution(code=code, detail=_WARNINGS[code].format(*things))
 
 
 def _agrees(x: list[float], held: Held) -> bool:

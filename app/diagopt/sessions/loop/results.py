@@ -19,7 +19,7 @@ from diagopt.storage import TrialRecord
 
 NEEDS_NOISE = "'error' needs a session with 'noise', such as \"auto\"; else leave it out"
 
-_TICK = 2e-6  # seconds between results, whose order says where a machine ended up
+TICK = 2e-6  # So many seconds part the times of one request's trials, to keep their order.
 
 Told = TypeVar("Told", bound=Measured)
 
@@ -70,7 +70,7 @@ def complete(
 ) -> dict[int, TrialRecord]:
     """As `accept`, by trial id, but without comparing the results with the others."""
     completed: dict[int, TrialRecord] = {}
-    tick = _TICK if results[1:] and book.definition.has_moves else 0
+    tick = TICK if results[1:] and book.definition.has_moves else 0
 
     def take(result: Result) -> None:
         require_trial(book.trial_count, result.id)
