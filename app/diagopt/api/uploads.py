@@ -75,7 +75,7 @@ def routes(sessions: Sessions) -> APIRouter:
         data = await read_body(request, MAX_IMPORT_BYTES)
         read = partial(_read, data, request.headers.get("content-type", ""), hints)
         return await run_in_threadpool(
-            sessions.add_trials,
+            sessions.upload,
             session_id,
             read,
             dry_run=dry_run,

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from diagopt.sessions import creation, notes, trash
 from diagopt.sessions.imports import by_id, comments
 from diagopt.sessions.imports.intake import Intake
-from diagopt.sessions.imports.locating import Upload, locate
+from diagopt.sessions.imports.locating import NumberedRow, Upload, locate
 from diagopt.sessions.keeping.loaded import Loaded
 from diagopt.sessions.keeping.store import Store
 from diagopt.sessions.lookup import definition_of, find
@@ -61,6 +61,12 @@ class Sessions:
         return replies.Checked(warnings=creation.check(self._database, request))
 
     def add_trials(
+        self, session_id: str, read: Callable[[Definition], list[NumberedRow]], **options: bool
+    ) -> Imported:
+        """Take in rows that need neither the session's key nor comments, as `upload` does."""
+        return self.upload(session_id, lambda definition, _: Upload(read(definition)), **options)
+
+    def upload(
         self,
         session_id: str,
         read: Callable[[Definition, str], Upload],

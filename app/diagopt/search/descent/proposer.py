@@ -63,7 +63,7 @@ class Descents(Proposer):
         position = self._next_position(allowed)
         if isinstance(position, Descent):  # The machine must go back to it first.
             yield Offer(self._trials.point(position.centre), "descent")
-        elif position is not None and (point := allowed.reach.snap(position)):
+        elif position is not None and (point := allowed.reach.snap(position)) is not None:
             yield Offer(point, "descent" if self._trials.row_at(point) is None else "replicate")
 
     def fallbacks(self, allowed: AllowedSet) -> Iterator[Offer]:

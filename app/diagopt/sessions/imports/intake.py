@@ -13,6 +13,7 @@ from diagopt.sessions.imports.locating import Located, LocatedRow
 from diagopt.sessions.imports.rounding import SheetRow
 from diagopt.sessions.loop import odd_values, results, rules
 from diagopt.sessions.loop.cautions import Cautions
+from diagopt.sessions.loop.dispatch import out_of_reach
 from diagopt.sessions.loop.odd_values import Measurement
 from diagopt.sessions.loop.state import SessionState
 from diagopt.sessions.schemas.imports import (
@@ -64,7 +65,8 @@ class Intake:
     def reply(self, with_rows: bool = False) -> Imported:
         counts = Counter(action for action, _ in self._verdicts)
         judged = list(zip(self._rows, self._verdicts, strict=True))
-        warnings = self._cautions.summary()
+        state, warnings = self._state, self._cautions.summary()
+        warnings += out_of_reach(state.definition, self._told.values(), state.pending.values())
         for odd in (odd for warning in warnings for odd in warning.values or ()):
             if odd.trial and odd.trial > self._state.trial_count:
                 odd.trial = None  # a dry run has added no trial
