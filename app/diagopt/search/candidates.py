@@ -1,4 +1,4 @@
-"""Settings for the model to choose among, as rows of positions in the unit cube."""
+"""Draws candidate points for the acquisition, as positions in the unit cube of shape (n, d)."""
 
 from collections.abc import Sequence
 
@@ -9,11 +9,15 @@ from diagopt.search.lattice import Lattice
 from diagopt.search.region import Rule
 from diagopt.search.window import Window
 
-SAME_SETTING = 2e-4  # of a range; to go closer to a trial is the descents' work
+# Candidates within this share of a range count as one setting. To go closer to a trial is the
+# descents' work.
+SAME_SETTING = 2e-4
 
-_LISTED_LEVELS = 1000  # on a finer axis, rounding is left until a point is chosen
-EDGES = 0.3  # a number is drawn from a range so much wider, since optima often lie on an edge
-_MOVES = -1.7, -0.3  # the logs to base ten of the shortest and the longest usual move
+_LISTED_LEVELS = 1000  # On an axis with more levels, rounding waits until a point is chosen.
+# Numbers are drawn from a range that is wider by this share and then clipped, since optima often
+# lie on a bound.
+EDGES = 0.3
+_MOVES = -1.7, -0.3  # A change's size, as a share of a range, lies between these powers of ten.
 
 
 class Candidates:
@@ -36,11 +40,13 @@ class Candidates:
         self._gaps = np.array([1 / axis.steps for axis in lattice.axes])
 
     def rng(self, number: int) -> np.random.Generator:
+        """Return a generator that is seeded by this number and the lattice."""
         return np.random.default_rng([number, *self._lattice.high_corner])
 
     def spread(self, count: int, rng: np.random.Generator, edges: float = EDGES) -> Array:
+        """Return up to `count` allowed points from all over the window."""
         points = self.project(self._uniform(count, rng, edges))
-        if self._lattice.region:  # those lie mostly on its faces, so some are blended
+        if self._lattice.region:  # Projected points lie mostly on its faces, so some are blended.
             numbers, blended = self._lattice.number_axes, points[: count // 3]
             blended[:, numbers] += points[-len(blended) :, numbers]
             blended[:, numbers] /= 2
@@ -50,7 +56,7 @@ class Candidates:
     def around(
         self, leaders: Array, count: int, rng: np.random.Generator, scale: float = 1.0
     ) -> Array:
-        """Each is a leader with one, a few or most of its parameters changed."""
+        """Return up to `count` allowed points, each a leader with some parameters changed."""
         if not len(leaders):
             return leaders
         size, labels = self._lattice.dimension, self._lattice.label_axes
@@ -67,7 +73,7 @@ class Candidates:
         return self._admitted(self.project(np.where(is_changed, changed, points)))
 
     def project(self, points: Array) -> Array:
-        """Within the window, on levels, and about within the linear constraints."""
+        """Return the points moved into the window, onto levels, and about into the constraints."""
         points = np.clip(points, self._low, self._high)
         if region := self._lattice.region:
             points = np.clip(region.pull_in(points, self.held_axes), self._low, self._high)
@@ -78,12 +84,12 @@ class Candidates:
         return points
 
     def holds(self, points: Array) -> Mask:
-        """Whether each has the settings that are held."""
+        """Return whether each point has the settings that are held, shape (n,)."""
         axes = self.held_axes
         return np.asarray((np.abs(points[:, axes] - self._low[axes]) <= SAME_SETTING).all(axis=1))
 
     def in_context(self, points: Array) -> Array:
-        """As if they had been under the present condition."""
+        """Return the points with their context replaced by the present one."""
         moved, axes = points.copy(), self._lattice.context_axes
         moved[:, axes] = self._low[axes]
         return moved
@@ -103,7 +109,7 @@ class Candidates:
 
 
 def without(points: Array, tried: Array) -> Array:
-    """Each once, and none of the tried. Equal rows are found by a weighted sum."""
+    """Return the distinct points that aren't in `tried`. Rows are compared by a weighted sum."""
     weights = np.sin(np.arange(1, points.shape[1] + 1))
     sums = np.round(np.rint(np.vstack([tried, points]) / SAME_SETTING) @ weights, 6)
     first = np.unique(sums, return_index=True)[1] - len(tried)

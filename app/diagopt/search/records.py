@@ -15,6 +15,7 @@ Noise = float | Literal["auto"]
 
 
 def known(noise: Noise) -> float:
+    """Return the declared standard deviation, or zero if it is to be inferred."""
     return 0.0 if noise == "auto" else noise
 
 
@@ -46,7 +47,7 @@ class Detail(NamedTuple):
     scatter: float = 0.0
     """The standard deviation among its readings."""
     scores: tuple[float, ...] = ()
-    """One for each goal; NaN if it was not read. The rest of this detail is of the first."""
+    """One for each goal; NaN if it was not read. The other fields describe the first goal."""
 
 
 class Goal(NamedTuple):
@@ -54,7 +55,7 @@ class Goal(NamedTuple):
 
     match: float | None = None
     worst: float | None = None
-    """As a loss."""
+    """The highest loss that is still of interest."""
     weight: float = 1.0
     noise: Noise = 0.0
 
@@ -65,7 +66,7 @@ class Declared(NamedTuple):
     noise: Noise
     tolerance: float
     limit_noises: Sequence[Noise]
-    """One for each excess that comes with a value, in its unit."""
+    """The noise of each measured limit, in that outcome's unit."""
     goals: Sequence[Goal] = ()
 
     @property
@@ -93,17 +94,20 @@ class Estimate(NamedTuple):
     trial: int
     value: float
     standard_error: float | None = None
-    """None without noise, when the value is the one told."""
+    """It is None without noise, when the value is the one that was told."""
 
 
 class ParetoFront(NamedTuple):
+    """The non-dominated trials. `rows` has the shape (n,), and the rest (n, objectives)."""
+
     rows: Rows
     scores: Array
     losses: Array
     errors: Array | None = None
-    """Of the scores, where they are estimates; NaN for an objective without noise."""
+    """The standard errors of estimated scores, with NaN for an objective without noise."""
 
     def at(self, chosen: Rows) -> "ParetoFront":
+        """Return the part of the front at these indices."""
         errors = None if self.errors is None else self.errors[chosen]
         return ParetoFront(self.rows[chosen], self.scores[chosen], self.losses[chosen], errors)
 

@@ -90,6 +90,7 @@ class SharingSearch(Search):
         return next(filter(None, (self._schedule.gate.admit(one, allowed) for one in offers)), None)
 
     def _attempt(self, name: str, work: Callable[[], Answer]) -> Answer | None:
+        """Return what `work` returns. If it raises, note a fault under `name` and return None."""
         try:
             return work()
         except Exception as error:
@@ -97,6 +98,7 @@ class SharingSearch(Search):
             return None
 
     def _take_up(self, offer: Offer) -> Proposal:
+        """Start a trial at the offered point, and tell every proposer of it."""
         row, proposal = self._trials.size, self._start_trial(offer.point, offer.origin)
         if offer.beside is not None:
             self._trials.probes[row] = offer.beside

@@ -1,4 +1,8 @@
-"""The trials as arrays, for neighbour search and model fitting. Row `i` is trial `i + 1`."""
+"""The trials as arrays, for neighbour search and model fitting. Row `i` is trial `i + 1`.
+
+Each array has a row for each trial, and spare rows beyond `size`. `positions` lie in the unit cube,
+shape (capacity, d). An argument `rows` picks m trials.
+"""
 
 import math
 from collections.abc import Iterable
@@ -12,8 +16,8 @@ from diagopt.search.neighbours import NeighbourIndex
 from diagopt.search.records import Declared, Detail, Origin
 from diagopt.search.sites import FAILED, Site, Sites
 
-SAME_POINT = 1e-10  # points moved onto a constraint differ this much by rounding alone
-FAR_OFF = 0.05  # a trial whose actual setting differs by this share of a range has missed it
+SAME_POINT = 1e-10  # Points moved onto a constraint differ this much by rounding alone.
+FAR_OFF = 0.05  # A trial whose actual setting differs by this share of a range has missed it.
 
 
 class Trials:
@@ -24,17 +28,17 @@ class Trials:
         self.size = 0
         self.positions: Array = np.empty((64, self.dimension))
         self.values: Array = np.empty(64)
-        """NaN while a trial is out, and infinite if it failed."""
+        """The merits that rank the trials: NaN while one is pending, and infinite if it failed."""
         self.readings: Array = np.empty(64)
         """The values as told, whatever constraints they violate."""
         self.scores: Array = np.empty((64, len(declared.goals)))
-        """NaN unless they were read."""
+        """A column for each of several objectives, with NaN where it wasn't read."""
         self.arrivals: list[int] = []
         """The told rows, in the order of their results. That order is not stored."""
         self._keeps_limits = np.empty(64, dtype=bool)
         self.merit = Merit.of([], len(declared.limit_noises))
         self.version = 0
-        """Changes with any result."""
+        """It changes with any result, so it serves as a key for caches."""
         self.corrections = 0
         self.pending: dict[int, None] = {}
         """The rows that have no result yet, in order."""
@@ -44,9 +48,9 @@ class Trials:
         self.missed: set[int] = set()
         """The rows that were measured far from their setting."""
         self.probes: dict[int, int] = {}
-        """Rows a hair's breadth from another, which stands for both as a neighbour and as best."""
+        """Each noise probe's row, with the row beside it, which stands for both elsewhere."""
         self.own_trials = 0
-        """Those that aren't the user's."""
+        """How many trials the search chose, and not the user."""
         self.model_trials = 0
         self.vertex_rows: list[int] = []
         self.origins: list[Origin] = []
@@ -58,6 +62,7 @@ class Trials:
 
     @property
     def best_row(self) -> int | None:
+        """The incumbent's row, or None while no trial has a value."""
         best = self.sites.best
         return self.probes.get(best.row, best.row) if best else None
 
@@ -84,6 +89,7 @@ class Trials:
         self.size += 1
 
     def describe(self, row: int, detail: Detail) -> None:
+        """Store what is known of a trial besides its value."""
         if detail == self.details.get(row, Detail()):
             return
         self.details[row], self.scores[row] = detail, detail.scores or np.nan
@@ -99,6 +105,7 @@ class Trials:
                 self.missed.add(row)
 
     def update(self, site: Site) -> None:
+        """Copy a new or corrected result from its site."""
         self.corrections += site.row not in self.pending
         if site.row in self.pending:
             del self.pending[site.row]
@@ -108,6 +115,7 @@ class Trials:
         self.version += 1
 
     def rank_afresh(self) -> None:
+        """Work out the merit's scales again, and with them the infeasible trials' values."""
         if count := len(self.merit.weights):
             self.merit = Merit.of(self.sites.trials, count)
             for site in self.sites.trials:
@@ -118,15 +126,17 @@ class Trials:
         return self.sites.trials[row].point
 
     def excesses(self, rows: Iterable[int]) -> Array:
+        """Return how far each trial is beyond each limit, shape (m, limits). None may be failed."""
         return np.array([self.sites.trials[row].excess for row in rows])
 
     def excesses_or_nan(self, rows: Rows) -> Array:
-        """A failed trial has none."""
+        """Return the excesses, shape (m, limits), with NaN for a failed trial."""
         none = (np.nan,) * len(self.merit.weights)
         excesses = [self.sites.trials[row].excess or none for row in rows.tolist()]
         return np.array(excesses).reshape(len(rows), len(none))
 
     def actual_positions(self, rows: Rows) -> Array:
+        """Return where the trials were really measured, shape (m, d)."""
         positions = self.positions[rows]
         for index, row in enumerate(rows.tolist()):
             if row in self.details and (actual := self.details[row].position):
@@ -134,13 +144,13 @@ class Trials:
         return positions
 
     def precisions(self, rows: Rows) -> tuple[Array, Array]:
-        """The values' told errors or NaN, and of how many readings each is the mean."""
+        """Return each value's told standard error or NaN, and its number of readings, both (m,)."""
         details = [self.details.get(row, Detail())[:2] for row in rows.tolist()]
         errors, repeats = np.array(details, dtype=float).T
         return errors, repeats
 
     def scatter(self, rows: Rows) -> float:
-        """Pooled among the repeated readings of each of these trials; zero if there are none."""
+        """Return the pooled standard deviation of these trials' repeated readings, or else zero."""
         details = [self.details[row] for row in rows.tolist() if row in self.weighted]
         freedom = sum(detail.repeats - 1 for detail in details) or 1
         return math.hypot(*(d.scatter * math.sqrt((d.repeats - 1) / freedom) for d in details))
@@ -149,30 +159,31 @@ class Trials:
         return self.origins[row] in ("descent", "replicate")
 
     def is_feasible(self, rows: Rows | int) -> Mask:
-        """A failed trial breaks no limit; its value is what rules it out."""
+        """Return whether each trial kept the limits. A failed one counts as having kept them."""
         return np.asarray(self._keeps_limits[rows])
 
     def is_ruled_out(self, row: int) -> bool:
         return self.sites.trials[row].is_ruled_out
 
     def row_at(self, point: Point) -> int | None:
+        """Return the row of the first trial at a point, or None if it is untried."""
         site = self.sites.find(point)
         return site.row if site and site.trial else None
 
     def is_apart(self, point: Point, least: float = SAME_POINT) -> bool:
-        """Whether every trial is at least so far away."""
+        """Return whether every trial is at least `least` away from the point."""
         if self.row_at(point) is not None:
             return False
         _, distances = self.nearest(self.lattice.vector(point), 1)
         return not (distances < least).any()
 
     def level_gaps(self, row: int) -> Array:
-        """Along each axis, how far the nearest other level is from a trial's."""
+        """Return the distance from a trial to the next level along each axis, shape (d,)."""
         point = self.point(row)
         return np.array([axis.gap(at) for axis, at in zip(self.lattice.axes, point, strict=True)])
 
     def adjacent(self, row: int, axis: int) -> list[float]:
-        """The positions of the levels on either side of a trial's, or of all other labels."""
+        """Return the positions of the levels on either side of a trial's, or of other labels."""
         scale, level = self.lattice.axes[axis], self.point(row)[axis]
         levels = (
             range(scale.steps + 1) if axis in self.lattice.label_axes else (level - 1, level + 1)
@@ -180,7 +191,7 @@ class Trials:
         return [scale.position(at) for at in levels if 0 <= at <= scale.steps and at != level]
 
     def distances(self, rows: list[int], row: int) -> Array:
-        """The largest difference along any axis; far for another label."""
+        """Return the maximum-norm distances from `row`, shape (m,). Other labels are far away."""
         return np.asarray(
             np.abs((self.positions[rows] - self.positions[row]) * self._index.metric).max(
                 1, initial=0

@@ -4,6 +4,8 @@ A smaller step than the noise can resolve tells nothing, so these regions don't 
 Each keeps the size at which the objective rises by a few times the noise, because that is where a
 measurement says most about the bottom's position. Rounds take turns: a step to the smoothed
 model's lowest point, then points on the region's edge. Precision comes from their number.
+
+An offset has the shape (k,), in coordinates where the trust region is the unit ball.
 """
 
 import math
@@ -21,14 +23,15 @@ from diagopt.search.descent.smoothing import Smoothed, smooth
 from diagopt.search.descent.trust_region import lowest_point
 from diagopt.search.trials import Trials
 
-_EDGE_RISE = 4  # in units of the noise
-_CLEAR_RISE = 1000  # where differences are this large, the noise is no concern yet
-ROUNDS_PER_STEP = 3
-_SETTLED_GAIN = 0.5  # a step that promises less, in units of the noise, only refines
-_MOST_REFUSALS = 64  # unsettled rounds in a row whose point is out already, or has failed
+_EDGE_RISE = 4  # The region is sized so that the objective rises by so many noises at its edge.
+_CLEAR_RISE = 1000  # Where values differ by so many noises, an ordinary descent's round is used.
+ROUNDS_PER_STEP = 3  # One round in so many steps to the minimum, and the others measure the edge.
+_SETTLED_GAIN = 0.5  # A step that promises less than this share of the noise only refines.
+_MOST_REFUSALS = 64  # So many unsettled rounds in a row may choose a pending or failed point.
 
 
 def finish_round(descent: Descent, trials: Trials) -> bool:
+    """Close the descent's round if all its values are in, and return whether they were."""
     if descent.round.is_pending(trials):
         return False
     averaging = descent.averaging
@@ -39,6 +42,7 @@ def finish_round(descent: Descent, trials: Trials) -> bool:
 
 
 def begin_round(descent: Descent, reach: AllowedSet, noise: float) -> Array | None:
+    """Return the next position to measure, shape (d,), or None if the region changed instead."""
     trials, region, averaging = reach.trials, descent.region, descent.averaging
     if not trials.is_feasible(descent.centre):
         return descent.begin_round(reach)
@@ -48,7 +52,7 @@ def begin_round(descent: Descent, reach: AllowedSet, noise: float) -> Array | No
     if averaging.is_clear:
         averaging.estimate = float(trials.readings[descent.centre])
         return descent.begin_round(reach)
-    region.widen_to_levels(trials, descent.centre)  # or on a grid it would learn nothing
+    region.widen_to_levels(trials, descent.centre)  # On a grid it would learn nothing otherwise.
     frame = region.frame
     smoothed = smooth(trials, descent.centre, region.axes, invert(frame), noise)
     if (index := smoothed.best(trials, reach=2)) != 0:
@@ -67,7 +71,9 @@ def begin_round(descent: Descent, reach: AllowedSet, noise: float) -> Array | No
     point = reach.snap(position)
     row = None if point is None else trials.row_at(point)
     if point is None or (row is not None and not math.isfinite(trials.values[row])):
-        averaging.refusals += averaging.settled_rounds == settled_before  # patience ends the others
+        averaging.refusals += (
+            averaging.settled_rounds == settled_before
+        )  # Patience ends the others.
         _back_off(descent, trials, row)
         return None
     descent.round.awaited, averaging.refusals = [trials.size], 0
@@ -75,10 +81,10 @@ def begin_round(descent: Descent, reach: AllowedSet, noise: float) -> Array | No
 
 
 def _back_off(descent: Descent, trials: Trials, row: int | None) -> None:
-    """From a point that is out or has failed, since neither is asked again.
+    """Move away from a point that is pending or has failed, since neither is asked again.
 
     A smaller region usually gives another. But on a grid the next round widens it again, and
-    then only news can help: the descent waits for the point that is out, or else ends.
+    then only news can help: the descent waits for the pending point, or else ends.
     """
     if descent.averaging.refusals < _MOST_REFUSALS:
         descent.region.radius /= 2
@@ -89,6 +95,7 @@ def _back_off(descent: Descent, trials: Trials, row: int | None) -> None:
 
 
 def _offset(descent: Descent, reach: AllowedSet, smoothed: Smoothed, frame: Array) -> Array:
+    """Return this round's offset: a step to the smoothed minimum, or a point on the edge."""
     trials, region = reach.trials, descent.region
     near = neighbours(trials, descent.centre, region.axes, invert(frame))
     limits = walls.around(reach, descent.centre, region.axes, frame, near)
@@ -101,12 +108,12 @@ def _offset(descent: Descent, reach: AllowedSet, smoothed: Smoothed, frame: Arra
     descent.state.step_length = 1.0
     turn = descent.averaging.rounds % ROUNDS_PER_STEP
     if step.any() and (turn == 0 or (gain > _SETTLED_GAIN and turn == 1)):
-        return step if step @ step > 0.05**2 else 0 * step  # so short: measure the centre again
+        return step if step @ step > 0.05**2 else 0 * step  # A tiny step repeats the centre.
     return _least_measured(descent.averaging.rounds, smoothed.offsets, limits)
 
 
 def _least_measured(rounds: int, offsets: Array, limits: walls.Walls) -> Array:
-    """The point of the region's edge, along an axis or a diagonal, with the least around it."""
+    """Return the offset on the edge, along an axis or a diagonal, with the fewest trials near."""
     size = offsets.shape[1]
     diagonal = np.sign(np.sin(rounds * np.arange(1, size + 1) ** 1.5)) / math.sqrt(size)
     directions = np.vstack([np.eye(size), -np.eye(size), diagonal, -diagonal])

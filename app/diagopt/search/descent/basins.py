@@ -16,9 +16,9 @@ from diagopt.search.descent.descent import Descent
 from diagopt.search.descent.ellipsoid import WIDEST_START
 from diagopt.search.trials import Trials
 
-_CREDIT_PER_PARAMETER = 10  # about what one coarse descent costs; no more can be saved up
-COARSE_RADIUS = 0.01  # how closely an optimum that isn't the best is located
-_FOLLOWED_UP = 0.03  # a radius at which a descent has shown most of what it will
+_CREDIT_PER_PARAMETER = 10  # This caps the saved credit at about the cost of one coarse descent.
+COARSE_RADIUS = 0.01  # An optimum that isn't the best is located to this radius.
+_FOLLOWED_UP = 0.03  # At this radius a descent has made most of the gain that it will make.
 # These three keep the stored state small.
 _MAX_DESCENTS = 6
 _MAX_CANDIDATES = 32
@@ -28,23 +28,25 @@ _LISTS = ("unscreened", "candidates", "optima")
 
 @dataclass
 class Basins:
-    """Every number that names a trial is a row of the cloud."""
+    """The state of all descents. Every number that names a trial is its row in `Trials`."""
 
     descents: list[Descent] = field(default_factory=list)
     unscreened: list[int] = field(default_factory=list)
-    """Vertices that were out when last looked at."""
+    """Possible starts whose results haven't been compared with their neighbours' yet."""
     candidates: list[int] = field(default_factory=list)
+    """Trials that are lower than their neighbours, best first."""
     optima: list[int] = field(default_factory=list)
     """Where descents ended, best first."""
     polished: int | None = None
-    """The last record that a descent could not improve."""
+    """The last incumbent that a descent could not improve."""
     credit: int = 0
+    """How many trials the descents that don't lead may still use."""
     scatter: float = 0.0
-    """At which a descent found that smaller steps tell nothing. It is stored as `noise`."""
+    """The scatter at which a descent found smaller steps useless. It is stored as `noise`."""
     lowest_estimate: float | None = None
-    """With known noise: where the best descent ended."""
+    """Under noise, the estimate with which the best descent ended."""
     revisit_at: int = 0
-    """With known noise: after so many trials, that optimum is refined again."""
+    """Under noise, the number of trials at which that optimum is refined again."""
     centre: int | None = None
     """The cube's centre, if the user's data has put its descent off."""
     favoured: int | None = None
@@ -68,7 +70,7 @@ class Basins:
         """Descend from a point with nothing measured around it, even before its value is in."""
         descent = Descent.start(trials, row, radius)
         descent.first_row, descent.round.awaited = row, [row]
-        if trials.lattice.label_axes:  # first see which label deserves the descent
+        if trials.lattice.label_axes:  # First see which label deserves the descent.
             descent.plan_labels(trials)
             self.unscreened.append(row)
         else:
@@ -76,9 +78,10 @@ class Basins:
         self.descents.append(descent)
 
     def second_opinion(self, trials: Trials, best: int) -> Descent | None:
-        """The descent from the centre, which runs freely once the user's best has been followed up.
+        """Return the descent from the cube's centre, while it may run without credit.
 
-        The lowest of some scattered points lies in the deepest basin less often than it seems.
+        It begins once the user's best point has been followed up, because the lowest of some
+        scattered points lies in the deepest basin less often than it seems.
         """
         if self.centre is not None and self.centre not in trials.pending:
             is_coarse = any(one.region.radius < _FOLLOWED_UP for one in self.descents)
@@ -97,7 +100,7 @@ class Basins:
         self.lowest_estimate = None
         self.optima = [optimum for optimum in self.optima if optimum != row]
         if best is not None and (best != self.polished or best == row):
-            # Widely, since a false record has drawn a tight cluster of points around it.
+            # It starts wide, since a false incumbent has drawn a tight cluster of points around it.
             self.descents.append(Descent.start(trials, best, WIDEST_START / 2))
         self.polished = None if self.descents else best
 
@@ -120,7 +123,7 @@ class Basins:
         self.credit = min(self.credit + 1, _CREDIT_PER_PARAMETER * trials.dimension)
 
     def notice_model(self, row: int) -> None:
-        """An opening that the model has overtaken would spend trials on what is known by now."""
+        """Note a trial of the model's, and drop opening stencils, which it has made needless."""
         self.unscreened.append(row)
         self.centre = None
         self.descents = [
@@ -128,6 +131,7 @@ class Basins:
         ]
 
     def screen(self, trials: Trials) -> None:
+        """Make candidates of the newly told trials that are lower than their neighbours."""
         told = [row for row in self.unscreened if not math.isnan(trials.values[row])]
         self.unscreened = [row for row in self.unscreened if math.isnan(trials.values[row])]
         if found := [row for row in told if _is_low(trials, row)]:
@@ -139,14 +143,15 @@ class Basins:
         self.descents = [other for other in self.descents if other is not descent]
 
     def stencil_point(self, reach: AllowedSet, descent: Descent) -> Array | None:
+        """Return the descent's next planned position, or None if none is left."""
         trials, position = reach.trials, descent.stencil_point(reach)
         labels = trials.lattice.label_axes
         if position is not None and (position != trials.positions[descent.centre])[labels].any():
-            self.unscreened.append(trials.size)  # another label may deserve a descent of its own
+            self.unscreened.append(trials.size)  # Another label may deserve a descent of its own.
         return position
 
     def start(self, allowed: AllowedSet, best: int, is_best_worthy: bool) -> bool:
-        """Consider the most promising start. Returns whether there was one."""
+        """Consider the most promising start, and return whether there was one."""
         trials, is_inside = allowed.trials, allowed.window.contains
         if len(self.descents) >= _MAX_DESCENTS:  # Those at other held settings make room.
             self.descents = [one for one in self.descents if is_inside(trials.point(one.centre))]
@@ -166,6 +171,7 @@ class Basins:
         return True
 
     def keep_optimum(self, trials: Trials, row: int) -> None:
+        """List a feasible trial among the optima, of which only the best of close ones stays."""
         if not trials.is_feasible(row):
             return
         kept: list[int] = []
@@ -176,7 +182,7 @@ class Basins:
 
 
 def _is_low(trials: Trials, row: int) -> bool:
-    """Whether no neighbour is lower, among the N + 1 that it takes to surround a point."""
+    """Return whether a trial is a local minimum among the d + 1 neighbours that can surround it."""
     value = trials.values[row]
     if value == math.inf:
         return False

@@ -1,4 +1,8 @@
-"""A descent's step under measured constraints, each with a quadratic model of its own."""
+"""A descent's step under measured constraints, each with a quadratic model of its own.
+
+A step `z` has the shape (k,), and lies in the unit ball. There are m neighbours and c constraints,
+so `offsets` has the shape (m, k) and `excesses` (m, c). An excess above zero breaks its limit.
+"""
 
 from collections.abc import Callable
 
@@ -9,7 +13,9 @@ from diagopt.search.arrays import Array
 from diagopt.search.descent.quadratic import Quadratic, fit
 from diagopt.search.descent.walls import Walls
 
-_MARGIN = 0.02  # long steps aim a little inside, since a step just outside is worth nothing
+# A step of full length aims this share of a constraint's slope inside its limit, since a trial just
+# outside is wasted.
+_MARGIN = 0.02
 
 
 class ConstraintModels:
@@ -27,7 +33,7 @@ class ConstraintModels:
         self._hessians = np.array([model.hessian for model in models]) + margins * np.eye(len(flat))
 
     def feasible_step(self, objective: Quadratic, walls: Walls) -> Array:
-        """The model's lowest point that is expected to be feasible."""
+        """Return the step to the objective's minimum among the points predicted to be feasible."""
         gradient, hessian = objective.gradient, objective.hessian
         scale = max(np.abs(gradient).max(), np.abs(hessian).max(), 1e-300)
         return _solve(
@@ -39,11 +45,11 @@ class ConstraintModels:
         )
 
     def restoring_step(self, weights: Array, walls: Walls) -> tuple[Array, float]:
-        """The step that most reduces the worst weighted violation, and by what share."""
+        """Return the step that most reduces the worst weighted violation, and by what share."""
         shares = weights * (self._units / self._units.max())
         shares /= max(shares.max(), 1e-300)
         size, worst = self._gradients.shape[1], float((shares * self._levels).max())
-        last = np.eye(size + 1)[-1]  # one more variable bounds every violation
+        last = np.eye(size + 1)[-1]  # One more variable bounds every violation.
         step = _solve(
             lambda z: (z[-1], last),
             lambda z: shares * self._excess(z[:-1]) - z[-1],
@@ -57,19 +63,25 @@ class ConstraintModels:
         return step, min(1 - left / worst, 1.0) if worst > 0 else 0.0
 
     def _excess(self, z: Array) -> Array:
+        """Return the predicted excesses after a step, shape (c,)."""
         return np.asarray(self._levels + (self._gradients + self._hessians @ z / 2) @ z)
 
     def _slopes(self, z: Array) -> Array:
+        """Return the Jacobian of `_excess`, shape (c, k)."""
         return np.asarray(self._gradients + self._hessians @ z)
 
 
 def _filled_in(at_centre: Array, excesses: Array) -> Array:
-    """The nearest reading stands in for an unread one. With none, the limit is taken as kept."""
+    """Return the centre's excesses, shape (c,), with the nearest reading for an unread one.
+
+    A limit that has no reading at all is taken as kept.
+    """
     nearest_first = np.vstack([at_centre, excesses, -np.ones(len(at_centre))])
     return np.array([column[~np.isnan(column)][0] for column in nearest_first.T])
 
 
 def _fit_read(offsets: Array, rises: Array, flat: Array) -> Quadratic:
+    """Return the quadratic model of those rises that aren't NaN, or a flat one if all are."""
     is_read = ~np.isnan(rises)
     if not is_read.any():
         return fit(offsets, np.zeros(len(rises)), flat)
@@ -85,7 +97,10 @@ def _solve(
     start: Array,
     walls: Walls,
 ) -> Array:
-    """The step is the first variables, which must also stay in the unit ball and the walls."""
+    """Return the step that minimizes the objective with `excess <= 0`, by SLSQP from `start`.
+
+    The step is the first k variables, which must also stay within the unit ball and the walls.
+    """
     size = walls.normals.shape[1]
     pick = np.eye(len(start))[:size]
     near = walls.limits < 1

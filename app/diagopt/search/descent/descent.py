@@ -3,13 +3,16 @@
 The region is an ellipsoid around the best point so far. Each round is one of:
 
     stencil   a point each way along each axis, where too little is known for a model
-    step      to the model's lowest point in the region; the region grows or shrinks by the outcome
+    step      to the model's minimum in the region; the region grows or shrinks by the outcome
     probe     along the slope that the model is least sure of, before a poor step is blamed on size
 
 An axis whose levels are too far apart for the region is frozen. At the end the adjacent levels of
 frozen axes are tried, and if one is better the descent begins anew from there.
 
-While a round is out, idle workers can measure companions around it for the next model.
+While a step is pending, idle workers can measure companions around it for the next model.
+
+A position lies in the unit cube, shape (d,). A step or an offset `z` is in the region's own
+coordinates, shape (k,), where the region is the unit ball: it moves the free axes by `frame @ z`.
 """
 
 import math
@@ -32,13 +35,16 @@ from diagopt.search.descent.trust_region import lowest_point
 from diagopt.search.merit import worst_violation
 from diagopt.search.trials import Trials
 
-_POOR, _GOOD = 0.1, 0.7  # a step's gain over the predicted one; the usual thresholds
-_SHRINK = 0.75  # gentle, because a poor step also improves the next model
-_SOUND, _BLIND = 1.0, 10.0  # doubts below which a model is trusted, and above which it is useless
-_SMALLEST_RADIUS = 1e-9
-_SHORTEST_STEP = 0.003  # as a share of the radius; below it, the region is what should shrink
-_SETTLED = 3
-_MAX_GROWTH = 1e6  # of the old Hessian against the new values, so that it stays finite
+# These are the usual thresholds on a step's actual gain over its predicted gain.
+_POOR, _GOOD = 0.1, 0.7
+# This scales the radius after a poor step, gently, as that step improves the next model.
+_SHRINK = 0.75
+# A model is trusted if its `slope_std` is below the first, and useless above the second.
+_SOUND, _BLIND = 1.0, 10.0
+_SMALLEST_RADIUS = 1e-9  # A descent has converged at this radius, in the unit cube.
+_SHORTEST_STEP = 0.003  # A step below this share of the radius shrinks the region instead.
+_SETTLED = 3  # A descent ends when `ModelState.settled` reaches this.
+_MAX_GROWTH = 1e6  # This caps the rescaling of the old Hessian to new values, to keep it finite.
 
 
 @dataclass
@@ -46,7 +52,7 @@ class Descent:
     """Values are halved throughout, so that their differences can't overflow."""
 
     centre: int
-    """A row of the cloud."""
+    """The row of its best trial so far."""
     first_row: int
     """Earlier rows were not this descent's work."""
     region: Ellipsoid
@@ -62,7 +68,7 @@ class Descent:
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
-        """The parts' fields are stored side by side."""
+        """Return the descent that `to_json` stored, with all its parts' fields in one dict."""
         square = len(stored["axes"]), -1 if stored["axes"] else 0
         arrays = {name: np.reshape(stored[name], square) for name in ("shape", "hessian")}
         known = deepcopy(stored | arrays)
@@ -85,7 +91,7 @@ class Descent:
         return region.radius < _SMALLEST_RADIUS or self.watch.has_met_noise or not region.shape.size
 
     def finish_round(self, trials: Trials) -> bool:
-        """Learn from the round if all its values are in. Returns whether none is out now."""
+        """Learn from the round if all its values are in, and return whether they were."""
         if self.round.is_pending(trials):
             return False
         if self.round.predicted_gain is not None:
@@ -99,16 +105,18 @@ class Descent:
         return True
 
     def plan_labels(self, trials: Trials) -> None:
+        """Plan to try every other label at the centre."""
         self.round.stencil += self._adjacent(trials, trials.lattice.label_axes)
 
     def plan_stencil(self, trials: Trials) -> None:
+        """Plan a point each way along each free axis, at least one level from the centre."""
         for axis in self.region.axes:
             here, radius = float(trials.positions[self.centre, axis]), self.region.radius
             reachable = [here - radius, here + radius, *trials.adjacent(self.centre, axis)]
             self.round.stencil += [axis, min(reachable)], [axis, max(reachable)]
 
     def plan_poll(self, trials: Trials) -> bool:
-        """Once it has converged. Returns whether there is anything left to try."""
+        """Plan to try the frozen axes' adjacent levels, once. Return whether there are any."""
         if self.round.is_polling:
             return False
         frozen = [axis for axis in range(trials.dimension) if axis not in self.region.axes]
@@ -116,6 +124,7 @@ class Descent:
         return bool(frozen)
 
     def stencil_point(self, reach: AllowedSet) -> Array | None:
+        """Return the next planned position that is untried, or None if none is left."""
         trials = reach.trials
         while self.round.stencil:
             axis, at = self.round.stencil.pop(0)
@@ -130,7 +139,7 @@ class Descent:
         return None
 
     def companion(self, reach: AllowedSet) -> Array | None:
-        """A point beside the step that is out, one along each of the region's axes."""
+        """Return a position beside the pending step, along the region's next axis, or None."""
         trials, region = reach.trials, self.region
         while len(self.round.awaited) == 1 and self.round.companions < region.shape.shape[1]:
             direction = region.shape[:, self.round.companions]
@@ -150,7 +159,7 @@ class Descent:
         return bool(is_frozen.any())
 
     def begin_round(self, reach: AllowedSet) -> Array | None:
-        """The next step or probe. None if the centre or the region changed instead."""
+        """Return the next position to measure, or None if the centre or region changed instead."""
         trials, region, state = reach.trials, self.region, self.state
         is_coarse = region.reach <= trials.level_gaps(self.centre)[region.axes] / 2
         if self.freeze(trials, is_coarse):  # No move along those axes would reach another level.
@@ -166,7 +175,7 @@ class Descent:
             self.plan_stencil(trials)
             return self.stencil_point(reach)
         is_feasible = trials.is_feasible(self.centre)
-        if not (near.rises if is_feasible else near.gains).any():  # a plateau
+        if not (near.rises if is_feasible else near.gains).any():  # It is on a plateau.
             region.radius = 0.0
             return None
 
@@ -189,6 +198,7 @@ class Descent:
         return [[axis, at] for axis in axes for at in trials.adjacent(self.centre, axis)]
 
     def _fit(self, near: Neighbours, frame: Array, inverse: Array) -> Quadratic:
+        """Return the quadratic model of the neighbours, and keep its Hessian for the next fit."""
         state = self.state
         unit = float(np.abs(near.rises).max()) or 1.0
         old_hessian = frame.T @ state.hessian @ frame * min(state.unit / unit, _MAX_GROWTH)
@@ -200,18 +210,19 @@ class Descent:
     def _probe(
         self, model: Quadratic, reach: AllowedSet, frame: Array, limits: walls.Walls
     ) -> Array | None:
+        """Return a position along the least known slope, or None if no new one would help."""
         direction = model.uncertain_direction
         if direction @ model.gradient > 0:
             direction = -direction
         flat = np.zeros_like(model.hessian)
         downhill = lowest_point(-direction, flat, *limits)
         offset = downhill
-        if downhill @ direction < 0.7:  # a wall is in the way
+        if downhill @ direction < 0.7:  # A wall is in the way.
             uphill = lowest_point(direction, flat, *limits)
             offset = uphill if -uphill @ direction > downhill @ direction / 0.7 else downhill
         position = self.region.moved(reach.trials, self.centre, frame @ offset)
         if abs(offset @ direction) < 0.1 or not reach.is_new(position):
-            self.state.is_sound = True  # as sound as it can get here
+            self.state.is_sound = True  # The model can't be improved here.
             return None
         self.state.is_stuck &= model.slope_std > _BLIND
         return position
@@ -219,7 +230,7 @@ class Descent:
     def aim(
         self, model: Quadratic, trials: Trials, near: Neighbours, limits: walls.Walls
     ) -> tuple[Array, float]:
-        """The best step by the models, and the gain that they predict."""
+        """Return the best step by the models, shape (k,), and the gain that they predict."""
         if not trials.merit.weights:
             step = lowest_point(model.gradient, model.hessian, *limits)
         else:
@@ -233,6 +244,7 @@ class Descent:
         return step, -rise * self.state.unit
 
     def _step(self, step: Array, gain: float, reach: AllowedSet, frame: Array) -> Array | None:
+        """Return the step's position, or shrink the region and return None if it gains nothing."""
         trials, region, state = reach.trials, self.region, self.state
         state.step_length = math.sqrt(step @ step)
         if state.is_sound:
@@ -255,13 +267,14 @@ class Descent:
         return None
 
     def _settle(self) -> None:
-        """No step is worth a trial. It ends once models of smaller regions have said so too."""
+        """Note a gain below the tolerance. The descent ends once smaller regions confirm it."""
         state = self.state
         state.settled += 2 if state.is_sound else 1
         state.is_stuck = True
         self.region.radius *= 0.5 if state.settled < _SETTLED else 0.0
 
     def _resize(self, ratio: float) -> None:
+        """Grow or shrink the region, by the ratio of the step's gain to the predicted one."""
         region, state = self.region, self.state
         state.is_stuck = ratio < _POOR
         if ratio > _GOOD:

@@ -1,4 +1,8 @@
-"""A descent's trust region. It stretches along valleys, so scaling and coupling hardly matter."""
+"""A descent's trust region. It stretches along valleys, so scaling and coupling hardly matter.
+
+The region is the centre plus `radius * shape @ z` along the free axes, for `|z| <= 1`. `shape` is
+(free axes, k), where k is less than the number of free axes only under equality constraints.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,18 +15,19 @@ from diagopt.search.arrays import Array, Rows
 from diagopt.search.descent.quadratic import Quadratic
 from diagopt.search.trials import Trials
 
-_STRETCH = 0.25  # the share of the way to a round model that the shape moves each round
-_MAX_STRETCH = 1e5  # of the longest axis over the shortest
-WIDEST_START = 0.2  # a radius, in the unit cube
+_STRETCH = 0.25  # Each round, the shape moves this share of the way to making the model round.
+# This caps the longest axis over the shortest, so that the shape stays invertible.
+_MAX_STRETCH = 1e5
+WIDEST_START = 0.2  # No descent starts with a larger radius, in the unit cube.
 
 
 @dataclass
 class Ellipsoid:
     radius: float
     axes: list[int]
-    """Those that aren't frozen; labels always are. The region and the model live in them."""
+    """The free axes, in which the region and the model live. Labels are always frozen."""
     shape: Array
-    """Maps the unit ball to the region, up to the radius."""
+    """It maps the unit ball to the region, up to the radius."""
 
     @classmethod
     def ball(cls, trials: Trials, centre: int, radius: float) -> Self:
@@ -31,14 +36,16 @@ class Ellipsoid:
 
     @property
     def frame(self) -> Array:
+        """The map from an offset in the unit ball to a move along the free axes."""
         return self.shape * self.radius
 
     @property
     def reach(self) -> Array:
-        """Along each of its axes."""
+        """The region's half-width along each free axis, shape (free axes,)."""
         return np.asarray(self.radius * np.linalg.norm(self.shape, axis=1))
 
     def moved(self, trials: Trials, row: int, move: Array) -> Array:
+        """Return a trial's position after a move along the free axes, shape (d,)."""
         position: Array = trials.positions[row].copy()
         position[self.axes] += move
         return position
@@ -46,12 +53,13 @@ class Ellipsoid:
     def keep_axes(self, trials: Trials, centre: int, kept: Rows) -> None:
         """Shrink to its slice along some of its axes, given by their indices in `axes`."""
         self.axes = [self.axes[i] for i in kept]
-        if self.shape.shape[0] == self.shape.shape[1]:  # the ellipsoid's slice through its centre
+        if self.shape.shape[0] == self.shape.shape[1]:
             self.shape = invert(np.linalg.qr(invert(self.shape)[:, kept]).R)
         else:
             self.shape = _free_directions(trials, centre, self.axes)
 
     def widen_to_levels(self, trials: Trials, centre: int) -> None:
+        """Widen the region until it reaches the next level along each free axis."""
         stretch = trials.level_gaps(centre)[self.axes] / np.maximum(self.reach, 1e-300)
         if self.shape.shape[0] == self.shape.shape[1]:
             self.shape = self.shape * np.maximum(stretch, 1)[:, None]
@@ -77,12 +85,13 @@ class Ellipsoid:
 
 
 def _free_directions(trials: Trials, centre: int, axes: list[int]) -> Array:
-    """An orthonormal basis of the moves along `axes` that keep every equality constraint."""
+    """Return an orthonormal basis of the moves that keep every equality, shape (axes, k)."""
     region = trials.lattice.region
     normals = region.equalities(trials.point(centre))[:, axes] if region else np.empty(0)
     return np.ascontiguousarray(null_space(normals)) if normals.any() else np.eye(len(axes))
 
 
 def invert(frame: Array) -> Array:
+    """Return the inverse of a frame, or its pseudo-inverse if it isn't square."""
     is_square = frame.shape[0] == frame.shape[1]
     return np.asarray(np.linalg.inv(frame) if is_square else np.linalg.pinv(frame), dtype=float)

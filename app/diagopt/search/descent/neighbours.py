@@ -1,4 +1,8 @@
-"""The measured points around a descent's centre, in the coordinates of its trust region."""
+"""The measured points around a descent's centre, in the coordinates of its trust region.
+
+There are m neighbours, and the region has k dimensions. `to_region` maps a move along the free axes
+to an offset, in which the region is the unit ball. Offsets have the shape (m, k).
+"""
 
 import math
 from typing import NamedTuple
@@ -8,25 +12,25 @@ import numpy as np
 from diagopt.search.arrays import Array, Rows
 from diagopt.search.trials import Trials
 
-_MOST = 90  # a fit's time grows with the cube of this
+_MOST = 90  # A fit takes about so many points at most, since its time grows with their cube.
 _RECENT = 300  # These trials are always considered, since a long valley's are not the nearest.
-_CLIFF = 1e6  # a rise this many times the usual one is a penalty, and is treated as a failure
-_FAILURE_REACH = 4  # in radii
+_CLIFF = 1e6  # A rise this many times the usual one is a penalty, and is treated as a failure.
+_FAILURE_REACH = 4  # Failed trials within so many radii bound the step.
 
 
 class Neighbours(NamedTuple):
-    """Nearest first. A rise is half the value's excess over the centre's, so it can't overflow."""
+    """The trials around a centre, nearest first. Differences are halved, so none can overflow."""
 
     rows: Rows
     offsets: Array
     rises: Array
-    """Of the readings."""
+    """Half of each reading less the centre's, shape (m,)."""
     gains: Array
-    """Of the values that rank trials; above zero is better than the centre."""
+    """Half of the centre's merit less each trial's, shape (m,). Above zero is better."""
     failed_offsets: Array
 
     def lowest_inside(self) -> int | None:
-        """The row within the region that beats the centre by most."""
+        """Return the row within the region that improves most on the centre, if any does."""
         lower = (self.gains > 0) & (np.einsum("ij,ij->i", self.offsets, self.offsets) < 1)
         return int(self.rows[lower][self.gains[lower].argmax()]) if lower.any() else None
 
@@ -34,7 +38,7 @@ class Neighbours(NamedTuple):
 def around(
     trials: Trials, centre: int, axes: list[int], to_region: Array, count: int
 ) -> tuple[Rows, Array]:
-    """Told trials that differ from the centre along `axes` alone, and their offsets.
+    """Return the rows and offsets of told trials that differ from the centre along `axes` alone.
 
     They come nearest first in the region's own metric, and include the `count` nearest.
     """
@@ -56,7 +60,7 @@ def around(
 
 
 def neighbours(trials: Trials, centre: int, axes: list[int], to_region: Array) -> Neighbours:
-    """About a third more points than a quadratic has terms, whoever asked for them."""
+    """Return about a third more neighbours than a quadratic has terms, whoever proposed them."""
     size = len(to_region)
     count = min(int(1.3 * size * (size + 3) / 2) + 2, max(_MOST, 2 * size + 10))
     rows, offsets = around(trials, centre, axes, to_region, count)

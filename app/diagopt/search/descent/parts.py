@@ -10,7 +10,9 @@ from diagopt.search.descent.neighbours import Neighbours
 from diagopt.search.descent.quadratic import Quadratic
 from diagopt.search.trials import Trials
 
-_NOISE_RADIUS = 0.001  # scatter on a larger scale may be the objective's own ripples
+# Scatter counts as noise only below this radius. On a larger scale it may be the objective's own
+# ripples.
+_NOISE_RADIUS = 0.001
 
 
 @dataclass
@@ -22,10 +24,11 @@ class Round:
     is_polling: bool = False
     """The adjacent levels of the frozen axes are being tried."""
     awaited: list[int] = field(default_factory=list)
-    """The rows of the round that is out."""
+    """The rows whose results the round waits for."""
     companions: int = 0
+    """How many directions were considered for points beside the pending step."""
     predicted_gain: float | None = None
-    """Of the step that is out."""
+    """The gain that the model predicts for the pending step."""
 
     def is_pending(self, trials: Trials) -> bool:
         return bool(self.stencil or np.isnan(trials.values[self.awaited]).any())
@@ -36,15 +39,16 @@ class ModelState:
     """What the last model and the last step have taught."""
 
     hessian: Array
-    """In the unit cube, divided by `unit`."""
+    """The last model's Hessian along the free axes of the unit cube, divided by `unit`."""
     unit: float = 0.0
     step_length: float = 1.0
-    """Of the last step, as a share of the radius."""
+    """The last step's length, as a share of the radius."""
     is_sound: bool = False
+    """Whether the last model's gradient was well determined."""
     is_stuck: bool = True
     """The last step was poor."""
     settled: int = 0
-    """Models in a row that promised less than the tolerance. A sound one counts twice."""
+    """How many models in a row promised less than the tolerance. A sound one counts twice."""
     remaining_gain: float | None = None
     """What the last sound model promised, if its minimum lay inside the region."""
 
@@ -60,6 +64,7 @@ class NoiseWatch:
     has_met_noise: bool = False
 
     def look(self, near: Neighbours, model: Quadratic, region: Ellipsoid) -> None:
+        """Compare the rises near the centre with those at the milestone, and note any noise."""
         rise = float(np.sort(np.abs(near.rises[: len(region.axes) + 2]))[:2].max())
         self.scatter = rise if model.is_rough else None
         if self.milestone and region.radius < self.milestone[0] / 20:
@@ -75,9 +80,11 @@ class Averaging:
     """How far the rounds under known noise have come."""
 
     estimate: float | None = None
-    """Of the centre's value."""
+    """The smoothed value at the centre."""
     is_clear: bool = False
     """The last round was an ordinary descent's, far above the noise."""
     rounds: int = 0
     settled_rounds: int = 0
+    """How many rounds promised a gain that is small beside the noise."""
     refusals: int = 0
+    """How many unsettled rounds in a row chose a pending or failed point."""

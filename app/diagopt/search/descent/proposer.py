@@ -24,7 +24,7 @@ from diagopt.search.trials import Trials
 from diagopt.search.work import WorkLimitError
 
 _SLACK = 0.1  # A centre may lie this share of a move beyond the reach, as after a readback.
-MOST_STEPS = 5000  # rounds begun and starts considered, for one position
+MOST_STEPS = 5000  # So many rounds and starts are considered for one position, to bound the work.
 
 
 class Descents(Proposer):
@@ -41,11 +41,11 @@ class Descents(Proposer):
 
     @property
     def optima(self) -> list[int]:
-        """As trials, best first."""
+        """The numbers of the trials at distinct local optima, best first."""
         return [self._trials.sites.trials[row].trial for row in self._basins.optima]
 
     def estimate(self) -> Estimate:
-        """With noise: the best near the optima, the descents, and the lowest and last readings."""
+        """Return the best smoothed trial near the optima, the descents, the best and the last."""
         trials, basins = self._trials, self._basins
         centres = [descent.centre for descent in basins.descents]
         seeds = [*basins.optima[:5], *centres, trials.best_row or 0, trials.size - 1]
@@ -96,9 +96,11 @@ class Descents(Proposer):
         self._basins = Basins.from_json(saved["basins"])
 
     def _open(self, allowed: AllowedSet) -> Offer | None:
-        """Descend from the user's best point, or else from the centre, which is always tried."""
+        """Begin a descent from the user's few points, and return the cube's centre if untried."""
         trials, basins = self._trials, self._basins
-        if 0 < trials.size <= trials.dimension and not basins.descents:  # too few for a model
+        if (
+            0 < trials.size <= trials.dimension and not basins.descents
+        ):  # It is too early for a model.
             basins.open_at(trials, trials.best_row or 0, WIDEST_START / 2)
         point = allowed.snap(np.full(trials.dimension, 0.5))
         if point is None or trials.row_at(point) is not None or not allowed.reach.admits(point):
@@ -107,6 +109,7 @@ class Descents(Proposer):
         return Offer(point, "descent")
 
     def _screen(self) -> None:
+        """Look for starting points among the results that are new since the last call."""
         if self._screened_at != self._trials.version:
             self._screened_at = self._trials.version
             self._basins.screen(self._trials)
@@ -166,14 +169,14 @@ class Descents(Proposer):
 
     @contextmanager
     def _giving_up_on(self, descent: Descent | None) -> Iterator[None]:
-        """Keep an error from coming back at every ask. None stands for starting a descent."""
+        """End a descent that raises, or the error would come back. None stands for a new start."""
         try:
             yield
         except Exception:
             basins, best = self._basins, self._trials.best_row
             basins.end(descent)
             if descent is None or descent.centre == best or not basins.descents:
-                basins.polished = best  # or the same descent would start again
+                basins.polished = best  # Otherwise the same descent would start again.
             raise
 
 

@@ -5,7 +5,8 @@ Hessian near the previous one, and smaller terms of third and fourth order. So a
 in any arrangement gives a model, far points count less, and the fit knows which slope it is least
 sure of. With few points it is Powell's least-change update; with many, a weighted regression.
 
-Positions are offsets `z` from the centre, in units of the trust region.
+`offsets` are m points relative to the centre, in units of the trust region, shape (m, k). A
+gradient has the shape (k,), a Hessian (k, k), and the kernel matrix (m, m).
 """
 
 from typing import NamedTuple
@@ -15,10 +16,11 @@ from scipy.linalg import lapack
 
 from diagopt.search.arrays import Array
 
-_ORDER_RATIO = 0.1  # of each Taylor order to the one before, at the region's edge
-_MISFIT = 0.15  # the share of the higher orders that no polynomial explains
-_ROUGHNESS = 0.3  # a rugged surface's scatter, as a share of the Hessian's uncertainty
-_FLAT = 1e-4  # keeps the gradient finite in directions that no point has tried
+_ORDER_RATIO = 0.1  # Each Taylor order is this share of the one before, at the region's edge.
+_MISFIT = 0.15  # This share of the higher orders is taken as noise, which no polynomial explains.
+_ROUGHNESS = 0.3  # A rugged surface's scatter is this share of the Hessian's uncertainty.
+# This prior precision keeps the gradient finite in directions that no point has tried.
+_FLAT = 1e-4
 
 
 class Quadratic(NamedTuple):
@@ -32,7 +34,7 @@ class Quadratic(NamedTuple):
 
 
 def fit(offsets: Array, rises: Array, old_hessian: Array) -> Quadratic:
-    """`rises` are the values at `offsets` less the centre's, scaled to about one."""
+    """Return the model of the (m,) `rises`: the values less the centre's, scaled to about one."""
     products = offsets @ offsets.T
     second = products * products
     kernel = second * (1 + _ORDER_RATIO**2 * products + _ORDER_RATIO**4 * second)
@@ -42,8 +44,8 @@ def fit(offsets: Array, rises: Array, old_hessian: Array) -> Quadratic:
     residuals = rises - np.einsum("ij,ij->i", offsets @ old_hessian, offsets) / 2
 
     best = smooth = _regress(kernel, offsets, residuals)
-    if len(rises) > 2 * offsets.shape[1] + 1:  # enough points to tell the two apart
-        scatter = _ROUGHNESS**2 * (np.eye(len(rises)) + 1)  # the centre's is in every rise
+    if len(rises) > 2 * offsets.shape[1] + 1:  # So many can tell rough from smooth.
+        scatter = _ROUGHNESS**2 * (np.eye(len(rises)) + 1)  # All rises share the centre's.
         rough = _regress(kernel + scatter, offsets, residuals)
         best = rough if rough.cost < smooth.cost else smooth
     hessian = old_hessian + 2 * (offsets.T * best.weights) @ offsets
@@ -62,7 +64,10 @@ class _Regression(NamedTuple):
 
 
 def _regress(kernel: Array, offsets: Array, values: Array) -> _Regression:
-    """Generalized least squares. LAPACK is called directly: at this size wrappers cost the most."""
+    """Return the generalized least-squares fit of a gradient, with `kernel` as the covariance.
+
+    LAPACK is called directly, because at this size SciPy's wrappers take most of the time.
+    """
     factor, _ = lapack.dpotrf(kernel, lower=1, clean=0)
     whitened, _ = lapack.dtrtrs(factor, np.column_stack([offsets, values]), lower=1)
     basis, targets = whitened[:, :-1], whitened[:, -1]

@@ -2,6 +2,8 @@
 
 Values are in units of the noise, which is known. How far and how much the objective itself varies
 is chosen by likelihood, so a plateau is averaged and a sharp peak is not flattened.
+
+The m points are `offsets` from the trial, shape (m, k). The kernel is a squared exponential.
 """
 
 from typing import NamedTuple
@@ -14,17 +16,17 @@ from diagopt.search.descent.neighbours import around
 from diagopt.search.records import Estimate
 from diagopt.search.trials import Trials
 
-_MOST_POINTS = 120
-_LENGTHS = (0.2, 0.45, 1, 2.2)  # times the points' typical distance from the centre
-_VARIANCES = np.logspace(-1, 10, 34)[:, None]
-_BEYOND_NOISE = 1e5  # larger differences would drown the noise in rounding
+_MOST_POINTS = 120  # This caps m, since a fit's time grows with its cube.
+_LENGTHS = (0.2, 0.45, 1, 2.2)  # These length scales are tried, times the points' typical distance.
+_VARIANCES = np.logspace(-1, 10, 34)[:, None]  # These signal variances are tried for each.
+_BEYOND_NOISE = 1e5  # Points that differ by more noises are left out, as rounding would hide noise.
 
 
 class Smoothed(NamedTuple):
     rows: Rows
     offsets: Array
     estimates: Array
-    """In units of the noise, above the centre's told value."""
+    """The posterior means above the centre's reading, in units of the noise, shape (m,)."""
     errors: Array
     gradient: Array
     hessian: Array
@@ -35,7 +37,7 @@ class Smoothed(NamedTuple):
         return float(np.nan_to_num(float(trials.readings[self.rows[0]]) + rise))
 
     def best(self, trials: Trials, reach: float = np.inf) -> int:
-        """The index of the lowest estimate, with its error added so that luck doesn't win."""
+        """Return the index of the lowest estimate plus its error, so that luck doesn't win."""
         is_eligible = trials.is_feasible(self.rows) & (np.sum(self.offsets**2, axis=1) <= reach**2)
         return int(np.where(is_eligible, self.estimates + self.errors, np.inf).argmin())
 
@@ -43,7 +45,7 @@ class Smoothed(NamedTuple):
 def smooth(
     trials: Trials, centre: int, axes: list[int], to_region: Array, noise: float
 ) -> Smoothed:
-    """The centre comes first in the result."""
+    """Return the posterior at the centre and its neighbours, with the centre first."""
     rows, offsets = around(trials, centre, axes, to_region, 2 * _MOST_POINTS)
     rows, offsets = np.append(centre, rows), np.vstack([np.zeros(len(to_region)), offsets])
     with np.errstate(over="ignore"):
@@ -56,7 +58,7 @@ def smooth(
     fits = [_fit(squares, rises - rises.mean(), extent * length) for length in _LENGTHS]
     _, length, variance, strengths, modes = min(fits, key=lambda fit: fit[0])
     weights = modes @ ((rises - rises.mean()) @ modes / (strengths + 1))
-    level = modes.sum(axis=0) / (strengths + 1)  # the mean is uncertain too
+    level = modes.sum(axis=0) / (strengths + 1)  # The mean is uncertain too.
     errors = modes**2 @ (strengths / (strengths + 1)) + (modes @ level) ** 2 / (
         level @ modes.sum(0)
     )
@@ -68,7 +70,7 @@ def smooth(
 
 
 def best_around(trials: Trials, seeds: list[int], noise: float) -> Estimate:
-    """The best estimate near any of these rows, of which one at least is feasible."""
+    """Return the best estimate near any of these rows, of which one at least is feasible."""
     axes, found, covered = trials.lattice.number_axes, [], set[int]()
     for seed in seeds:
         if seed not in covered and np.isfinite(trials.values[seed]) and trials.is_feasible(seed):
@@ -82,7 +84,7 @@ def best_around(trials: Trials, seeds: list[int], noise: float) -> Estimate:
 
 
 def _fit(squares: Array, values: Array, length: float) -> tuple[float, float, float, Array, Array]:
-    """The cost, the length, the best variance, and that kernel's eigenvalues and eigenvectors."""
+    """Return the cost, the length, the best variance, and the kernel's eigenvalues and vectors."""
     spectrum, modes = np.linalg.eigh(np.exp(-squares / length**2 / 2))
     strengths = _VARIANCES * np.maximum(spectrum, 0)
     costs = np.sum((values @ modes) ** 2 / (strengths + 1) + np.log1p(strengths), axis=1)

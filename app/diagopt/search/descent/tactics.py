@@ -1,6 +1,6 @@
 """How descents are ranked, advanced and ended: one way for exact values, one for known noise.
 
-Both have the same methods, in which `best` is the row of the lowest value.
+Both have the same methods, in which `best` is the incumbent's row.
 """
 
 import math
@@ -14,12 +14,12 @@ from diagopt.search.descent.basins import COARSE_RADIUS, MAX_OPTIMA, Basins
 from diagopt.search.descent.descent import Descent
 from diagopt.search.descent.ellipsoid import WIDEST_START
 
-_PATIENCE = 10  # settled rounds per parameter, for a descent that may hold the best
-_REVISIT_GROWTH = 1.3  # the best is refined again whenever the trials have grown so much
+_PATIENCE = 10  # A descent that may hold the best gets so many settled rounds for each parameter.
+_REVISIT_GROWTH = 1.3  # The best is refined again whenever the trials have grown by this factor.
 
 
 class Exact:
-    """The record's descent goes to full precision; the others end once they can't catch up."""
+    """The incumbent's descent goes to full precision; the others end once they can't catch up."""
 
     def __init__(self, allowed: AllowedSet, basins: Basins) -> None:
         self._trials, self._allowed, self._basins = allowed.trials, allowed, basins
@@ -28,15 +28,15 @@ class Exact:
         return descent.finish_round(self._trials)
 
     def level(self, descent: Descent) -> float:
-        """The lowest descent goes first."""
+        """Return the value that ranks the descent. The lowest goes first."""
         return float(self._trials.values[descent.centre])
 
     def leads(self, descent: Descent, best: int) -> bool:
-        """Whether it runs freely, without credit."""
+        """Return whether the descent runs freely, without using credit."""
         return descent.centre == best
 
     def advance(self, descent: Descent, best: int) -> Array | None:
-        """Begin the descent's next round, or end it."""
+        """Return the first position of the descent's next round, or None. It may end it."""
         trials, basins, start = self._trials, self._basins, descent.centre
         behind = float(trials.values[start] / 2 - trials.values[best] / 2)
         if behind == math.inf or sum(other.centre == start for other in basins.descents) > 1:
@@ -53,11 +53,12 @@ class Exact:
             position = descent.begin_round(self._allowed.reach)
             row = descent.centre
             if row != start and row < descent.first_row and trials.is_descent(row):
-                basins.end(descent)  # it has joined an earlier descent's path
+                basins.end(descent)  # It has joined an earlier descent's path.
             return position
         return None
 
     def has_ended(self, descent: Descent, behind: float) -> bool:
+        """Return whether the descent has converged, or can't make up its halved lag, `behind`."""
         radius, scatter, gain = (
             descent.region.radius,
             descent.watch.scatter,
@@ -72,6 +73,7 @@ class Exact:
         return is_noise or is_hopeless or radius < COARSE_RADIUS / 10
 
     def start(self, best: int) -> bool:
+        """Consider starting a descent, and return whether there was a start to consider."""
         trials, basins = self._trials, self._basins
         # A descent takes up its own companions when its round ends.
         is_spoken_for = trials.is_descent(best) and any(d.round.awaited for d in basins.descents)
@@ -79,7 +81,7 @@ class Exact:
 
 
 class Noisy:
-    """Goes by estimates, and leaves to `Exact` the descents that are yet to keep the limits."""
+    """It goes by estimates, and leaves to `Exact` the descents that are yet to keep the limits."""
 
     def __init__(self, allowed: AllowedSet, basins: Basins, noise: float) -> None:
         self._trials, self._allowed, self._basins = allowed.trials, allowed, basins
@@ -93,7 +95,7 @@ class Noisy:
         return self._exact.level(descent) if estimate is None else estimate
 
     def leads(self, descent: Descent, best: int) -> bool:
-        """While it is ahead of every ended descent and still on its way down."""
+        """Return whether the descent is ahead of every ended one, and still on its way down."""
         estimate, lowest = descent.averaging.estimate, self._basins.lowest_estimate
         is_ahead = lowest is None or (estimate is not None and estimate < lowest)
         most_rounds = averaging.ROUNDS_PER_STEP * len(descent.region.axes)
@@ -133,6 +135,7 @@ class Noisy:
         return basins.start(self._allowed, best, is_first and best != basins.polished)
 
     def _keep_optimum(self, descent: Descent, level: float) -> None:
+        """List where the descent ended among the optima, first if it is the best or refines it."""
         trials, basins, region = self._trials, self._basins, descent.region
         reach = region.radius * float(np.abs(region.shape).max(initial=0))
         is_apart = trials.distances(basins.optima, descent.centre) > reach

@@ -1,4 +1,8 @@
-"""The lowest point of a quadratic within the unit ball and some half-spaces."""
+"""The trust-region subproblem: the minimum of a quadratic in the unit ball and some half-spaces.
+
+The step `z` and the gradient `g` have the shape (k,), and the Hessian `H` (k, k). There are w
+half-spaces, or walls, with `normals` of shape (w, k) and `limits` of shape (w,).
+"""
 
 import math
 
@@ -8,9 +12,9 @@ from diagopt.search.arrays import Array
 
 
 def lowest_point(gradient: Array, hessian: Array, normals: Array, limits: Array) -> Array:
-    """Minimize `g.z + z.H.z / 2` with `|z| <= 1` and `normals @ z <= limits`, by active sets.
+    """Return the `z` that minimizes `g.z + z.H.z / 2` with `|z| <= 1`, `normals @ z <= limits`.
 
-    The normals have length one, and the origin satisfies the limits.
+    It is an active-set method. The normals must have length one, and the origin keep the limits.
     """
     z: Array = np.zeros(len(gradient))
     active: list[int] = []
@@ -33,7 +37,7 @@ def lowest_point(gradient: Array, hessian: Array, normals: Array, limits: Array)
             return z
         pull = np.linalg.lstsq(normals[active].T, -(gradient + hessian @ z + shift * z))[0]
         weakest = active[pull.argmin()]
-        if pull.min() >= 0 or weakest in released:  # releasing each once rules out cycling
+        if pull.min() >= 0 or weakest in released:  # One release each rules out cycling.
             return z
         active.remove(weakest)
         released.add(weakest)
@@ -41,7 +45,7 @@ def lowest_point(gradient: Array, hessian: Array, normals: Array, limits: Array)
 
 
 def _on_face(gradient: Array, hessian: Array, normals: Array, z: Array) -> tuple[Array, float]:
-    """The same problem on the face through `z` that is orthogonal to the normals."""
+    """Return the minimum and its multiplier on the face through `z` orthogonal to the normals."""
     if not len(normals):
         return _in_ball(gradient, hessian, 1.0)
     free = np.linalg.qr(normals.T, mode="complete")[0][:, len(normals) :]
@@ -54,14 +58,17 @@ def _on_face(gradient: Array, hessian: Array, normals: Array, z: Array) -> tuple
 
 
 def _in_ball(gradient: Array, hessian: Array, radius: float) -> tuple[Array, float]:
-    """The step and its multiplier, by Newton's method on 1/|step| (Moré and Sorensen, 1983)."""
+    """Return the minimum within a ball, and the Lagrange multiplier of its radius.
+
+    It uses Newton's method on 1/|step| (Moré and Sorensen, 1983).
+    """
     curvatures, axes = np.linalg.eigh(hessian)
     slopes = gradient @ axes
     scale = max(np.abs(slopes).max() / radius, -curvatures[0], curvatures[-1])
     if scale < 1e-100:
         return np.zeros(len(gradient)), 0.0
     slopes, curvatures = slopes / scale, curvatures / scale
-    if curvatures[0] < 0 and abs(slopes[0]) < 1e-9 * radius:  # leave a saddle in either direction
+    if curvatures[0] < 0 and abs(slopes[0]) < 1e-9 * radius:  # This leaves a saddle point.
         slopes[0] = 1e-9 * radius
     shift = max((np.abs(slopes) / radius - curvatures).max(), 1e-14 - curvatures[0], 0.0)
     for _ in range(30):

@@ -1,4 +1,8 @@
-"""The half-spaces that a descent's step must respect, in the coordinates of its trust region."""
+"""The half-spaces that a descent's step must respect, in the coordinates of its trust region.
+
+An offset `z` has the shape (k,), and moves the free axes by `frame @ z`. For w walls, `normals` has
+the shape (w, k) and `limits` (w,).
+"""
 
 from typing import NamedTuple
 
@@ -23,7 +27,7 @@ class Walls(NamedTuple):
 def around(
     reach: AllowedSet, centre: int, axes: list[int], frame: Array, near: Neighbours
 ) -> Walls:
-    """The cube's faces, the linear constraints, and the edge of any failures nearby."""
+    """Return the walls of the reach, of the linear constraints, and of any failures nearby."""
     trials, position = reach.trials, reach.trials.positions[centre, axes]
     room = np.maximum(np.append(reach.high[axes] - position, position - reach.low[axes]), 0)
     normals = np.vstack([frame, -frame])
@@ -38,7 +42,7 @@ def around(
 
 
 def _between(measured: Array, failed: Array) -> Walls | None:
-    """The plane with the widest margin between measured and failed offsets, if there is one.
+    """Return the plane with the widest margin between measured and failed offsets, if any.
 
     It lets a descent slide along the edge of a failed region instead of stalling against it.
     """
@@ -50,7 +54,7 @@ def _between(measured: Array, failed: Array) -> Walls | None:
     target = np.append(np.zeros(points.shape[1]), [heavy, heavy])
     try:
         gap = nnls(system, target)[0] @ points
-    except RuntimeError:  # it didn't converge
+    except RuntimeError:  # It didn't converge.
         return None
     width = float(np.linalg.norm(gap))
     if width < 1e-4:

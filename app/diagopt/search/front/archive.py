@@ -1,4 +1,4 @@
-"""The trials that no other beats, going by their readings."""
+"""The archive of non-dominated trials, going by their readings."""
 
 import numpy as np
 
@@ -6,11 +6,11 @@ from diagopt.search.arrays import Array, Rows
 from diagopt.search.dominance import dominates, non_dominated
 from diagopt.search.trials import Trials
 
-_ONE_BY_ONE = 64  # more new trials than this are sifted together
+_ONE_BY_ONE = 64  # More new trials than this are sorted together, which is then faster.
 
 
 class Archive:
-    """It follows the cloud, at a cost for each trial that depends on the front's size alone."""
+    """It follows the trials, at a cost for each that depends on the front's size alone."""
 
     def __init__(self, trials: Trials) -> None:
         self._trials, goals = trials, trials.declared.goals
@@ -21,7 +21,7 @@ class Archive:
         self._losses: Array = np.empty((0, len(goals)))
 
     def current(self) -> tuple[Rows, Array]:
-        """The rows in order, and their losses."""
+        """Return the front's rows in order, shape (n,), and their losses, (n, objectives)."""
         trials = self._trials
         if self._corrections != trials.corrections:
             self._corrections, self._seen = trials.corrections, 0
@@ -32,13 +32,13 @@ class Archive:
         return self._rows, self._losses
 
     def eligible(self, rows: Rows) -> Rows:
-        """Those that keep the limits, and have every objective."""
+        """Return those of the rows that keep the limits and have every objective."""
         trials = self._trials
         is_whole = ~np.isnan(trials.scores[rows]).any(axis=1)
         return rows[is_whole & trials.is_feasible(rows)]
 
     def spread(self, end: int, count: int) -> Rows:
-        """Some from all along the front that the rows before `end` have."""
+        """Return up to `count` rows from all along the front of the trials before `end`."""
         if end == self._trials.size:
             rows, losses = self.current()
         else:
@@ -52,6 +52,7 @@ class Archive:
         return np.union1d(rows[along], rows[losses.argmin(axis=0)])
 
     def _take(self, new: Rows) -> None:
+        """Add the new rows that are non-dominated, and drop those that they dominate."""
         if len(new) > _ONE_BY_ONE:
             rows = np.union1d(self._rows, new)
             losses = self.losses(self._trials.scores[rows])

@@ -1,7 +1,13 @@
-"""The gain in several objectives: the expected growth of the hypervolume.
+"""Expected hypervolume improvement, the acquisition for several objectives or a value to match.
 
-What no trial beats is cut into boxes. The objectives are modelled apart, so the part of a box that
-a new trial is expected to beat is a product over them (Emmerich, Deutz and Klinkenberg, 2011).
+The non-dominated region is cut into boxes. The objectives are modelled independently, so the volume
+of a box that a new trial is expected to dominate is a product over them (Emmerich, Deutz and
+Klinkenberg, 2011):
+
+    EHVI(x) = sum over boxes of the product over objectives of (G(high) - G(low))
+    G(edge) = E[max(edge - loss(x), 0)]
+
+Losses are standardized, shape (trials, objectives). Predictions at n points have the shape (n,).
 """
 
 import math
@@ -19,19 +25,21 @@ from diagopt.search.model.fantasies import Marginals
 from diagopt.search.model.surrogate import Regression, Score, Surrogate
 from diagopt.search.trials import Trials
 
-_MOST_BOXES = 250
-_PLAUSIBLE = 1.5  # on the model's scale: how far beyond its record an objective may still count
-_FAR_SIDE, _MARGIN = 0.6, 0.1  # the volume ends so far from the front's ends toward the worst trial
-_STD_INFLATION = (
-    1.6  # on the doubt, since a front needs more of the space to be seen than one optimum
-)
-_LEADERS = 5
+_MOST_BOXES = 250  # Only so many of the largest boxes are kept, to bound the time.
+_PLAUSIBLE = 1.5  # The boxes reach so many standardized units beyond an objective's best loss.
+# The reference point lies this share of the way from the front's nadir to the worst losses, and
+# then this share of their range further.
+_FAR_SIDE, _MARGIN = 0.6, 0.1
+# This multiplies posterior standard deviations, since a front needs more exploration than one
+# optimum does.
+_STD_INFLATION = 1.6
+_LEADERS = 5  # While there is no front, the optimizer looks around so many of the best trials.
 
 
 class HypervolumeImprovement(Acquisition):
     @classmethod
     def of(cls, trials: Trials, surrogate: Surrogate, candidates: Candidates) -> Self | None:
-        """None while the trials show nothing. An objective that never varied is left out."""
+        """Return the acquisition over the objectives that vary, or None if there is no lead yet."""
         found = {i: surrogate.regression(Score(i)) for i in range(len(trials.declared.goals))}
         read = {index: one for index, one in found.items() if one}
         varied = {index: one for index, one in read.items() if one.sample.values.any()}
@@ -75,7 +83,7 @@ class HypervolumeImprovement(Acquisition):
                     if goal.match is None
                     else goal.worst / one.scaling.unit
                 )
-                # One that no trial comes near yet would leave no gain to steer by.
+                # A `worst` that no trial comes near yet would leave no gain to steer by.
                 high[column] = np.clip(
                     worst, losses[:, column].min() + 1e-3, high[column] + _PLAUSIBLE
                 )
@@ -92,6 +100,7 @@ class HypervolumeImprovement(Acquisition):
         super().__init__(surrogate, [one.process for one in regressions], leaders)
 
     def _losses(self, scores: Array) -> Array:
+        """Return the losses for standardized scores, both of shape (n, objectives)."""
         pairs = zip(scores.T, self._aims, strict=True)
         return np.column_stack([at if aim is None else np.abs(at - aim) for at, aim in pairs])
 
@@ -116,13 +125,13 @@ class HypervolumeImprovement(Acquisition):
                 places.reshape(2, -1),
             )
             gains *= np.maximum(below[high] - below[low], 0)
-        # Where no gain can be told from zero, the doubt still ranks the points.
+        # Where no gain can be told from zero, the uncertainty still ranks the points.
         spread = np.prod([marginals.stds for marginals in predictions], axis=0)
         return np.asarray(np.log(gains.sum(axis=0) + 1e-12 * spread))
 
 
 def _expected_below(edges: Array, marginals: Marginals, aim: float | None) -> Array:
-    """By how much the loss is expected to fall short of each edge."""
+    """Return G for (e, 1) edges, shape (e, n). With an aim, the loss is the distance from it."""
 
     def shortfall(limits: Array | float) -> Array:
         z = (limits - marginals.means) / marginals.stds
@@ -132,4 +141,4 @@ def _expected_below(edges: Array, marginals: Marginals, aim: float | None) -> Ar
 
     if aim is None:
         return shortfall(edges)
-    return shortfall(aim + edges) - 2 * shortfall(aim) + shortfall(aim - edges)  # a tent on the aim
+    return shortfall(aim + edges) - 2 * shortfall(aim) + shortfall(aim - edges)

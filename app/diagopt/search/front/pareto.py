@@ -1,4 +1,7 @@
-"""The front as it is shown, and the compromise on it. With noise, both go by estimates."""
+"""The front as it is shown, and the compromise on it. With noise, both go by estimates.
+
+Scores and losses have the shape (n, objectives), and weights (objectives,).
+"""
 
 import numpy as np
 
@@ -10,17 +13,20 @@ from diagopt.search.model.surrogate import Score, Surrogate
 from diagopt.search.records import ParetoFront
 from diagopt.search.trials import Trials
 
-_TIE_BREAK = 0.01  # the sum's share beside the largest shortfall
-_MARGIN = 0.1  # of an objective's range, so that the ends of the front have a volume too
+_TIE_BREAK = 0.01  # This weighs the sum of the shortfalls, which breaks ties in the largest.
+# The reference point lies this share of an objective's range beyond its worst loss, so that the
+# ends of the front have a volume too.
+_MARGIN = 0.1
 
 
 def as_read(trials: Trials, archive: Archive) -> ParetoFront:
+    """Return the front of the readings."""
     rows, losses = archive.current()
     return _of_interest(archive, ParetoFront(rows, trials.scores[rows], losses))
 
 
 def as_estimated(trials: Trials, archive: Archive, surrogate: Surrogate) -> ParetoFront:
-    """Among the trials that the model works on."""
+    """Return the front of the posterior means, among the surrogate's training set."""
     rows = archive.eligible(estimates.surely_feasible(trials, surrogate))
     scores = trials.scores[rows]
     errors = np.full(scores.shape, np.nan)
@@ -35,7 +41,10 @@ def as_estimated(trials: Trials, archive: Archive, surrogate: Surrogate) -> Pare
 
 
 def compromise(losses: Array, weights: Array) -> int:
-    """The row whose largest weighted shortfall is least. Unlike a sum, it suits concave fronts."""
+    """Return the index of the row whose largest weighted shortfall from the best is least.
+
+    That is the augmented Chebyshev scalarization. Unlike a weighted sum, it suits concave fronts.
+    """
     halves = np.ascontiguousarray(losses.T) / 2
     rises = halves - halves.min(axis=1, keepdims=True)
     shortfalls = rises / np.maximum(rises.max(axis=1, keepdims=True), 5e-324)
@@ -44,7 +53,7 @@ def compromise(losses: Array, weights: Array) -> int:
 
 
 def reference(trials: Trials, archive: Archive) -> Array:
-    """Each objective's `worst`, or else a little beyond its worst reading. As losses."""
+    """Return the reference point as losses: each `worst`, or a little beyond the worst reading."""
     halves = archive.losses(trials.scores[archive.eligible(np.arange(trials.size))]) / 2
     with np.errstate(over="ignore"):
         beyond = np.nan_to_num(2 * (halves.max(axis=0) + _MARGIN * np.ptp(halves, axis=0)))
@@ -52,7 +61,7 @@ def reference(trials: Trials, archive: Archive) -> Array:
 
 
 def _of_interest(archive: Archive, front: ParetoFront) -> ParetoFront:
-    """Without the trials beyond an objective's `worst`, unless that is all of them."""
+    """Return the front without the trials beyond a `worst`, unless that is all of them."""
     if np.isinf(archive.worst).all():
         return front
     within = np.flatnonzero((front.losses <= archive.worst).all(axis=1))

@@ -21,7 +21,7 @@ from diagopt.search.records import Declared, Estimate, Goal, Noise, ParetoFront,
 from diagopt.search.schedule import Schedule
 from diagopt.search.sharing import SharingSearch
 
-_CREDIT = 300.0
+_CREDIT = 300.0  # The model gets twice its usual budget, since no descents take over from it.
 
 
 class FrontSearch(SharingSearch):
@@ -52,13 +52,13 @@ class FrontSearch(SharingSearch):
         return self._attempt("estimate", partial(self._surrogate.noise, Score(0)))
 
     def best(self) -> Estimate | None:
-        """Its value is the first objective's loss."""
+        """Return the compromise, with the first objective's loss as its value."""
         if (chosen := self.front()[1]) is None:
             return None
         return Estimate(int(chosen.rows[0]) + 1, float(chosen.losses[0, 0]))
 
     def front(self) -> tuple[ParetoFront, ParetoFront | None]:
-        """All of it, and the weighted compromise."""
+        """Return the Pareto front, and the weighted compromise on it unless it is empty."""
         trials, archive = self._trials, self._archive
         if self._front is None or self._front[0] != trials.version:
             estimate = partial(pareto.as_estimated, trials, archive, self._surrogate)
@@ -71,5 +71,5 @@ class FrontSearch(SharingSearch):
         return self._front[1:]
 
     def reference(self) -> Array:
-        """Up to where the hypervolume is measured, as losses. There must be a front."""
+        """Return the hypervolume's reference point, as losses. There must be a front."""
         return pareto.reference(self._trials, self._archive)

@@ -1,4 +1,4 @@
-"""Small changes of settings on the front. They cost little, and go on once the model steps back."""
+"""Small changes of settings on the front. They cost little, so they outlast the model's budget."""
 
 from collections.abc import Iterator
 
@@ -11,6 +11,7 @@ from diagopt.search.front.pareto import compromise
 from diagopt.search.proposer import Offer, Proposer
 from diagopt.search.trials import SAME_POINT, Trials
 
+# So many changes are drawn, and so many trials are searched for a secant.
 _TRIES, _NEIGHBOURS = 12, 30
 
 
@@ -40,7 +41,10 @@ class Variations(Proposer):
                 yield Offer(point, "descent")
 
     def _secant(self, row: int) -> list[Array]:
-        """With one value to match: between the best, and the nearest trial beyond the aim."""
+        """Return a secant step toward a single value to match, as a list of one position or none.
+
+        It lies between this trial and the nearest one on the other side of that value.
+        """
         trials, (goal, *others) = self._trials, self._trials.declared.goals
         if others or goal.match is None:
             return []

@@ -1,21 +1,25 @@
-"""Which rows of losses no other beats, and the volume that they beat."""
+"""The hypervolume of a front, and the box decomposition of the region that it doesn't dominate.
+
+Losses and points have the shape (n, k) for k objectives, and lower is better. The boxes' corners,
+`lows` and `highs`, have the shape (boxes, k).
+"""
 
 import numpy as np
 
 from diagopt.search.arrays import Array, Rows
 
-_MOST_WORK = 30_000_000  # numbers in boxes, summed over the points, for an exact volume
-_SAMPLES, _BLOCK = 2**15, 256
+_MOST_WORK = 30_000_000  # An exact volume may handle so many box coordinates before it is sampled.
+_SAMPLES, _BLOCK = 2**15, 256  # Sampling takes at most so many rays, and so many points at a time.
 
 
 class BoxDecomposition:
-    """What no point beats yet, as disjoint boxes."""
+    """The non-dominated region, as disjoint boxes."""
 
     def __init__(self, low: Array, high: Array) -> None:
         self.lows, self.highs = low[None], high[None]
 
     def remove_dominated(self, point: Array) -> float:
-        """Take out all that the point beats, and return its volume."""
+        """Remove the region that a point of shape (k,) dominates, and return the volume removed."""
         is_hit = (point < self.highs).all(axis=1)
         lows, highs = self.lows[is_hit], self.highs[is_hit]
         all_lows, all_highs = [self.lows[~is_hit]], [self.highs[~is_hit]]
@@ -32,15 +36,15 @@ class BoxDecomposition:
 
 
 def hypervolume(losses: Array, reference: Array) -> tuple[float, bool]:
-    """The volume up to the reference that the rows beat, and whether that is exact.
+    """Return the volume that the losses dominate up to the reference, and whether it is exact.
 
-    A sweep along the last objective. Where that would take too long, the volume is sampled.
+    It sweeps along the last objective. Where that would take too long, the volume is sampled.
     """
     losses = losses[(losses < reference).all(axis=1)]
     if not len(losses):
         return 0.0, True
     halves = reference / 2 - losses.min(axis=0) / 2
-    points = 1 - (reference / 2 - losses / 2) / halves  # in the unit cube, so nothing overflows
+    points = 1 - (reference / 2 - losses / 2) / halves  # The unit cube can't overflow.
     share = _swept(points)
     with np.errstate(over="ignore"):
         volume = (_sampled(points) if share is None else share) * np.prod(2 * halves)
@@ -48,6 +52,7 @@ def hypervolume(losses: Array, reference: Array) -> tuple[float, bool]:
 
 
 def _swept(points: Array) -> float | None:
+    """Return the exact dominated share of the unit cube, or None if that is too much work."""
     size = points.shape[1] - 1
     if size <= 1:
         points = points[np.argsort(points[:, -1])]
@@ -64,9 +69,10 @@ def _swept(points: Array) -> float | None:
 
 
 def _sampled(points: Array) -> float:
-    """Along each of many rays from the reference, the furthest reach gives a cone's volume.
+    """Return an estimate of the dominated share of the unit cube, from rays out of the reference.
 
-    Deng and Zhang, IEEE Trans. Evol. Comput. 23 (2019). Here rays aim at a cube's far faces.
+    The furthest reach along a ray gives a cone's volume: Deng and Zhang, IEEE Trans. Evol. Comput.
+    23 (2019). Here the rays aim at a cube's far faces.
     """
     size, rng = points.shape[1], np.random.default_rng(0)
     count = min(_SAMPLES, max(10**8 // points.size, 2048))

@@ -1,4 +1,8 @@
-"""Before values can guide it, the model spreads its points: labels evenly, numbers far apart."""
+"""The initial design, which spreads points before there are values to guide the model.
+
+Labels are used evenly, and numbers are chosen far from earlier trials (maximin). `points` are
+positions in the unit cube, shape (n, d).
+"""
 
 import numpy as np
 from numpy.random import Generator
@@ -10,21 +14,23 @@ from diagopt.search.candidates import EDGES
 from diagopt.search.lattice import LabelAxis
 from diagopt.search.trials import Trials
 
-_LATEST = 256  # trials that a new one keeps its distance from
-LENGTH = 5
-_CANDIDATES = 100
+_LATEST = 256  # A new point keeps its distance from so many of the latest trials.
+LENGTH = 5  # The initial design has so many points.
+_CANDIDATES = 100  # Each point of the design is the best of so many.
 _MIXTURE_EDGES = 0.6  # As in Scheffé's designs, a mixture opens with pure parts and simple blends.
+# Each label beyond the first number earns its list two trials of taking turns, up to the second.
 _SHORT_LIST, _MOST_LISTING = 17, 60
 
 
 def is_over(trials: Trials) -> bool:
+    """Return whether there are enough trials and results for the acquisition to take over."""
     return trials.sites.points_tried >= LENGTH + len(trials.probes) and trials.told >= 3
 
 
 def long_lists(trials: Trials) -> list[int]:
-    """The axes whose labels still take turns. Left to itself, the model would settle for a few.
+    """Return the axes whose labels still take turns, as the model would settle for a few.
 
-    The longer a list, the more of it is seen. Labels with descriptors needn't each be.
+    The longer a list, the more of it is tried. Labels with descriptors needn't each be tried.
     """
     return [
         index
@@ -53,7 +59,7 @@ def with_rare_labels(allowed: AllowedSet, points: Array, axes: list[int], rng: G
 
 
 def novelty(trials: Trials, points: Array) -> Array:
-    """The squared distance to the nearest trial, less one for each earlier use of a label."""
+    """Return the squared distance to the nearest trial, less the uses of its labels, shape (n,)."""
     latest = trials.positions[max(trials.size - _LATEST, 0) : trials.size]
     numbers, worn = trials.lattice.number_axes, np.zeros(len(points))
     squares = cdist(points[:, numbers], latest[:, numbers], "sqeuclidean")
@@ -64,6 +70,7 @@ def novelty(trials: Trials, points: Array) -> Array:
 
 
 def _label_uses(trials: Trials) -> dict[int, Array]:
+    """Return, for each label axis, how many trials had each label, shape (labels,)."""
     uses = {}
     for index in trials.lattice.label_axes:
         steps = trials.lattice.axes[index].steps

@@ -1,4 +1,7 @@
-"""The best trial when values or limits are noisy, by what all trials together say of each."""
+"""The best trial when values or limits are noisy, by posterior means instead of readings.
+
+m is the number of trials that a quantity's process was trained on.
+"""
 
 import numpy as np
 
@@ -8,11 +11,13 @@ from diagopt.search.model.surrogate import Regression, Surrogate
 from diagopt.search.records import Estimate
 from diagopt.search.trials import Trials
 
-# Of inferred noise, so much is taken for a setting's own merit that the fit missed.
+# Where the noise is inferred, this share of a residual is credited to the setting itself, since the
+# fit may have taken real differences for noise.
 _OWN_SHARE = 0.15
 
 
 def best(trials: Trials, surrogate: Surrogate) -> Estimate | None:
+    """Return the surely feasible trial with the lowest estimate, or None if there is none."""
     value, rows = surrogate.regression("value"), surely_feasible(trials, surrogate)
     if value is None or not len(rows):
         return None
@@ -29,16 +34,16 @@ def best(trials: Trials, surrogate: Surrogate) -> Estimate | None:
 
 
 def at_trials(found: Regression, readings: Array, posterior: Posterior | None = None) -> Array:
-    """A row of estimates and one of their errors, in the readings' unit."""
+    """Return the estimates and their standard errors in the readings' unit, shape (2, m)."""
     posterior, unit = posterior or found.process.at(found.sample.positions), found.scaling.unit
     with np.errstate(over="ignore"):
-        # From the reading, since that may have been drawn in on the model's scale.
+        # The reading is shifted, since the scaling of an outlier can't be undone exactly.
         shifts = unit * (posterior.means - found.sample.values)
         return np.nan_to_num([readings + shifts, unit * _errors(found, posterior)])
 
 
 def surely_feasible(trials: Trials, surrogate: Surrogate) -> Rows:
-    """As told; and where a limit is noisy, its estimate too, by one standard error."""
+    """Return the rows that kept every limit, and a noisy one by a standard error too."""
     rows = surrogate.rows
     rows = rows[trials.is_feasible(rows) & np.isfinite(trials.readings[rows])]
     for limit, noise in enumerate(trials.declared.limit_noises):
@@ -49,7 +54,7 @@ def surely_feasible(trials: Trials, surrogate: Surrogate) -> Rows:
 
 
 def _errors(found: Regression, posterior: Posterior) -> Array:
-    """No estimate is surer than the mean of all the trials, though a prior may make it seem so."""
+    """Return the posterior standard deviations, but no less than the error of the overall mean."""
     return np.asarray(
         np.sqrt(np.maximum(posterior.variances, found.sample.known.min() / len(found.rows)))
     )

@@ -1,7 +1,12 @@
-"""A process that believes each point that is out to have its predicted value.
+"""A process in which each pending trial is fantasized to have its predicted value.
 
-That is Ginsbourger's kriging believer. It takes the doubt away around such a point, and so a batch
-fills with distinct settings.
+That is Ginsbourger's kriging believer. The means stay as they are and the variance around a pending
+trial vanishes, so a batch fills with distinct settings.
+
+    p, n     the numbers of pending trials, and of points to predict at
+    factor   the lower Cholesky factor of the pending trials' posterior covariance, shape (p, p)
+    shifts   inv(factor) times their covariance with the points, shape (p, n). A column's sum of
+             squares is the variance that its point loses.
 """
 
 import math
@@ -13,28 +18,30 @@ from scipy.linalg import solve_triangular
 from diagopt.search.arrays import Array
 from diagopt.search.model.process import STD_INFLATION, GaussianProcess, Posterior
 
-_FANTASY_NOISE = 1e-6
+_FANTASY_NOISE = 1e-6  # This variance keeps the factor regular when pending trials coincide.
 
 
 class Marginals(NamedTuple):
+    """Posterior means and standard deviations, each of shape (n,)."""
+
     means: Array
     stds: Array
-    """Standard deviations."""
 
 
 class Fantasies:
     def __init__(self, process: GaussianProcess, dimension: int) -> None:
         self._process = process
         self._pending = self._watched = process.at(np.empty((0, dimension)))
-        self._factor = np.empty((0, 0))  # Cholesky's, of the covariance among the points out
+        self._factor = np.empty((0, 0))
         self._shifts = np.empty((0, 0))
 
     def watch(self, points: Array) -> None:
-        """Keep these up to date too, for `watched`. It must come before any `believe`."""
+        """Add (n, d) points to those that `watched` predicts. Call it before any `add`."""
         self._watched = self._watched.joined(self._process.at(points))
         self._shifts = np.empty((0, len(self._watched.points)))
 
     def watched(self) -> Marginals:
+        """Return the marginals at all watched points, which costs less than `at`."""
         return _marginals(self._watched, self._shifts)
 
     def at(self, points: Array) -> Marginals:
@@ -42,7 +49,7 @@ class Fantasies:
         return _marginals(posterior, self._shifts_of(posterior))
 
     def add(self, position: Array) -> float:
-        """Returns the value that it expects there."""
+        """Fantasize a pending trial at a position of shape (d,), and return its predicted value."""
         new = self._process.at(position[None])
         shift = self._shifts_of(new)[:, 0]
         pivot = math.sqrt(max(new.variances[0] - shift @ shift, 0) + _FANTASY_NOISE)
@@ -53,7 +60,7 @@ class Fantasies:
         return float(new.means[0])
 
     def _shifts_of(self, posterior: Posterior) -> Array:
-        """A row for each point that is out: by how much its value could move the means."""
+        """Return the shifts of the posterior's points, shape (p, n)."""
         if not len(self._pending.points):
             return np.empty((0, len(posterior.points)))
         covariance = self._process.covariance(self._pending, posterior)

@@ -1,4 +1,11 @@
-"""The gain in one value: its expected improvement."""
+"""Expected improvement, the acquisition for one objective, which is minimized.
+
+    EI(x) = std(x) h(z),   z = (incumbent - least gain - mean(x)) / std(x)
+    h(z)  = pdf(z) + z cdf(z)
+
+The incumbent is the lowest posterior mean at a feasible trial. All values are standardized, and
+predictions at n points have the shape (n,).
+"""
 
 import math
 from typing import Self
@@ -13,15 +20,16 @@ from diagopt.search.model.fantasies import Marginals
 from diagopt.search.model.surrogate import Regression, Surrogate
 from diagopt.search.trials import Trials
 
-_LEADERS = 5
-_OPTIMISM = 1.0  # in standard errors
-_NOTICEABLE = 0.2  # on the model's scale: so much better a value is worth e times as much
+_LEADERS = 5  # The optimizer looks around so many of the best trials.
+# With a context, the acquisition is a lower confidence bound. `_OPTIMISM` multiplies its standard
+# deviation, and a bound that is lower by `_NOTICEABLE` multiplies the acquisition by e.
+_OPTIMISM, _NOTICEABLE = 1.0, 0.2
 
 
 class ExpectedImprovement(Acquisition):
     @classmethod
     def of(cls, trials: Trials, surrogate: Surrogate, candidates: Candidates) -> Self | None:
-        """None while the trials show nothing."""
+        """Return the acquisition, or None while all values are equal and nothing has failed."""
         value = surrogate.regression("value")
         if value is None or not (value.sample.values.any() or surrogate.risks):
             return None
@@ -33,7 +41,7 @@ class ExpectedImprovement(Acquisition):
         sample, scaling, process = value.sample, value.scaling, value.process
         tolerance = min(trials.declared.tolerance / scaling.size / scaling.deviation, 1e3)
         noise = math.sqrt(np.median(sample.known + surrogate.noise_share * sample.shares))
-        self._least_gain = max(tolerance, noise)  # smaller ones would hold it at one optimum
+        self._least_gain = max(tolerance, noise)  # Smaller gains would hold it at one optimum.
 
         self._has_context, positions = (
             bool(trials.lattice.context_axes),
@@ -41,7 +49,7 @@ class ExpectedImprovement(Acquisition):
         )
         means, is_feasible = process.at(positions).means, trials.is_feasible(value.rows)
         if (in_section := is_feasible & candidates.holds(positions)).any():
-            is_feasible = in_section  # a record at other held settings can't be had now
+            is_feasible = in_section  # An incumbent at other held settings can't be had now.
         self._has_incumbent = bool(is_feasible.any())
         ranks = (
             np.where(is_feasible, means, np.inf)
@@ -63,18 +71,18 @@ class ExpectedImprovement(Acquisition):
         self._has_incumbent = True
 
     def _log_improvement(self, predictions: list[Marginals]) -> Array:
-        """Until some trial keeps the limits, any new setting that does is a gain."""
+        """Return log EI, shape (n,). Until a trial is feasible, return log std, to explore."""
         ((means, stds),) = predictions
         if not self._has_incumbent:
             return np.asarray(np.log(stds))
-        if self._has_context:  # a condition may never come back, so each trial should be good
+        if self._has_context:  # A context may never come back, so each trial should be good.
             return np.asarray((_OPTIMISM * stds - means) / _NOTICEABLE)
         gain = self._incumbent - self._least_gain - means
         return np.asarray(np.log(stds) + log_standard_improvement(gain / stds))
 
 
 def log_standard_improvement(z: Array) -> Array:
-    """The log of `pdf(z) + z * cdf(z)`, which far below zero would underflow."""
+    """Return log h(z) for each element, without the underflow of h far below zero."""
     low, high = np.clip(z, -1e4, -1), np.maximum(z, -1)
     mills = math.sqrt(math.pi / 2) * erfcx(-low / math.sqrt(2))
     tail = np.log1p(low * mills) - np.square(np.minimum(z, -1)) / 2 - math.log(2 * math.pi) / 2

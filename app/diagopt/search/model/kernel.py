@@ -1,14 +1,16 @@
-"""How alike the values of two settings are expected to be.
+"""The kernel: the prior covariance between the values of two settings.
 
 The covariance is the sum of:
 
-    a surface    Matern 5/2 in all parameters at once, with a length for each; any two labels are
-                 one apart, and a descriptor counts as one more number
+    a surface    Matern 5/2 in all parameters at once, with a length scale for each; any two
+                 labels are one apart, and a descriptor counts as one more number
     a trend      a slope and a bend along each number, and both along each label's descriptors
     effects      one for each label, which holds whatever the other parameters are
     a constant
 
-Its `scales` are the logs of those inverse squared lengths, and then of those variances.
+`log_scales` are the hyperparameters: the logs of the inverse squared length scales (numbers,
+descriptors, labels), and then of the variances (surface, trends, effects). Points are positions in
+the unit cube, shape (n, d).
 """
 
 import math
@@ -20,14 +22,17 @@ from scipy.spatial.distance import cdist
 from diagopt.search.arrays import Array, Rows
 from diagopt.search.lattice import LabelAxis, Lattice
 
-# The medians of log-normal priors, for values of variance one. Lengths are times sqrt(N).
+# These are the medians of log-normal priors, for standardized values. Length scales are multiplied
+# by sqrt(d), because distances in the cube grow so.
 _NUMBER_LENGTH, _LABEL_LENGTH = 0.3, 0.7
 _SURFACE, _SLOPE, _BEND, _EFFECT = 0.6, 0.15, 0.05, 0.15
-_PRICE = 0.4  # for `_EFFECT` among several objectives: a cost or a mass is mostly a sum over labels
-_LENGTH_LOG_STD, _VARIANCE_LOG_STD = 1.6, 1.0  # the standard deviations of their scales
+# This replaces `_EFFECT` with several objectives, since a cost or a mass is mostly a sum over
+# labels.
+_PRICE = 0.4
+_LENGTH_LOG_STD, _VARIANCE_LOG_STD = 1.6, 1.0  # These are the priors' standard deviations.
 # Descriptors are often beside the point, so they count for little until the values bear them out.
 _DESCRIBED_LENGTH, _DESCRIBED_TREND, _DESCRIBED_LOG_STD = 1.5, 0.01, 2.5
-_MOST_DESCRIPTORS = 8  # of more, so many principal components are used
+_MOST_DESCRIPTORS = 8  # More descriptors are reduced to so many principal components.
 
 
 class Kernel:
@@ -49,6 +54,7 @@ class Kernel:
         self.prior_means, self._length_count = np.log(medians), len(lengths)
 
     def covariance(self, log_scales: Array, a: Array, b: Array) -> Array:
+        """Return the covariance between two sets of points, shape (n_a, n_b)."""
         (numbers, trends, labels), (others, other_trends, other_labels) = map(self._parts, (a, b))
         plain, count = np.exp(log_scales), self._length_count
         stretch, variances = np.sqrt(plain[: numbers.shape[1]]), plain[count + 1 :]
@@ -64,6 +70,7 @@ class Kernel:
         return np.asarray(total + plain[count] * _matern(squares)[0])
 
     def variance(self, log_scales: Array, points: Array) -> Array:
+        """Return the prior variance at each point, shape (n,)."""
         (surface, *variances), trends = (
             np.exp(log_scales[self._length_count :]),
             self._parts(points)[1],
@@ -72,6 +79,7 @@ class Kernel:
         return np.asarray(1 + surface + along + sum(variances[len(trends) :]))
 
     def among(self, points: Array) -> "Pairs":
+        """Return the parts of the points' covariance that don't depend on the hyperparameters."""
         numbers, trends, labels = self._parts(points)
         is_same = labels[:, :, None] == labels[:, None]
         squares = np.concatenate([(numbers.T[:, :, None] - numbers.T[:, None]) ** 2, ~is_same])
@@ -79,7 +87,11 @@ class Kernel:
         return Pairs(*(parts.reshape(-1, len(points) ** 2) for parts in (squares, terms)))
 
     def _parts(self, points: Array) -> tuple[Array, list[Array], Rows]:
-        """The numbers with the descriptors, each trend's terms, and each axis's labels."""
+        """Return the kernel's inputs.
+
+        They are the numbers with the descriptors, shape (n, k); each trend's features, shape (n,
+        features); and the labels' indices, shape (label axes, n).
+        """
         numbers = points[:, self._numbers]
         labels = np.rint(points[:, self._labels] * self._steps).astype(np.intp).T
         described = [table[labels[index]] for index, table in self._described.items()]
@@ -88,13 +100,16 @@ class Kernel:
 
 
 class Pairs:
-    """The covariance among some points, taken apart so that other scales are quick to try."""
+    """The covariance among n points, taken apart so that hyperparameters are quick to try."""
 
     def __init__(self, squares: Array, terms: Array) -> None:
         self._squares, self._terms = squares, terms
 
     def covariance(self, log_scales: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """Flat; and the chain rule, from a gradient in its entries to one in the scales."""
+        """Return the flattened covariance, shape (n * n,), and its chain rule.
+
+        That function turns a gradient in the covariance's entries into one in `log_scales`.
+        """
         plain = np.exp(log_scales)
         weights, variances = plain[: len(self._squares)], plain[len(self._squares) :]
         surface, slope = _matern(weights @ self._squares)
@@ -108,7 +123,7 @@ class Pairs:
 
 
 def _matern(squares: Array) -> tuple[Array, Array]:
-    """Its value, and its slope along the squared distance."""
+    """Return Matern 5/2 at these squared distances, and its derivative with respect to them."""
     distances = np.sqrt(5 * squares)
     decay = np.exp(-distances)
     near = (1 + distances) * decay
@@ -116,13 +131,16 @@ def _matern(squares: Array) -> tuple[Array, Array]:
 
 
 def _legendre(numbers: Array) -> tuple[Array, Array]:
-    """The first two polynomials, scaled so that each kind sums to a variance of one."""
+    """Return the Legendre polynomials of degrees 1 and 2 of (n, k) numbers, each (n, k).
+
+    They are scaled so that the k columns of each have a total variance of one.
+    """
     x, share = 2 * numbers - 1, max(numbers.shape[1], 1) ** -0.5
     return share * math.sqrt(3) * x, share * math.sqrt(5) / 2 * (3 * x * x - 1)
 
 
 def _described(axis: LabelAxis) -> Array:
-    """A row for each label, from 0 to 1 in each column, so that no descriptor's unit matters."""
+    """Return the descriptors, shape (labels, k), scaled so that their units don't matter."""
     table = _spanning(np.array(axis.descriptors).T)
     if table.shape[1] > _MOST_DESCRIPTORS:
         labels, strengths, _ = np.linalg.svd(table - table.mean(axis=0), full_matrices=False)
@@ -131,5 +149,6 @@ def _described(axis: LabelAxis) -> Array:
 
 
 def _spanning(table: Array) -> Array:
+    """Return the table with each column scaled to run from 0 to 1."""
     rises = table / 2 - table.min(axis=0) / 2
     return np.asarray(rises / np.maximum(rises.max(axis=0), 1e-300))

@@ -67,6 +67,7 @@ class Optimizer:
         return np.vstack([points, more]), np.append(scores, log_values(more))
 
     def _extend(self, points: Array, tried: Array) -> None:
+        """Add those of the (n, d) points to the pool that are neither tried nor in it already."""
         points = without(points, np.vstack([tried, self._pool]))
         self._pool = np.vstack([self._pool, points])
         self.acquisition.watch(points)

@@ -1,4 +1,11 @@
-"""Gaussian-process regression: Rasmussen and Williams (2006), algorithm 2.1 and equation 5.9."""
+"""Gaussian-process regression: Rasmussen and Williams (2006), algorithm 2.1 and equation 5.9.
+
+    m, n, d   the numbers of observations, of points to predict at, and of parameters
+    K         the observations' covariance with their noise, shape (m, m)
+    root      the inverse of K's lower Cholesky factor, so that inv(K) = root.T @ root
+
+The prior mean is zero, since the values are standardized.
+"""
 
 import math
 from typing import NamedTuple
@@ -10,17 +17,24 @@ from scipy.optimize import Bounds, minimize
 from diagopt.search.arrays import Array
 from diagopt.search.model.kernel import Kernel
 
-KNOWN_SHARE = 0.1  # where the noise is known, the inferred one only stands for the model's misfit
-STD_INFLATION = 1.15  # on errors: fitted scales are taken as known, which understates the doubt
+# This scales the inferred noise variance where the noise is known, since it then only stands for
+# the model's misfit.
+KNOWN_SHARE = 0.1
+# This multiplies posterior standard deviations. They are too small otherwise, because the fitted
+# hyperparameters are taken as certain.
+STD_INFLATION = 1.15
 
-_NOISE_MEDIAN, _NOISE_LOG_STD = 0.03, 1.5  # a log-normal prior on its variance
-_WIDEST = 10  # how far the log of a scale may go from the usual one
-_JITTER = 1e-7  # with scales so bounded, the covariance is positive definite in doubles too
-_OPTIONS = {"maxiter": 25, "maxfun": 50, "ftol": 1e-4}
+_NOISE_MEDIAN, _NOISE_LOG_STD = 0.03, 1.5  # The noise variance has this log-normal prior.
+_WIDEST = 10  # A log hyperparameter stays within this distance of its prior mean.
+_JITTER = 1e-7  # This is added to K's diagonal, to keep it positive definite in doubles.
+_OPTIONS = {"maxiter": 25, "maxfun": 50, "ftol": 1e-4}  # A rough fit is enough, and saves time.
 
 
 class Sample(NamedTuple):
-    """Values of variance one at most. Each has noise of the variance `known + share * inferred`."""
+    """Observations: positions of shape (m, d), and three arrays of shape (m,).
+
+    The values are standardized. Each has the noise variance `known + shares * inferred noise`.
+    """
 
     positions: Array
     values: Array
@@ -30,19 +44,22 @@ class Sample(NamedTuple):
 
 class Hyperparameters(NamedTuple):
     log_scales: Array
+    """The kernel's hyperparameters, in the order that `kernel` describes."""
     noise: float
-    """The inferred variance."""
+    """The inferred noise variance."""
 
 
 class Posterior(NamedTuple):
-    """Of the values at some points, without their noise."""
+    """The posterior of the noise-free values at (n, d) points. Means and variances are (n,)."""
 
     points: Array
     means: Array
     variances: Array
     basis: Array
+    """`root` times the covariance of the observations with the points, shape (m, n)."""
 
     def joined(self, other: "Posterior") -> "Posterior":
+        """Return the posterior at these points followed by the other's."""
         points, *rest = zip(self, other, strict=True)
         return Posterior(np.vstack(points), *map(np.hstack, rest))
 
@@ -52,7 +69,10 @@ def prior_hyperparameters(kernel: Kernel) -> Hyperparameters:
 
 
 def fit(kernel: Kernel, sample: Sample) -> Hyperparameters:
-    """The most probable scales and noise. It always starts alike, so it needs no history."""
+    """Return the maximum a posteriori hyperparameters.
+
+    The fit always starts from the prior's medians, so it doesn't depend on earlier fits.
+    """
     prior_means = np.append(kernel.prior_means, math.log(_NOISE_MEDIAN))
     prior_stds, size = np.append(kernel.prior_stds, _NOISE_LOG_STD), len(sample.values)
     if size < 3 or not sample.values.any():
@@ -94,6 +114,7 @@ class GaussianProcess:
         self._whitened = self._root @ sample.values
 
     def at(self, points: Array) -> Posterior:
+        """Return the posterior at (n, d) points."""
         basis = self._root @ self._prior(self._sample.positions, points)
         explained = np.einsum("ij,ij->j", basis, basis)
         variances = self._kernel.variance(self._fitted.log_scales, points) - explained
@@ -104,10 +125,11 @@ class GaussianProcess:
         return np.asarray(self._whitened @ self._root / np.sum(self._root**2, axis=0))
 
     def covariance(self, a: Posterior, b: Posterior) -> Array:
+        """Return the posterior covariance between two sets of points, shape (n_a, n_b)."""
         return self._prior(a.points, b.points) - a.basis.T @ b.basis
 
     def conditioned_on(self, positions: Array, values: Array) -> "GaussianProcess":
-        """As if these had been measured too."""
+        """Return the process with these observations added, and the same hyperparameters."""
         more = positions, values, np.zeros(len(values)), np.ones(len(values))
         joined = (np.concatenate(pair) for pair in zip(self._sample, more, strict=True))
         return GaussianProcess(self._kernel, self._fitted, Sample(*joined))
@@ -117,7 +139,10 @@ class GaussianProcess:
 
 
 def _inverse_cholesky(covariance: Array) -> Array:
-    """Of Cholesky's. LAPACK is called directly: at this size its wrappers cost the most."""
+    """Return the inverse of the lower Cholesky factor of an (m, m) covariance.
+
+    LAPACK is called directly, because at this size SciPy's wrappers take most of the time.
+    """
     factor, failed_at = lapack.dpotrf(covariance, lower=1)
     if failed_at:
         raise np.linalg.LinAlgError("the covariance is not positive definite")

@@ -21,6 +21,7 @@ from diagopt.search.model.surrogate import Surrogate
 from diagopt.search.proposer import Offer, Proposer
 from diagopt.search.trials import Trials
 
+# These are the most credit that can be saved, the two ways to earn it, and the price of a point.
 _FULL_CREDIT, _FOR_A_NEW_BEST, _FOR_A_DOUBLING, _POINT_PRICE = 150.0, 5, 3, 0.1
 _MOST_PENDING = 400  # The time to fantasize pending trials grows with the cube of their number.
 _STORED_NAMES = "credit", "record", "wake_at", "paid_for"  # These are the budget's fields.
@@ -30,6 +31,8 @@ AcquisitionFactory = Callable[[Trials, Surrogate, Candidates], Acquisition | Non
 
 @dataclass
 class _Budget:
+    """The model's credit, and what is needed to tell when it has earned more."""
+
     credit: float
     best_row: int | None = None
     next_doubling: int = round(_FULL_CREDIT)

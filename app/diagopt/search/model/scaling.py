@@ -1,4 +1,11 @@
-"""Told numbers on the model's scale, where no unit, outlier or penalty can dominate the rest."""
+"""Standardizes observations, so that no unit, outlier or penalty can dominate the model.
+
+    x = number / size, raised to `floor` if it is lower
+    y = x up to `fence`, and fence + width * log(1 + (x - fence) / width) above it
+    standardized = (y - mean) / deviation
+
+Every array has the shape (m,), with one element for each observation.
+"""
 
 import sys
 from dataclasses import dataclass
@@ -8,20 +15,20 @@ import numpy as np
 
 from diagopt.search.arrays import Array, Mask
 
-_CLIFF = 20  # a gap so many times wider than the numbers on either side of it parts penalties off
-_FENCE = 1.5  # Tukey's: so many interquartile ranges above the upper quartile
-_FURTHEST = 2  # beyond the fence, in the same unit
-_LUCKIEST = 3  # how far a lone number may lie below all the others, in their range
-_LOUDEST = 1e3  # an error of so many units says nothing more
-_ENOUGH = 6  # numbers to tell that it is alone
+_CLIFF = 20  # Values are penalties above a gap so many times wider than the range on either side.
+_FENCE = 1.5  # Tukey's fence lies so many interquartile ranges above the upper quartile.
+_FURTHEST = 2  # A compressed number lies at most so many widths above the fence.
+_LUCKIEST = 3  # The lowest number is kept within so many times the others' range below them.
+_LOUDEST = 1e3  # Standardized errors are capped at this, so that their squares stay finite.
+_ENOUGH = 6  # It takes so many numbers to call the lowest an outlier.
 
 
 @dataclass(frozen=True)
 class Scaling:
-    """Linear, but for a high tail and a lone low number, which are drawn in."""
+    """A linear map, except that a high tail and a single low outlier are compressed."""
 
     size: float
-    """Numbers are first divided by it, so that nothing overflows. The rest is in that unit."""
+    """Numbers are first divided by this, so that nothing overflows. The rest is in that unit."""
     floor: float
     fence: float
     width: float
@@ -30,7 +37,7 @@ class Scaling:
 
     @classmethod
     def of(cls, numbers: Array, noise: float = 0.0) -> Self:
-        """It gives them a mean of zero, and with the known `noise` a variance of one at most."""
+        """Return a scaling to mean zero, under which numbers and `noise` vary by one at most."""
         size = max(float(np.abs(numbers).max()), noise) or 1.0
         ordered = np.sort(numbers) / size
         low, median, high = np.quantile(ordered, [0.25, 0.5, 0.75]).tolist()
@@ -44,14 +51,14 @@ class Scaling:
 
     @classmethod
     def linear(cls, numbers: Array, noise: float = 0.0) -> Self:
-        """With nothing drawn in."""
+        """Return a scaling like that of `of`, but which compresses nothing."""
         size = max(float(np.abs(numbers).max()), noise) or 1.0
         deviation = max(float((numbers / size).std()), noise / size) or 1.0
         return cls(size, -np.inf, np.inf, 1.0, float((numbers / size).mean()), deviation)
 
     @property
     def unit(self) -> float:
-        """What one on the model's scale is on the user's."""
+        """The size of one standardized unit in the user's unit."""
         return min(self.size * self.deviation, sys.float_info.max)
 
     def __call__(self, numbers: Array) -> Array:
@@ -62,19 +69,19 @@ class Scaling:
         return np.asarray((drawn_in - self.mean) / self.deviation)
 
     def undone(self, scaled: Array) -> Array:
-        """Back in the user's unit."""
+        """Return standardized numbers in the user's unit."""
         drawn_in = scaled * self.deviation + self.mean
         beyond = np.clip((drawn_in - self.fence) / self.width, 0, _FURTHEST)
         with np.errstate(over="ignore"):
             return np.nan_to_num((drawn_in + self.width * (np.expm1(beyond) - beyond)) * self.size)
 
     def variances(self, errors: Array) -> Array:
-        """On the model's scale, of standard errors in the user's unit."""
+        """Return the standardized variances for standard errors in the user's unit."""
         with np.errstate(over="ignore"):
             return np.asarray(np.minimum(errors / self.size / self.deviation, _LOUDEST) ** 2)
 
     def limit(self, at: float = 0.0) -> float:
-        """Where a limit or an aim lies, which may be far outside the numbers."""
+        """Return a limit or a value to match, standardized. It may lie far below the floor."""
         plain = min(max(at / self.size, -1e100), 1e100)
         if plain < self.floor:
             return (plain - self.mean) / self.deviation
@@ -82,7 +89,7 @@ class Scaling:
 
 
 def is_penalty(values: Array) -> Mask:
-    """Values that only say "not here": all much alike, and far above three others at least."""
+    """Return which values are penalties: much alike, and far above at least three others."""
     if len(values) < 4:
         return np.zeros(len(values), dtype=bool)
     ordered = np.sort(values) / 2

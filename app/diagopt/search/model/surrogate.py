@@ -1,7 +1,9 @@
-"""What the model makes of the trials so far: of their values, their limits and their failures.
+"""The surrogate: a Gaussian process for each objective, measured limit and kind of failure.
 
-It works on a bounded choice of trials, and fits its scales anew only when those have grown by a
-share. Both choices depend on the trials alone, so a restored search believes the same.
+It trains on at most `MOST_TRIALS` trials, and refits its hyperparameters only when the trials have
+grown by a share. Both choices depend on the trials alone, so a restored search predicts the same.
+
+`rows` index the trials, shape (m,). `points` are positions in the unit cube, shape (n, d).
 """
 
 import math
@@ -27,22 +29,30 @@ from diagopt.search.model.scaling import Scaling, is_penalty
 from diagopt.search.records import known
 from diagopt.search.trials import Trials
 
-MOST_TRIALS = 160
-_LOWEST, _NEAREST, _LATEST = 10, 50, 50  # of a longer session's; the rest are spread evenly
+MOST_TRIALS = 160  # This caps the training set, since a fit's time grows with its cube.
+# A longer session trains on so many of its best trials, of the incumbent's neighbours and of its
+# latest trials. The rest of the training set is spread evenly over its history.
+_LOWEST, _NEAREST, _LATEST = 10, 50, 50
+# Hyperparameters are refitted at each of the first trials, and then whenever the number of trials
+# has grown by this factor.
 _ALWAYS_FIT, _GROWTH = 12, 1.15
 _PREDICTABLE = 0.2  # The setting must explain this share of which trials lack an objective.
-_MOST_LIMITS = 6  # that steer the search: those that were broken most often
+_MOST_LIMITS = 6  # Only so many limits, the most often broken, get a model, to bound the time.
 
 
 class Score(NamedTuple):
+    """Names one of several objectives, by its index."""
+
     goal: int
 
 
 Quantity = Literal["value", "failure", "partial"] | Score | int
-"""A number is the index of a measured limit."""
+"""What a process models. An integer is the index of a measured limit."""
 
 
 class Regression(NamedTuple):
+    """One quantity's process, with the rows that it was trained on and their standardization."""
+
     rows: Rows
     sample: Sample
     scaling: Scaling
@@ -51,7 +61,7 @@ class Regression(NamedTuple):
 
 class Surrogate:
     def __init__(self, trials: Trials, leaders: Callable[[int, int], Rows] | None = None) -> None:
-        """`leaders(end, count)` gives the rows before `end` that matter most, if not the lowest."""
+        """`leaders(end, count)` picks the best rows before `end`; by default, the lowest."""
         self._trials, self._leaders = trials, leaders
         self._fits: dict[Quantity, tuple[Hashable, Hyperparameters, float]] = {}
         self._regressions: dict[Quantity, tuple[int, Regression | None]] = {}
@@ -64,7 +74,7 @@ class Surrogate:
 
     @property
     def rows(self) -> Rows:
-        """The told trials that it works on."""
+        """The rows of the training set, in order, shape (m,)."""
         if self._chosen[0] != self._trials.version:
             self._chosen = self._trials.version, self._choose(self._trials.size)
         return self._chosen[1]
@@ -75,7 +85,7 @@ class Surrogate:
         return self._fit("value")[0].noise
 
     def noise(self, quantity: Quantity = "value") -> float | None:
-        """The standard deviation of one reading, once any differ."""
+        """Return the inferred standard deviation of a reading, or None while all are equal."""
         fitted, unit = self._fit(quantity)
         scatter = self._trials.scatter(self.rows) if self._trials.weighted else 0.0
         return min(math.hypot(math.sqrt(fitted.noise) * unit, scatter), sys.float_info.max) or None
@@ -93,7 +103,7 @@ class Surrogate:
         return self.noise(objective) or sys.float_info.min if noise == "auto" else noise
 
     def regression(self, quantity: Quantity) -> Regression | None:
-        """None while nothing is known of it."""
+        """Return the quantity's trained process, or None while it has no observation."""
         version, found = self._regressions.get(quantity, (-1, None))
         if version != self._trials.version:
             found = None
@@ -105,7 +115,7 @@ class Surrogate:
 
     @property
     def risks(self) -> list[Quantity]:
-        """What can make a trial worthless, of all that has done so."""
+        """The kinds of failure and the limits that have spoilt a trial, and so need a model."""
         broken = (self._trials.excesses_or_nan(self.rows) > 0).sum(axis=0)
         often = np.argsort(-broken, kind="stable")[:_MOST_LIMITS].tolist()
         marks = self._marks(self.rows)
@@ -117,7 +127,7 @@ class Surrogate:
         return failures + [limit for limit in often if broken[limit]]
 
     def log_feasibility(self, risks: list[Quantity], points: Array) -> Array:
-        """That a trial at each point neither fails nor breaks a limit."""
+        """Return the log probability that a trial neither fails nor breaks a limit, shape (n,)."""
         total = np.zeros(len(points))
         for found in filter(None, map(self.regression, risks)):
             posterior = found.process.at(points)
@@ -127,7 +137,7 @@ class Surrogate:
         return total
 
     def _fit(self, quantity: Quantity) -> tuple[Hyperparameters, float]:
-        """With the unit that it has, or zero if the numbers were all alike."""
+        """Return the hyperparameters, and the `Scaling.unit` of their data or 0 if it is flat."""
         trials = self._trials
         count = end = _last_checkpoint(trials.told)
         for row in trials.pending:
@@ -135,7 +145,7 @@ class Surrogate:
         key = end, count, trials.corrections
         if quantity not in self._fits or self._fits[quantity][0] != key:
             fitted, unit = prior_hyperparameters(self._kernel), 0.0
-            if self._fitted_on[0] != key:  # all quantities share them
+            if self._fitted_on[0] != key:  # All quantities share these rows.
                 self._fitted_on = key, self._choose(end)
             if observed := self._observe(quantity, self._fitted_on[1]):
                 _, sample, scaling = observed
@@ -144,6 +154,7 @@ class Surrogate:
         return self._fits[quantity][1:]
 
     def _choose(self, end: int) -> Rows:
+        """Return the training set among the told rows before `end`."""
         trials = self._trials
         told = np.flatnonzero(~np.isnan(trials.readings[:end]))
         if len(told) <= MOST_TRIALS:
@@ -155,7 +166,7 @@ class Surrogate:
         return np.union1d(chosen, rest[spread])
 
     def _lowest(self, told: Rows) -> Rows:
-        """With the best one's neighbours."""
+        """Return the best of these rows, followed by the incumbent's nearest neighbours."""
         trials = self._trials
         ranks = np.where(trials.is_feasible(told), trials.readings[told], np.inf)
         lowest = told[_least(ranks, _LOWEST)]
@@ -164,6 +175,7 @@ class Surrogate:
         return np.append(lowest, told[_least(np.sum(apart**2, axis=1), _NEAREST)])
 
     def _observe(self, quantity: Quantity, rows: Rows) -> tuple[Rows, Sample, Scaling] | None:
+        """Return the rows that observed the quantity, their sample and its scaling, if any did."""
         trials, declared, noise, scale = self._trials, self._trials.declared, 0.0, Scaling.of
         if quantity == "failure" or quantity == "partial":
             numbers, positions = (
@@ -195,6 +207,7 @@ class Surrogate:
         return rows, Sample(positions, scaling(numbers), scaling.variances(errors), shares), scaling
 
     def _has_value(self, rows: Rows) -> Mask:
+        """Return whether each row has a real value, and not a failure or a penalty, shape (m,)."""
         readings = self._trials.readings[rows]
         has_value = np.isfinite(readings)
         has_value[has_value] = ~is_penalty(readings[has_value])
@@ -213,6 +226,7 @@ class Surrogate:
 
 
 def _last_checkpoint(count: int) -> int:
+    """Return the number of told trials, at most `count`, at which the last refit was due."""
     checkpoint = min(count, _ALWAYS_FIT)
     while checkpoint and (later := math.ceil(checkpoint * _GROWTH)) <= count:
         checkpoint = later
@@ -220,6 +234,6 @@ def _last_checkpoint(count: int) -> int:
 
 
 def _least(numbers: Array, count: int) -> Rows:
-    """Their indices, least first and then oldest first, without sorting them all."""
+    """Return the indices of the `count` least numbers, least first; the older wins a tie."""
     low = np.flatnonzero(numbers <= np.partition(numbers, count)[count])
     return low[np.argsort(numbers[low], kind="stable")[:count]]

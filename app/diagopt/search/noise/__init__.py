@@ -1,1 +1,1 @@
-"""Noise: whether there is any, what is best in spite of it, and trials that only measure it."""
+"""Noise: whether there is any, which trial is best in spite of it, and trials that measure it."""

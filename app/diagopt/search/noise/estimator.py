@@ -7,7 +7,7 @@ from diagopt.search.noise.exactness import Exactness
 from diagopt.search.records import Estimate
 from diagopt.search.trials import Trials
 
-_FEW = 5  # told trials, which say too little of the whole space
+_FEW = 5  # Fewer told trials than this say too little for a model of the whole space.
 
 
 class Estimator:
@@ -22,10 +22,14 @@ class Estimator:
         return self._surrogate.noise() if self._trials.declared.noise == "auto" else None
 
     def best(self, luckiest: Estimate) -> Estimate | None:
-        """The model's; but of few, many or sharp values, smoothing around the optima sees more."""
+        """Return the best trial by its estimate. `luckiest` is the one with the lowest reading.
+
+        The surrogate usually decides. With very few trials, very many, or little noise, smoothing
+        around the optima is more accurate.
+        """
         trials, declared = self._trials, self._trials.declared
         if trials.weighted or trials.missed or any(declared.limit_noises):
-            return estimates.best(trials, self._surrogate)  # only the model allows for these
+            return estimates.best(trials, self._surrogate)  # Only the model allows for these.
         if declared.noise == "auto" and self.noise() is None:
             return luckiest
         if _FEW <= trials.told <= MOST_TRIALS and not self._exactness.is_exact():

@@ -1,6 +1,6 @@
-"""One trial that shows whether values are exact, when the session doesn't say.
+"""The noise probe: a trial that shows whether values are exact, when the session doesn't say.
 
-A twin lies a hair's breadth from the best trial. If their values differ by a noticeable share of
+A probe lies a tiny distance from the best trial. If their values differ by a noticeable share of
 what other settings' do, that can only be noise. A descent would spend dozens of ever smaller steps
 to find that out.
 """
@@ -17,12 +17,15 @@ from diagopt.search.lattice import Point
 from diagopt.search.proposer import Offer, Proposer
 from diagopt.search.trials import Trials
 
-FINE_STEPS = 500  # a twin can be made along an axis with so many
-CLEAR = 1e-3  # noise below this share of the usual difference is no concern yet
+FINE_STEPS = 500  # A probe needs an axis with so many steps, to lie close enough.
+CLEAR = 1e-3  # Noise below this share of the usual difference between values is no concern yet.
 
-_BREADTHS = 1e-7, 1e-4, 1e-4  # of a range. Equal values may be rounded ones, so more twins follow
-_STEEPEST = 10  # a local slope, in usual differences per range
-_SAMPLE = 20  # the first trials show the usual difference; later ones gather at low values
+# These are the distances of successive probes, as shares of a range. Equal values may only be
+# rounded, so wider probes follow.
+_BREADTHS = 1e-7, 1e-4, 1e-4
+# An exact function's slope is taken to be at most so many usual differences per range.
+_STEEPEST = 10
+_SAMPLE = 20  # So many first trials set the usual difference, as later ones gather at low values.
 
 
 class NoiseProbe(Proposer):
@@ -40,7 +43,7 @@ class NoiseProbe(Proposer):
 
     @property
     def is_exact(self) -> bool | None:
-        """None until a twin has shown it."""
+        """Whether the last probe found the values exact, or None if it hasn't shown either."""
         if not self._trials.probes:
             return None
         trials, (probe, first) = self._trials, max(self._trials.probes.items())
@@ -67,6 +70,7 @@ class NoiseProbe(Proposer):
         self._is_blocked = saved.get("twins_blocked", False)
 
     def _needs_another(self, best: int) -> bool:
+        """Return whether there was no probe yet, or an inconclusive one beside an earlier best."""
         if not self._trials.probes:
             return True
         trials, (probe, first) = self._trials, max(self._trials.probes.items())
@@ -75,7 +79,10 @@ class NoiseProbe(Proposer):
         return was_inconclusive and is_elsewhere and len(trials.probes) < len(_BREADTHS)
 
     def _beside(self, row: int, reach: AllowedSet) -> Point | None:
-        """The first moves along the axis of a descent's first point, so their slopes agree."""
+        """Return an untried point very close to a trial, or None if there is none in reach.
+
+        The first probe moves along the same axis as a descent's first point, so their slopes agree.
+        """
         trials, lattice = self._trials, self._trials.lattice
         breadth = _BREADTHS[len(trials.probes)]
         free = [axis for axis in self._axes if axis not in reach.held_axes]
@@ -94,7 +101,7 @@ class NoiseProbe(Proposer):
 
 
 def usual_difference(trials: Trials, value: float, *left_out: int) -> float | None:
-    """The median distance of the first values from this one, so that no penalty sets it."""
+    """Return the median distance of the first readings from a value, or None if all equal it."""
     others = trials.readings[: min(trials.size, _SAMPLE)].tolist()
     distances = [abs(at - value) for row, at in enumerate(others) if row not in left_out]
     distances = [distance for distance in distances if 0 < distance < math.inf]

@@ -1,4 +1,8 @@
-"""Replicates once nothing is untried, until noise no longer hides the best settings."""
+"""Replicates once nothing is untried, until noise no longer hides the best settings.
+
+Means and their margins have the shape (settings, objectives). A setting stays a contender until
+another dominates it by two standard errors of each.
+"""
 
 from collections.abc import Iterator
 
