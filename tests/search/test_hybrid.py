@@ -92,13 +92,13 @@ def test_a_second_basin_is_found_and_listed():
 def test_a_descent_slides_along_a_failed_region(refusal):
     search = unit_search("hybrid", 3)
     drive(search, lambda x: refusal if x[0] + 2 * x[1] < 1.4 else bowl(x), 200)
-    assert search.sites.record == pytest.approx(0.05, abs=1e-3)
+    assert search.sites.best_value == pytest.approx(0.05, abs=1e-3)
 
 
 def test_scattered_failures_do_not_derail_a_descent():
     generator, search = np.random.default_rng(5), unit_search("hybrid", 3)
     drive(search, lambda x: FAILED if generator.random() < 0.2 else rosenbrock(x), 400)
-    assert search.sites.record < 1e-6
+    assert search.sites.best_value < 1e-6
 
 
 @pytest.mark.parametrize("dimension", [1, 2, 4])
@@ -122,7 +122,7 @@ def test_a_point_that_never_returns_holds_nothing_up():
     search = unit_search("hybrid", 2)
     search.propose()
     drive(search, bowl, 80)
-    assert search.sites.record < 1e-9
+    assert search.sites.best_value < 1e-9
 
 
 def test_a_restored_search_continues_exactly_with_points_out():

@@ -51,7 +51,7 @@ def test_with_noise_the_best_is_the_best_estimate_not_the_luckiest_reading():
         assert peak(best.x) > 0.98
         assert best.standard_error < 0.01
         errors.append(abs(best.estimate - peak(best.x)) / best.standard_error)
-        flattery.append(-state.search.sites.record - best.estimate)
+        flattery.append(-state.search.sites.best_value - best.estimate)
     assert median(errors) < 2
     assert min(flattery) > 0
 

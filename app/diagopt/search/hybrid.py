@@ -46,12 +46,12 @@ class HybridSearch(SharingSearch):
         return self._attempt("estimate", self._estimator.noise)
 
     def best(self) -> Estimate | None:
-        luckiest, declared = super().best(), self._declared
-        if luckiest is None or not (declared.has_noise or any(declared.limit_noises)):
-            return luckiest
+        as_read, declared = super().best(), self._declared
+        if as_read is None or not (declared.has_noise or any(declared.limit_noises)):
+            return as_read
         if not self._estimate:
-            found = self._attempt("estimate", lambda: [self._estimator.best(luckiest)])
+            found = self._attempt("estimate", lambda: [self._estimator.best(as_read)])
             self._estimate = found or [
-                luckiest._replace(standard_error=declared.known_noise or None)
+                as_read._replace(standard_error=declared.known_noise or None)
             ]
         return self._estimate[0]

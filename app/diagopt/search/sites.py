@@ -63,7 +63,7 @@ class Sites:
         return self.trials[trial - 1]
 
     @property
-    def record(self) -> float | None:
+    def best_value(self) -> float | None:
         """The paper's f_min."""
         return self.best.value if self.best else None
 

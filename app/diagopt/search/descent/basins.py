@@ -77,7 +77,7 @@ class Basins:
             descent.plan_stencil(trials)
         self.descents.append(descent)
 
-    def second_opinion(self, trials: Trials, best: int) -> Descent | None:
+    def centre_descent(self, trials: Trials, best: int) -> Descent | None:
         """Return the descent from the cube's centre, while it may run without credit.
 
         It begins once the user's best point has been followed up, because the lowest of some
@@ -150,7 +150,7 @@ class Basins:
             self.unscreened.append(trials.size)  # Another label may deserve a descent of its own.
         return position
 
-    def start(self, allowed: AllowedSet, best: int, is_best_worthy: bool) -> bool:
+    def start(self, allowed: AllowedSet, best: int, may_start_at_best: bool) -> bool:
         """Consider the most promising start, and return whether there was one."""
         trials, is_inside = allowed.trials, allowed.window.contains
         if len(self.descents) >= _MAX_DESCENTS:  # Those at other held settings make room.
@@ -158,7 +158,7 @@ class Basins:
         if len(self.descents) >= _MAX_DESCENTS:
             return False
         busy = {row for one in self.descents for row in (one.centre, *one.round.awaited)}
-        if is_best_worthy and best not in busy:
+        if may_start_at_best and best not in busy:
             row = best
         elif self.candidates and self.credit > 0:
             row = self.candidates.pop(0)

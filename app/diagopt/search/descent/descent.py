@@ -4,7 +4,7 @@ The region is an ellipsoid around the best point so far. Each round is one of:
 
     stencil   a point each way along each axis, where too little is known for a model
     step      to the model's minimum in the region; the region grows or shrinks by the outcome
-    probe     along the slope that the model is least sure of, before a poor step is blamed on size
+    geometry  along the slope that the model is least sure of, before a poor step is blamed on size
 
 An axis whose levels are too far apart for the region is frozen. At the end the adjacent levels of
 frozen axes are tried, and if one is better the descent begins anew from there.
@@ -40,7 +40,7 @@ _POOR, _GOOD = 0.1, 0.7
 # This scales the radius after a poor step, gently, as that step improves the next model.
 _SHRINK = 0.75
 # A model is trusted if its `slope_std` is below the first, and useless above the second.
-_SOUND, _BLIND = 1.0, 10.0
+_SOUND_STD, _USELESS_STD = 1.0, 10.0
 _SMALLEST_RADIUS = 1e-9  # A descent has converged at this radius, in the unit cube.
 _SHORTEST_STEP = 0.003  # A step below this share of the radius shrinks the region instead.
 _SETTLED = 3  # A descent ends when `ModelState.settled` reaches this.
@@ -183,8 +183,8 @@ class Descent:
         self.watch.look(near, model, self.region)
         limits = walls.around(reach, self.centre, region.axes, frame, near)
         position = None
-        if model.slope_std > (_SOUND if state.is_stuck else _BLIND):
-            position = self._probe(model, reach, frame, limits)
+        if model.slope_std > (_SOUND_STD if state.is_stuck else _USELESS_STD):
+            position = self._geometry_step(model, reach, frame, limits)
         if position is None:
             step, gain = self.aim(model, trials, near, limits)
             position = self._step(step, gain, reach, frame)
@@ -204,10 +204,10 @@ class Descent:
         old_hessian = frame.T @ state.hessian @ frame * min(state.unit / unit, _MAX_GROWTH)
         model = fit(near.offsets, near.rises / unit, old_hessian)
         state.hessian, state.unit = inverse.T @ model.hessian @ inverse, unit
-        state.is_sound = model.slope_std < _SOUND
+        state.is_sound = model.slope_std < _SOUND_STD
         return model
 
-    def _probe(
+    def _geometry_step(
         self, model: Quadratic, reach: AllowedSet, frame: Array, limits: walls.Walls
     ) -> Array | None:
         """Return a position along the least known slope, or None if no new one would help."""
@@ -224,7 +224,7 @@ class Descent:
         if abs(offset @ direction) < 0.1 or not reach.is_new(position):
             self.state.is_sound = True  # The model can't be improved here.
             return None
-        self.state.is_stuck &= model.slope_std > _BLIND
+        self.state.is_stuck &= model.slope_std > _USELESS_STD
         return position
 
     def aim(

@@ -123,7 +123,7 @@ class Descents(Proposer):
         tactics: Exact | Noisy = Exact(allowed, basins)
         if trials.declared.has_noise:
             tactics = Noisy(allowed, basins, self._noise())
-        favoured = None if best is None else basins.second_opinion(trials, best)
+        favoured = None if best is None else basins.centre_descent(trials, best)
         for descent in filter(partial(_is_in_reach, allowed), basins.descents):
             with self._giving_up_on(descent):
                 if (position := basins.stencil_point(reach, descent)) is not None:

@@ -56,11 +56,11 @@ def smooth(
     squares = cdist(offsets, offsets, "sqeuclidean")
     extent = float(np.sqrt(squares[0].mean())) or 1.0
     fits = [_fit(squares, rises - rises.mean(), extent * length) for length in _LENGTHS]
-    _, length, variance, strengths, modes = min(fits, key=lambda fit: fit[0])
-    weights = modes @ ((rises - rises.mean()) @ modes / (strengths + 1))
-    level = modes.sum(axis=0) / (strengths + 1)  # The mean is uncertain too.
-    errors = modes**2 @ (strengths / (strengths + 1)) + (modes @ level) ** 2 / (
-        level @ modes.sum(0)
+    _, length, variance, eigenvalues, vectors = min(fits, key=lambda fit: fit[0])
+    weights = vectors @ ((rises - rises.mean()) @ vectors / (eigenvalues + 1))
+    level = vectors.sum(axis=0) / (eigenvalues + 1)  # The mean is uncertain too.
+    errors = vectors**2 @ (eigenvalues / (eigenvalues + 1)) + (vectors @ level) ** 2 / (
+        level @ vectors.sum(0)
     )
     errors = np.sqrt(errors)
 
@@ -85,8 +85,8 @@ def best_around(trials: Trials, seeds: list[int], noise: float) -> Estimate:
 
 def _fit(squares: Array, values: Array, length: float) -> tuple[float, float, float, Array, Array]:
     """Return the cost, the length, the best variance, and the kernel's eigenvalues and vectors."""
-    spectrum, modes = np.linalg.eigh(np.exp(-squares / length**2 / 2))
-    strengths = _VARIANCES * np.maximum(spectrum, 0)
-    costs = np.sum((values @ modes) ** 2 / (strengths + 1) + np.log1p(strengths), axis=1)
+    spectrum, vectors = np.linalg.eigh(np.exp(-squares / length**2 / 2))
+    eigenvalues = _VARIANCES * np.maximum(spectrum, 0)
+    costs = np.sum((values @ vectors) ** 2 / (eigenvalues + 1) + np.log1p(eigenvalues), axis=1)
     best = costs.argmin()
-    return costs[best], length, _VARIANCES[best, 0], strengths[best], modes
+    return costs[best], length, _VARIANCES[best, 0], eigenvalues[best], vectors

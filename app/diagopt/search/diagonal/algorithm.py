@@ -40,7 +40,7 @@ class DiagonalSearch(Search):
         return self._start_trial(vertex.point, "vertex")
 
     def _reconsider(self, trial: int) -> None:
-        record, old = self.sites.record, self._phase.old_record
+        record, old = self.sites.best_value, self._phase.old_record
         if record is None or (old is not None and old < record):  # the old record was false
             self._phase.old_record = None
 
@@ -52,7 +52,7 @@ class DiagonalSearch(Search):
 
     def _advance(self) -> None:
         """One iteration of the paper: select once, then cut from the smallest box up."""
-        record, old = self.sites.record, self._phase.old_record
+        record, old = self.sites.best_value, self._phase.old_record
         improved = record is not None and (old is None or record <= old - _PHASE_GAIN * abs(old))
         last_group = self._phase.begin_iteration(
             self.lattice.dimension, self.groups(), record, improved

@@ -131,7 +131,7 @@ class Vertices(Proposer):
 
     def _advance(self) -> bool:
         """An iteration among the boxes with known values. A cut needs none, so it never waits."""
-        ranking, record = self._partition.ranking, self._trials.sites.record
+        ranking, record = self._partition.ranking, self._trials.sites.best_value
         largest = next(ranking.lowest_dots(), None)
         if largest is not None and record is not None:
             # Descents do the work of the paper's local phase, so only the N largest sizes compete.

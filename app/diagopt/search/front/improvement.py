@@ -121,7 +121,7 @@ class HypervolumeImprovement(Acquisition):
             sides = np.stack([self._boxes.lows[:, axis], self._boxes.highs[:, axis]])
             edges, places = np.unique(sides, return_inverse=True)
             below, (low, high) = (
-                _expected_below(edges[:, None], marginals, aim),
+                _expected_improvement(edges[:, None], marginals, aim),
                 places.reshape(2, -1),
             )
             gains *= np.maximum(below[high] - below[low], 0)
@@ -130,7 +130,7 @@ class HypervolumeImprovement(Acquisition):
         return np.asarray(np.log(gains.sum(axis=0) + 1e-12 * spread))
 
 
-def _expected_below(edges: Array, marginals: Marginals, aim: float | None) -> Array:
+def _expected_improvement(edges: Array, marginals: Marginals, aim: float | None) -> Array:
     """Return G for (e, 1) edges, shape (e, n). With an aim, the loss is the distance from it."""
 
     def shortfall(limits: Array | float) -> Array:

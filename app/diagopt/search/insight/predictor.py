@@ -126,9 +126,9 @@ class Predictor:
 
     def _in_own_unit(self, means: Array, variances: Array) -> Prediction:
         """Where the scale isn't linear, two errors span the further end of the interval."""
-        plain, reach = self.scaling.undone(means), 2 * np.sqrt(variances)
+        plain, reach = self.scaling.inverse(means), 2 * np.sqrt(variances)
         with np.errstate(over="ignore"):
-            errors = self.scaling.undone(means + reach) / 2 - plain / 2
+            errors = self.scaling.inverse(means + reach) / 2 - plain / 2
         return Prediction(plain, np.nan_to_num(errors))
 
 

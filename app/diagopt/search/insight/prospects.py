@@ -44,7 +44,7 @@ def expected_gain(predictor: Predictor, candidates: Candidates, best: Array, aim
         return 0.0
     posterior, chances = process.at(points), aim.chance(points)
     hopes = (
-        aim.losses(predictor.scaling.undone(posterior.means) / unit)
+        aim.losses(predictor.scaling.inverse(posterior.means) / unit)
         - 2 * np.sqrt(posterior.variances)
         - np.log(np.maximum(chances, 1e-9))
     )
@@ -52,7 +52,7 @@ def expected_gain(predictor: Predictor, candidates: Candidates, best: Array, aim
     posterior = process.at(np.vstack([best, points[kept]]))
     strengths, shapes = np.linalg.eigh(process.covariance(posterior, posterior))
     spread = shapes * np.sqrt(np.maximum(strengths, 0))
-    worlds = predictor.scaling.undone(
+    worlds = predictor.scaling.inverse(
         posterior.means + rng.normal(size=(_WORLDS, len(spread))) @ spread.T
     )
     floor = max(aim.floor, _plateau(predictor)) if aim.match is None else aim.floor

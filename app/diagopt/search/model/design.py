@@ -15,7 +15,7 @@ from diagopt.search.lattice import LabelAxis
 from diagopt.search.trials import Trials
 
 _LATEST = 256  # A new point keeps its distance from so many of the latest trials.
-LENGTH = 5  # The initial design has so many points.
+_INITIAL_POINTS = 5  # The initial design has so many points.
 _CANDIDATES = 100  # Each point of the design is the best of so many.
 _MIXTURE_EDGES = 0.6  # As in Scheffé's designs, a mixture opens with pure parts and simple blends.
 # Each label beyond the first number earns its list two trials of taking turns, up to the second.
@@ -24,7 +24,7 @@ _SHORT_LIST, _MOST_LISTING = 17, 60
 
 def is_over(trials: Trials) -> bool:
     """Return whether there are enough trials and results for the acquisition to take over."""
-    return trials.sites.points_tried >= LENGTH + len(trials.probes) and trials.told >= 3
+    return trials.sites.points_tried >= _INITIAL_POINTS + len(trials.probes) and trials.told >= 3
 
 
 def long_lists(trials: Trials) -> list[int]:
@@ -61,12 +61,12 @@ def with_rare_labels(allowed: AllowedSet, points: Array, axes: list[int], rng: G
 def novelty(trials: Trials, points: Array) -> Array:
     """Return the squared distance to the nearest trial, less the uses of its labels, shape (n,)."""
     latest = trials.positions[max(trials.size - _LATEST, 0) : trials.size]
-    numbers, worn = trials.lattice.number_axes, np.zeros(len(points))
+    numbers, label_uses = trials.lattice.number_axes, np.zeros(len(points))
     squares = cdist(points[:, numbers], latest[:, numbers], "sqeuclidean")
     for index, uses in _label_uses(trials).items():
         squares += points[:, index, None] != latest[:, index]
-        worn += uses[np.rint(points[:, index] * (len(uses) - 1)).astype(int)]
-    return np.asarray(squares.min(axis=1, initial=trials.dimension) - worn)
+        label_uses += uses[np.rint(points[:, index] * (len(uses) - 1)).astype(int)]
+    return np.asarray(squares.min(axis=1, initial=trials.dimension) - label_uses)
 
 
 def _label_uses(trials: Trials) -> dict[int, Array]:

@@ -28,7 +28,7 @@ _NUMBER_LENGTH, _LABEL_LENGTH = 0.3, 0.7
 _SURFACE, _SLOPE, _BEND, _EFFECT = 0.6, 0.15, 0.05, 0.15
 # This replaces `_EFFECT` with several objectives, since a cost or a mass is mostly a sum over
 # labels.
-_PRICE = 0.4
+_TRADE_OFF_EFFECT = 0.4
 _LENGTH_LOG_STD, _VARIANCE_LOG_STD = 1.6, 1.0  # These are the priors' standard deviations.
 # Descriptors are often beside the point, so they count for little until the values bear them out.
 _DESCRIBED_LENGTH, _DESCRIBED_TREND, _DESCRIBED_LOG_STD = 1.5, 0.01, 2.5
@@ -40,16 +40,20 @@ class Kernel:
         self._numbers, self._labels = lattice.number_axes, lattice.label_axes
         self._steps = np.array([lattice.axes[index].steps for index in self._labels])
         labelled = [axis for axis in lattice.axes if isinstance(axis, LabelAxis)]
-        self._described = {n: _described(a) for n, a in enumerate(labelled) if a.descriptors}
+        self._descriptors = {
+            n: _descriptor_table(a) for n, a in enumerate(labelled) if a.descriptors
+        }
         lengths = [(_NUMBER_LENGTH, _LENGTH_LOG_STD)] * len(self._numbers)
-        for table in self._described.values():
+        for table in self._descriptors.values():
             width = table.shape[1]
             lengths += [(_DESCRIBED_LENGTH * math.sqrt(width), _DESCRIBED_LOG_STD)] * width
         lengths += [(_LABEL_LENGTH, _LENGTH_LOG_STD)] * len(labelled)
         variances = [(variance, _VARIANCE_LOG_STD) for variance in (_SURFACE, _SLOPE, _BEND)]
-        variances += [(_DESCRIBED_TREND, _DESCRIBED_LOG_STD)] * len(self._described)
-        variances += [(_PRICE if has_trade_offs else _EFFECT, _VARIANCE_LOG_STD)] * len(labelled)
-        weights = [(length**-2 / lattice.dimension, prior_stds) for length, prior_stds in lengths]
+        variances += [(_DESCRIBED_TREND, _DESCRIBED_LOG_STD)] * len(self._descriptors)
+        variances += [(_TRADE_OFF_EFFECT if has_trade_offs else _EFFECT, _VARIANCE_LOG_STD)] * len(
+            labelled
+        )
+        weights = [(length**-2 / lattice.dimension, std) for length, std in lengths]
         medians, self.prior_stds = np.array(weights + variances).T
         self.prior_means, self._length_count = np.log(medians), len(lengths)
 
@@ -94,7 +98,7 @@ class Kernel:
         """
         numbers = points[:, self._numbers]
         labels = np.rint(points[:, self._labels] * self._steps).astype(np.intp).T
-        described = [table[labels[index]] for index, table in self._described.items()]
+        described = [table[labels[index]] for index, table in self._descriptors.items()]
         trends = [*_legendre(numbers), *(np.hstack(_legendre(part)) for part in described)]
         return np.hstack([numbers, *described]), trends, labels
 
@@ -139,16 +143,16 @@ def _legendre(numbers: Array) -> tuple[Array, Array]:
     return share * math.sqrt(3) * x, share * math.sqrt(5) / 2 * (3 * x * x - 1)
 
 
-def _described(axis: LabelAxis) -> Array:
+def _descriptor_table(axis: LabelAxis) -> Array:
     """Return the descriptors, shape (labels, k), scaled so that their units don't matter."""
-    table = _spanning(np.array(axis.descriptors).T)
+    table = _normalized(np.array(axis.descriptors).T)
     if table.shape[1] > _MOST_DESCRIPTORS:
         labels, strengths, _ = np.linalg.svd(table - table.mean(axis=0), full_matrices=False)
-        table = _spanning(labels[:, strengths >= strengths[0] / 100][:, :_MOST_DESCRIPTORS])
+        table = _normalized(labels[:, strengths >= strengths[0] / 100][:, :_MOST_DESCRIPTORS])
     return table
 
 
-def _spanning(table: Array) -> Array:
+def _normalized(table: Array) -> Array:
     """Return the table with each column scaled to run from 0 to 1."""
     rises = table / 2 - table.min(axis=0) / 2
     return np.asarray(rises / np.maximum(rises.max(axis=0), 1e-300))

@@ -18,8 +18,8 @@ from diagopt.search.arrays import Array, Mask
 _CLIFF = 20  # Values are penalties above a gap so many times wider than the range on either side.
 _FENCE = 1.5  # Tukey's fence lies so many interquartile ranges above the upper quartile.
 _FURTHEST = 2  # A compressed number lies at most so many widths above the fence.
-_LUCKIEST = 3  # The lowest number is kept within so many times the others' range below them.
-_LOUDEST = 1e3  # Standardized errors are capped at this, so that their squares stay finite.
+_LOWEST_OUTLIER = 3  # The lowest number is kept within so many times the others' range below them.
+_LARGEST_ERROR = 1e3  # Standardized errors are capped at this, so that their squares stay finite.
 _ENOUGH = 6  # It takes so many numbers to call the lowest an outlier.
 
 
@@ -43,11 +43,11 @@ class Scaling:
         low, median, high = np.quantile(ordered, [0.25, 0.5, 0.75]).tolist()
         floor, top = float(ordered[0]), float(ordered[-1])
         if len(ordered) >= _ENOUGH and (second := float(ordered[1])) < top:
-            floor = max(floor, second - _LUCKIEST * (top - second))
+            floor = max(floor, second - _LOWEST_OUTLIER * (top - second))
         width = max(high - low, (median - floor) / 2) or top - floor or 1.0
-        drawn_in = cls(size, floor, high + _FENCE * width, width)(numbers)
-        deviation = max(width * float((drawn_in / width).std()), noise / size) or 1.0
-        return cls(size, floor, high + _FENCE * width, width, float(drawn_in.mean()), deviation)
+        compressed = cls(size, floor, high + _FENCE * width, width)(numbers)
+        deviation = max(width * float((compressed / width).std()), noise / size) or 1.0
+        return cls(size, floor, high + _FENCE * width, width, float(compressed.mean()), deviation)
 
     @classmethod
     def linear(cls, numbers: Array, noise: float = 0.0) -> Self:
@@ -65,20 +65,22 @@ class Scaling:
         with np.errstate(over="ignore"):
             plain = np.maximum(numbers / self.size, self.floor)
             beyond = np.log1p(np.maximum(plain - self.fence, 0) / self.width)
-        drawn_in = np.minimum(plain, self.fence) + self.width * np.minimum(beyond, _FURTHEST)
-        return np.asarray((drawn_in - self.mean) / self.deviation)
+        compressed = np.minimum(plain, self.fence) + self.width * np.minimum(beyond, _FURTHEST)
+        return np.asarray((compressed - self.mean) / self.deviation)
 
-    def undone(self, scaled: Array) -> Array:
+    def inverse(self, scaled: Array) -> Array:
         """Return standardized numbers in the user's unit."""
-        drawn_in = scaled * self.deviation + self.mean
-        beyond = np.clip((drawn_in - self.fence) / self.width, 0, _FURTHEST)
+        compressed = scaled * self.deviation + self.mean
+        beyond = np.clip((compressed - self.fence) / self.width, 0, _FURTHEST)
         with np.errstate(over="ignore"):
-            return np.nan_to_num((drawn_in + self.width * (np.expm1(beyond) - beyond)) * self.size)
+            return np.nan_to_num(
+                (compressed + self.width * (np.expm1(beyond) - beyond)) * self.size
+            )
 
     def variances(self, errors: Array) -> Array:
         """Return the standardized variances for standard errors in the user's unit."""
         with np.errstate(over="ignore"):
-            return np.asarray(np.minimum(errors / self.size / self.deviation, _LOUDEST) ** 2)
+            return np.asarray(np.minimum(errors / self.size / self.deviation, _LARGEST_ERROR) ** 2)
 
     def limit(self, at: float = 0.0) -> float:
         """Return a limit or a value to match, standardized. It may lie far below the floor."""

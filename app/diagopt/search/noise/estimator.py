@@ -21,8 +21,8 @@ class Estimator:
         """Return the inferred standard deviation of a reading, if its size wasn't declared."""
         return self._surrogate.noise() if self._trials.declared.noise == "auto" else None
 
-    def best(self, luckiest: Estimate) -> Estimate | None:
-        """Return the best trial by its estimate. `luckiest` is the one with the lowest reading.
+    def best(self, as_read: Estimate) -> Estimate | None:
+        """Return the best trial by its estimate. `as_read` is the one with the lowest reading.
 
         The surrogate usually decides. With very few trials, very many, or little noise, smoothing
         around the optima is more accurate.
@@ -31,7 +31,7 @@ class Estimator:
         if trials.weighted or trials.missed or any(declared.limit_noises):
             return estimates.best(trials, self._surrogate)  # Only the model allows for these.
         if declared.noise == "auto" and self.noise() is None:
-            return luckiest
+            return as_read
         if _FEW <= trials.told <= MOST_TRIALS and not self._exactness.is_exact():
             return estimates.best(trials, self._surrogate)
         return self._descents.estimate()

@@ -14,8 +14,8 @@ _OVERDUE = 60
 
 
 class Exactness:
-    def __init__(self, trials: Trials, probes: NoiseProbe, surrogate: Surrogate) -> None:
-        self._trials, self._probe, self._surrogate = trials, probes, surrogate
+    def __init__(self, trials: Trials, probe: NoiseProbe, surrogate: Surrogate) -> None:
+        self._trials, self._probe, self._surrogate = trials, probe, surrogate
         axes = [trials.lattice.axes[index] for index in trials.lattice.number_axes]
         self.has_room = any(axis.steps >= _DESCENT_STEPS for axis in axes)
         """Whether some axis is fine enough for descents."""
@@ -26,7 +26,7 @@ class Exactness:
         if not self.has_room or trials.missed or any(declared.limit_noises):
             return False
         if declared.has_noise:
-            usual = usual_difference(trials, trials.sites.record or 0.0) or 0.0
+            usual = usual_difference(trials, trials.sites.best_value or 0.0) or 0.0
             return 0 < declared.known_noise < CLEAR * usual
         return self._probe.is_exact if self._probe.is_possible else self._looks_exact()
 

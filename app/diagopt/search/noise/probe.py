@@ -22,7 +22,7 @@ CLEAR = 1e-3  # Noise below this share of the usual difference between values is
 
 # These are the distances of successive probes, as shares of a range. Equal values may only be
 # rounded, so wider probes follow.
-_BREADTHS = 1e-7, 1e-4, 1e-4
+_DISTANCES = 1e-7, 1e-4, 1e-4
 # An exact function's slope is taken to be at most so many usual differences per range.
 _STEEPEST = 10
 _SAMPLE = 20  # So many first trials set the usual difference, as later ones gather at low values.
@@ -52,8 +52,8 @@ class NoiseProbe(Proposer):
         usual = usual_difference(trials, value, first, probe)
         if not 0 < difference < math.inf or usual is None:
             return None
-        breadth = float(np.abs(trials.positions[probe] - trials.positions[first]).max())
-        return difference < usual * max(CLEAR, _STEEPEST * breadth)
+        distance = float(np.abs(trials.positions[probe] - trials.positions[first]).max())
+        return difference < usual * max(CLEAR, _STEEPEST * distance)
 
     def offers(self, allowed: AllowedSet) -> Iterator[Offer]:
         best = allowed.reach.best_row()
@@ -76,7 +76,7 @@ class NoiseProbe(Proposer):
         trials, (probe, first) = self._trials, max(self._trials.probes.items())
         was_inconclusive = trials.readings[probe] in (math.inf, trials.readings[first])
         is_elsewhere = best != first and trials.size > probe + trials.dimension
-        return was_inconclusive and is_elsewhere and len(trials.probes) < len(_BREADTHS)
+        return was_inconclusive and is_elsewhere and len(trials.probes) < len(_DISTANCES)
 
     def _beside(self, row: int, reach: AllowedSet) -> Point | None:
         """Return an untried point very close to a trial, or None if there is none in reach.
@@ -84,16 +84,16 @@ class NoiseProbe(Proposer):
         The first probe moves along the same axis as a descent's first point, so their slopes agree.
         """
         trials, lattice = self._trials, self._trials.lattice
-        breadth = _BREADTHS[len(trials.probes)]
+        distance = _DISTANCES[len(trials.probes)]
         free = [axis for axis in self._axes if axis not in reach.held_axes]
         for axes in free if trials.probes else free[:1], free[-1:]:
             levels = list(trials.point(row))
             for index in axes:
                 steps = lattice.axes[index].steps
-                move = max(round(breadth * steps), 1)
+                move = max(round(distance * steps), 1)
                 levels[index] += move if 2 * levels[index] <= steps else -move
             point = reach.nearest(tuple(levels), thorough=False)
-            if point is None or not trials.is_apart(point, breadth / 100):
+            if point is None or not trials.is_apart(point, distance / 100):
                 continue
             if np.abs(lattice.position(point) - trials.positions[row]).max() < 2 / FINE_STEPS:
                 return point
