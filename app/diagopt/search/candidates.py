@@ -30,11 +30,10 @@ class Candidates:
         self._lattice, self.held_axes = lattice, window.held_axes
         self._rules = lattice.rules if rules is None else rules
         self._low, self._high = map(lattice.vector, window.corners)
+        sides = zip(lattice.axes, window.low, window.high, strict=True)
         self._levels = {
             index: np.array([axis.position(level) for level in range(low, high + 1)])
-            for index, (axis, low, high) in enumerate(
-                zip(lattice.axes, window.low, window.high, strict=True)
-            )
+            for index, (axis, low, high) in enumerate(sides)
             if axis.steps <= _LISTED_LEVELS
         }
         self._gaps = np.array([1 / axis.steps for axis in lattice.axes])
@@ -61,14 +60,12 @@ class Candidates:
             return leaders
         size, labels = self._lattice.dimension, self._lattice.label_axes
         points = leaders[rng.integers(len(leaders), size=count)]
-        is_changed = rng.random((count, size)) < rng.choice(
-            [0.5 / size, 1.5 / size, 0.6], (count, 1)
-        )
+        rates = [0.5 / size, 1.5 / size, 0.6]  # These change one, a few or most parameters.
+        is_changed = rng.random((count, size)) < rng.choice(rates, (count, 1))
         is_changed[np.arange(count), rng.integers(size, size=count)] = True
         moves = scale * rng.normal(size=(count, size)) * 10 ** rng.uniform(*_MOVES, (count, 1))
-        changed = points + np.sign(moves) * np.maximum(
-            np.abs(moves) * (self._high - self._low), self._gaps
-        )
+        lengths = np.maximum(np.abs(moves) * (self._high - self._low), self._gaps)
+        changed = points + np.sign(moves) * lengths
         changed[:, labels] = self._uniform(count, rng)[:, labels]
         return self._admitted(self.project(np.where(is_changed, changed, points)))
 
@@ -78,9 +75,8 @@ class Candidates:
         if region := self._lattice.region:
             points = np.clip(region.pull_in(points, self.held_axes), self._low, self._high)
         for index, levels in self._levels.items():
-            points[:, index] = levels[
-                np.searchsorted((levels[1:] + levels[:-1]) / 2, points[:, index])
-            ]
+            midpoints = (levels[1:] + levels[:-1]) / 2
+            points[:, index] = levels[np.searchsorted(midpoints, points[:, index])]
         return points
 
     def holds(self, points: Array) -> Mask:

@@ -93,9 +93,8 @@ class Gate:
         self.vertex_steps, journeys = saved.get("travel", (0, {}))
         if old := saved.get("journeys"):  # An earlier release had one journey, always to a vertex.
             self.vertex_steps = max(old["spent"] - len(self._trials.vertex_rows), 0)
-            journeys = (
-                {old["machine"]: (old["aim"], "vertex", old["last_row"])} if old["aim"] else {}
-            )
+            journey = old["aim"], "vertex", old["last_row"]
+            journeys = {old["machine"]: journey} if old["aim"] else {}
         self.journeys = {key: _Journey(tuple(aim), *rest) for key, (aim, *rest) in journeys.items()}
 
     def _has_gone_wrong(self, row: int | None) -> bool:

@@ -44,10 +44,9 @@ class Schedule:
         lattice = trials.lattice
         is_fine = all(axis.steps >= FINE_STEPS for axis in lattice.axes)
         self._is_smooth = is_fine and not lattice.label_axes
-        self._model_trials = 2 * sum(lattice.axes[index].steps for index in lattice.label_axes)
-        self._model_trials += max(
-            _LEAST_MODEL_TRIALS, _MODEL_TRIALS_PER_PARAMETER * lattice.dimension
-        )
+        for_labels = 2 * sum(lattice.axes[index].steps for index in lattice.label_axes)
+        for_parameters = _MODEL_TRIALS_PER_PARAMETER * lattice.dimension
+        self._model_trials = for_labels + max(_LEAST_MODEL_TRIALS, for_parameters)
 
     def turns(self, allowed: AllowedSet, leaders: list[Proposer] | None) -> Iterator[Turn]:
         """Yield the turns in order. Without `leaders`, as after a fault, `local` leads."""
@@ -91,11 +90,8 @@ class Schedule:
         if not count:
             return [local]
         is_exact_value = self.exactness.is_exact()
-        if (
-            is_exact_value is None
-            and self._is_smooth
-            and not (trials.pending or trials.model_trials)
-        ):
+        is_descending = self._is_smooth and not (trials.pending or trials.model_trials)
+        if is_exact_value is None and is_descending:
             return [probe, local]
         if is_exact_value is None and self.exactness.is_probe_due():
             return [probe, model, local]

@@ -5,7 +5,6 @@ shape (capacity, d). An argument `rows` picks m trials.
 """
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -125,12 +124,8 @@ class Trials:
     def point(self, row: int) -> Point:
         return self.sites.trials[row].point
 
-    def excesses(self, rows: Iterable[int]) -> Array:
-        """Return how far each trial is beyond each limit, shape (m, limits). None may be failed."""
-        return np.array([self.sites.trials[row].excess for row in rows])
-
-    def excesses_or_nan(self, rows: Rows) -> Array:
-        """Return the excesses, shape (m, limits), with NaN for a failed trial."""
+    def excesses(self, rows: Rows) -> Array:
+        """Return how far each trial is beyond each limit, shape (m, limits); NaN if unread."""
         none = (np.nan,) * len(self.merit.weights)
         excesses = [self.sites.trials[row].excess or none for row in rows.tolist()]
         return np.array(excesses).reshape(len(rows), len(none))
@@ -185,18 +180,14 @@ class Trials:
     def adjacent(self, row: int, axis: int) -> list[float]:
         """Return the positions of the levels on either side of a trial's, or of other labels."""
         scale, level = self.lattice.axes[axis], self.point(row)[axis]
-        levels = (
-            range(scale.steps + 1) if axis in self.lattice.label_axes else (level - 1, level + 1)
-        )
+        is_label = axis in self.lattice.label_axes
+        levels = range(scale.steps + 1) if is_label else (level - 1, level + 1)
         return [scale.position(at) for at in levels if 0 <= at <= scale.steps and at != level]
 
     def distances(self, rows: list[int], row: int) -> Array:
         """Return the maximum-norm distances from `row`, shape (m,). Other labels are far away."""
-        return np.asarray(
-            np.abs((self.positions[rows] - self.positions[row]) * self._index.metric).max(
-                1, initial=0
-            )
-        )
+        offsets = (self.positions[rows] - self.positions[row]) * self._index.metric
+        return np.asarray(np.abs(offsets).max(axis=1, initial=0))
 
     def nearest(self, position: Array, count: int) -> tuple[Rows, Array]:
         """Return the nearest rows with the same labels, and their distances, nearest first."""

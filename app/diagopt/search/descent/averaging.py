@@ -42,10 +42,8 @@ def finish_round(descent: Descent, trials: Trials) -> bool:
 
 
 def begin_round(descent: Descent, reach: AllowedSet, noise: float) -> Array | None:
-    """Return the next position to measure, shape (d,), or None if the region changed instead."""
+    """Return the next position to measure, or None. The centre must be feasible."""
     trials, region, averaging = reach.trials, descent.region, descent.averaging
-    if not trials.is_feasible(descent.centre):
-        return descent.begin_round(reach)
     near = neighbours(trials, descent.centre, region.axes, invert(region.frame))
     rises = 2 * np.abs(near.rises[: len(region.axes) + 1] / _CLEAR_RISE)
     averaging.is_clear = bool(region.shape.size and (rises > noise).any())

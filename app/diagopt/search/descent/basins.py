@@ -108,9 +108,8 @@ class Basins:
         """Freeze the held axes of a descent."""
         lost = [axis for axis in axes if axis in descent.region.axes]
         if lost and descent.freeze(trials, np.isin(descent.region.axes, lost)):
-            self.held_axes = sorted(
-                {*self.held_axes, *(a for a in lost if trials.lattice.axes[a].is_fine)}
-            )
+            continuous = (axis for axis in lost if trials.lattice.axes[axis].is_fine)
+            self.held_axes = sorted({*self.held_axes, *continuous})
 
     def release(self, held_axes: list[int]) -> None:
         """Begin anew from the best, if a frozen axis isn't held any more."""
@@ -135,9 +134,8 @@ class Basins:
         told = [row for row in self.unscreened if not math.isnan(trials.values[row])]
         self.unscreened = [row for row in self.unscreened if math.isnan(trials.values[row])]
         if found := [row for row in told if _is_low(trials, row)]:
-            self.candidates = _best_first(trials, list({*self.candidates, *found}))[
-                :_MAX_CANDIDATES
-            ]
+            ranked = _best_first(trials, list({*self.candidates, *found}))
+            self.candidates = ranked[:_MAX_CANDIDATES]
 
     def end(self, descent: Descent | None) -> None:
         self.descents = [other for other in self.descents if other is not descent]

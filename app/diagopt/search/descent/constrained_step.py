@@ -50,12 +50,11 @@ class ConstraintModels:
         shares /= max(shares.max(), 1e-300)
         size, worst = self._gradients.shape[1], float((shares * self._levels).max())
         last = np.eye(size + 1)[-1]  # One more variable bounds every violation.
+        ones = np.ones(len(shares))
         step = _solve(
             lambda z: (z[-1], last),
             lambda z: shares * self._excess(z[:-1]) - z[-1],
-            lambda z: np.column_stack(
-                [shares[:, None] * self._slopes(z[:-1]), -np.ones(len(shares))]
-            ),
+            lambda z: np.column_stack([shares[:, None] * self._slopes(z[:-1]), -ones]),
             worst * last,
             walls,
         )
@@ -85,9 +84,8 @@ def _fit_read(offsets: Array, rises: Array, flat: Array) -> Quadratic:
     is_read = ~np.isnan(rises)
     if not is_read.any():
         return fit(offsets, np.zeros(len(rises)), flat)
-    return (
-        fit(offsets, rises, flat) if is_read.all() else fit(offsets[is_read], rises[is_read], flat)
-    )
+    read = slice(None) if is_read.all() else is_read
+    return fit(offsets[read], rises[read], flat)
 
 
 def _solve(

@@ -234,10 +234,10 @@ class Descent:
         if not trials.merit.weights:
             step = lowest_point(model.gradient, model.hessian, *limits)
         else:
-            (excess,), weights = trials.excesses([self.centre]), np.array(trials.merit.weights)
+            (excess,) = trials.excesses(np.array([self.centre]))
             constraints = ConstraintModels(near.offsets, trials.excesses(near.rows), excess)
             if trials.is_ruled_out(self.centre):
-                step, share = constraints.restoring_step(weights, limits)
+                step, share = constraints.restoring_step(np.array(trials.merit.weights), limits)
                 return step, share * worst_violation(trials.merit.weights, excess.tolist()) / 2
             step = constraints.feasible_step(model, limits)
         rise = float(model.gradient @ step + step @ model.hessian @ step / 2)

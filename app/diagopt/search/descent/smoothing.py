@@ -59,10 +59,8 @@ def smooth(
     _, length, variance, eigenvalues, vectors = min(fits, key=lambda fit: fit[0])
     weights = vectors @ ((rises - rises.mean()) @ vectors / (eigenvalues + 1))
     level = vectors.sum(axis=0) / (eigenvalues + 1)  # The mean is uncertain too.
-    errors = vectors**2 @ (eigenvalues / (eigenvalues + 1)) + (vectors @ level) ** 2 / (
-        level @ vectors.sum(0)
-    )
-    errors = np.sqrt(errors)
+    of_mean = (vectors @ level) ** 2 / (level @ vectors.sum(0))
+    errors = np.sqrt(vectors**2 @ (eigenvalues / (eigenvalues + 1)) + of_mean)
 
     pull = variance * weights * np.exp(-squares[0] / length**2 / 2) / length**2
     hessian = (offsets.T * pull) @ offsets / length**2 - pull.sum() * np.eye(len(to_region))

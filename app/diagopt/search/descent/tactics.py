@@ -59,11 +59,8 @@ class Exact:
 
     def has_ended(self, descent: Descent, behind: float) -> bool:
         """Return whether the descent has converged, or can't make up its halved lag, `behind`."""
-        radius, scatter, gain = (
-            descent.region.radius,
-            descent.watch.scatter,
-            descent.state.remaining_gain,
-        )
+        radius, scatter = descent.region.radius, descent.watch.scatter
+        gain = descent.state.remaining_gain
         if descent.has_converged:
             return True
         if behind <= 0 or radius >= COARSE_RADIUS:
@@ -102,18 +99,13 @@ class Noisy:
         return is_ahead and descent.averaging.settled_rounds <= most_rounds
 
     def advance(self, descent: Descent, best: int) -> Array | None:
-        trials, basins, region, level = (
-            self._trials,
-            self._basins,
-            descent.region,
-            self.level(descent),
-        )
+        trials, basins, region = self._trials, self._basins, descent.region
+        level = self.level(descent)
         if level == math.inf or not trials.is_feasible(descent.centre):
             return self._exact.advance(descent, best)
         rivals = [self.level(other) for other in basins.descents if other is not descent]
-        lowest = min(
-            (at for at in [*rivals, basins.lowest_estimate] if at is not None), default=level
-        )
+        ended = [] if basins.lowest_estimate is None else [basins.lowest_estimate]
+        lowest = min(rivals + ended, default=level)
         patience = 2 if level > lowest + self._noise else _PATIENCE * max(len(region.axes), 1)
         patience = 2 if trials.declared.tolerance > self._noise else patience
         behind = level / 2 - lowest / 2

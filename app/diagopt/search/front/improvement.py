@@ -61,9 +61,8 @@ class HypervolumeImprovement(Acquisition):
         ]
         rows = surrogate.rows[np.isfinite(trials.readings[surrogate.rows])]
         positions = candidates.in_context(trials.actual_positions(rows))
-        losses = self._losses(
-            np.column_stack([one.process.at(positions).means for one in regressions])
-        )
+        means = np.column_stack([one.process.at(positions).means for one in regressions])
+        losses = self._losses(means)
         is_whole = ~np.isnan(trials.scores[rows]).any(axis=1)  # Only those can join the front.
         feasible = np.flatnonzero(trials.is_feasible(rows) & is_whole)
         if (in_section := candidates.holds(positions[feasible])).any():
@@ -71,26 +70,18 @@ class HypervolumeImprovement(Acquisition):
         front = feasible[non_dominated(losses[feasible])]
 
         nadir = losses[front].max(axis=0) if len(front) else losses.max(axis=0)
-        high = (
-            nadir
-            + _FAR_SIDE * (losses.max(axis=0) - nadir)
-            + _MARGIN * np.maximum(np.ptp(losses, axis=0), 1)
-        )
+        margins = _MARGIN * np.maximum(np.ptp(losses, axis=0), 1)
+        high = nadir + _FAR_SIDE * (losses.max(axis=0) - nadir) + margins
+        lowest = losses.min(axis=0)
         for column, (goal, one) in enumerate(zip(goals, regressions, strict=True)):
             if goal.worst is not None:
-                worst = (
-                    one.scaling.limit(goal.worst)
-                    if goal.match is None
-                    else goal.worst / one.scaling.unit
-                )
+                is_distance, scaling = goal.match is not None, one.scaling
+                worst = goal.worst / scaling.unit if is_distance else scaling.limit(goal.worst)
                 # A `worst` that no trial comes near yet would leave no gain to steer by.
-                high[column] = np.clip(
-                    worst, losses[:, column].min() + 1e-3, high[column] + _PLAUSIBLE
-                )
+                high[column] = np.clip(worst, lowest[column] + 1e-3, high[column] + _PLAUSIBLE)
         self._std_inflation = _STD_INFLATION if len(trials.declared.goals) > 1 else 1.0
-        self._boxes = BoxDecomposition(
-            np.where([aim is None for aim in self._aims], losses.min(axis=0) - _PLAUSIBLE, 0), high
-        )
+        low = np.where([aim is None for aim in self._aims], lowest - _PLAUSIBLE, 0)
+        self._boxes = BoxDecomposition(low, high)
         for point in losses[front][np.argsort(losses[front, 0], kind="stable")]:
             self._remove_dominated(point)
 
@@ -120,10 +111,8 @@ class HypervolumeImprovement(Acquisition):
             marginals = marginals._replace(stds=self._std_inflation * marginals.stds)
             sides = np.stack([self._boxes.lows[:, axis], self._boxes.highs[:, axis]])
             edges, places = np.unique(sides, return_inverse=True)
-            below, (low, high) = (
-                _expected_improvement(edges[:, None], marginals, aim),
-                places.reshape(2, -1),
-            )
+            below = _expected_improvement(edges[:, None], marginals, aim)
+            low, high = places.reshape(2, -1)
             gains *= np.maximum(below[high] - below[low], 0)
         # Where no gain can be told from zero, the uncertainty still ranks the points.
         spread = np.prod([marginals.stds for marginals in predictions], axis=0)
@@ -135,9 +124,8 @@ def _expected_improvement(edges: Array, marginals: Marginals, aim: float | None)
 
     def shortfall(limits: Array | float) -> Array:
         z = (limits - marginals.means) / marginals.stds
-        return np.asarray(
-            marginals.stds * (z * ndtr(z) + np.exp(-z * z / 2) / math.sqrt(2 * math.pi))
-        )
+        density = np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+        return np.asarray(marginals.stds * (z * ndtr(z) + density))
 
     if aim is None:
         return shortfall(edges)

@@ -33,9 +33,8 @@ def as_estimated(trials: Trials, archive: Archive, surrogate: Surrogate) -> Pare
     for index, goal in enumerate(trials.declared.goals):
         if goal.noise and (found := surrogate.regression(Score(index))):
             places = np.searchsorted(found.rows, rows)
-            scores[:, index], errors[:, index] = estimates.at_trials(
-                found, trials.scores[found.rows, index]
-            )[:, places]
+            estimated = estimates.at_trials(found, trials.scores[found.rows, index])
+            scores[:, index], errors[:, index] = estimated[:, places]
     everything = ParetoFront(rows, scores, archive.losses(scores), errors)
     return _of_interest(archive, everything.at(non_dominated(everything.losses)))
 

@@ -23,11 +23,8 @@ class Variations(Proposer):
 
     def offers(self, allowed: AllowedSet) -> Iterator[Offer]:
         """Vary the compromise under random weights, so that all of the front gets its turn."""
-        trials, (rows, losses), candidates = (
-            self._trials,
-            self._archive.current(),
-            allowed.candidates,
-        )
+        trials, candidates = self._trials, allowed.candidates
+        rows, losses = self._archive.current()
         is_inside = candidates.holds(trials.positions[rows])
         if not is_inside.any():
             return
@@ -49,10 +46,8 @@ class Variations(Proposer):
         if others or goal.match is None:
             return []
         rows, _ = trials.nearest(trials.positions[row], _NEIGHBOURS)
-        own, misses = (
-            trials.scores[row, 0] / 4 - goal.match / 4,
-            trials.scores[rows, 0] / 4 - goal.match / 4,
-        )
+        own = trials.scores[row, 0] / 4 - goal.match / 4  # Quarters can't overflow below.
+        misses = trials.scores[rows, 0] / 4 - goal.match / 4
         start = trials.positions[row]
         return [
             start + (trials.positions[rows[index]] - start) * (own / (own - misses[index]))

@@ -56,9 +56,8 @@ def _swept(points: Array) -> float | None:
     size = points.shape[1] - 1
     if size <= 1:
         points = points[np.argsort(points[:, -1])]
-        widths = -np.diff(
-            np.minimum.accumulate(points[:, 0] if size else 0 * points[:, 0]), prepend=1
-        )
+        staircase = np.minimum.accumulate(points[:, 0] if size else 0 * points[:, 0])
+        widths = -np.diff(staircase, prepend=1)
         return float(widths @ (1 - points[:, -1]))
     boxes, volume, work = BoxDecomposition(np.zeros(size), np.ones(size)), 0.0, 0
     for point in points[np.argsort(points[:, -1])]:

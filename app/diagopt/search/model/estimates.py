@@ -55,6 +55,5 @@ def surely_feasible(trials: Trials, surrogate: Surrogate) -> Rows:
 
 def _errors(found: Regression, posterior: Posterior) -> Array:
     """Return the posterior standard deviations, but no less than the error of the overall mean."""
-    return np.asarray(
-        np.sqrt(np.maximum(posterior.variances, found.sample.known.min() / len(found.rows)))
-    )
+    least = found.sample.known.min() / len(found.rows)
+    return np.asarray(np.sqrt(np.maximum(posterior.variances, least)))

@@ -64,9 +64,8 @@ class Fantasies:
         if not len(self._pending.points):
             return np.empty((0, len(posterior.points)))
         covariance = self._process.covariance(self._pending, posterior)
-        return np.asarray(
-            solve_triangular(self._factor, covariance, lower=True, check_finite=False)
-        )
+        shifts = solve_triangular(self._factor, covariance, lower=True, check_finite=False)
+        return np.asarray(shifts)
 
 
 def _marginals(posterior: Posterior, shifts: Array) -> Marginals:

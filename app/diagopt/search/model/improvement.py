@@ -43,26 +43,21 @@ class ExpectedImprovement(Acquisition):
         noise = math.sqrt(np.median(sample.known + surrogate.noise_share * sample.shares))
         self._least_gain = max(tolerance, noise)  # Smaller gains would hold it at one optimum.
 
-        self._has_context, positions = (
-            bool(trials.lattice.context_axes),
-            candidates.in_context(sample.positions),
-        )
+        self._has_context = bool(trials.lattice.context_axes)
+        positions = candidates.in_context(sample.positions)
         means, is_feasible = process.at(positions).means, trials.is_feasible(value.rows)
         if (in_section := is_feasible & candidates.holds(positions)).any():
             is_feasible = in_section  # An incumbent at other held settings can't be had now.
         self._has_incumbent = bool(is_feasible.any())
-        ranks = (
-            np.where(is_feasible, means, np.inf)
-            if self._has_incumbent
-            else trials.values[value.rows]
-        )
-        self._incumbent = float((ranks if self._has_incumbent else means).min())
+        ranks, self._incumbent = trials.values[value.rows], float(means.min())
+        if self._has_incumbent:
+            ranks = np.where(is_feasible, means, np.inf)
+            self._incumbent = float(ranks.min())
         if len(value.rows) < len(surrogate.rows):
             # Failed trials promise no gain, but make no cliff: the best often lies beside them.
             failed = trials.positions[np.setdiff1d(surrogate.rows, value.rows)]
-            process = process.conditioned_on(
-                failed, np.maximum(process.at(failed).means, self._incumbent)
-            )
+            imputed = np.maximum(process.at(failed).means, self._incumbent)
+            process = process.conditioned_on(failed, imputed)
         leaders = best_of(positions, -ranks, _LEADERS)
         super().__init__(surrogate, [process], leaders)
 

@@ -75,10 +75,8 @@ class Kernel:
 
     def variance(self, log_scales: Array, points: Array) -> Array:
         """Return the prior variance at each point, shape (n,)."""
-        (surface, *variances), trends = (
-            np.exp(log_scales[self._length_count :]),
-            self._parts(points)[1],
-        )
+        surface, *variances = np.exp(log_scales[self._length_count :])
+        _, trends, _ = self._parts(points)
         along = sum(variances[n] * np.sum(terms**2, axis=1) for n, terms in enumerate(trends))
         return np.asarray(1 + surface + along + sum(variances[len(trends) :]))
 

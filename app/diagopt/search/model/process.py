@@ -93,14 +93,10 @@ def fit(kernel: Kernel, sample: Sample) -> Hyperparameters:
         return misfit + standardized @ standardized / 2, prior_stds * gradient + standardized
 
     bounds = Bounds(-_WIDEST / prior_stds, _WIDEST / prior_stds)
-    found = minimize(
-        negative_log_posterior,
-        0 * prior_means,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=bounds,
-        options=_OPTIONS,
-    )  # type: ignore[call-overload]
+    start = 0 * prior_means
+    found = minimize(  # type: ignore[call-overload]
+        negative_log_posterior, start, jac=True, method="L-BFGS-B", bounds=bounds, options=_OPTIONS
+    )
     logs = prior_means + prior_stds * found.x
     return Hyperparameters(logs[:-1], math.exp(logs[-1]))
 

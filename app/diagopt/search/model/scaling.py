@@ -97,7 +97,6 @@ def is_penalty(values: Array) -> Mask:
     ordered = np.sort(values) / 2
     last = int(np.diff(ordered).argmax())
     below, above = ordered[last] - ordered[0], ordered[-1] - ordered[last + 1]
-    is_cliff = (
-        last >= 2 and below > 0 and max(below, above) < (ordered[last + 1] - ordered[last]) / _CLIFF
-    )
+    gap = ordered[last + 1] - ordered[last]
+    is_cliff = last >= 2 and below > 0 and max(below, above) < gap / _CLIFF
     return np.asarray((values / 2 > ordered[last]) & is_cliff)

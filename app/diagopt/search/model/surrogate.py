@@ -97,9 +97,7 @@ class Surrogate:
     def noise_level(self, objective: Quantity = "value") -> float:
         """Return the declared standard deviation of a reading, or else the inferred one."""
         declared = self._trials.declared
-        noise = (
-            declared.goals[objective.goal].noise if isinstance(objective, Score) else declared.noise
-        )
+        noise = (declared.goals[objective.goal] if isinstance(objective, Score) else declared).noise
         return self.noise(objective) or sys.float_info.min if noise == "auto" else noise
 
     def regression(self, quantity: Quantity) -> Regression | None:
@@ -116,7 +114,7 @@ class Surrogate:
     @property
     def risks(self) -> list[Quantity]:
         """The kinds of failure and the limits that have spoilt a trial, and so need a model."""
-        broken = (self._trials.excesses_or_nan(self.rows) > 0).sum(axis=0)
+        broken = (self._trials.excesses(self.rows) > 0).sum(axis=0)
         often = np.argsort(-broken, kind="stable")[:_MOST_LIMITS].tolist()
         marks = self._marks(self.rows)
         failures: list[Quantity] = [kind for kind, is_marked in marks.items() if is_marked.any()]
@@ -131,9 +129,8 @@ class Surrogate:
         total = np.zeros(len(points))
         for found in filter(None, map(self.regression, risks)):
             posterior = found.process.at(points)
-            total += log_ndtr(
-                (found.scaling.limit() - posterior.means) / np.sqrt(posterior.variances)
-            )
+            margins = found.scaling.limit() - posterior.means
+            total += log_ndtr(margins / np.sqrt(posterior.variances))
         return total
 
     def _fit(self, quantity: Quantity) -> tuple[Hyperparameters, float]:
@@ -178,10 +175,8 @@ class Surrogate:
         """Return the rows that observed the quantity, their sample and its scaling, if any did."""
         trials, declared, noise, scale = self._trials, self._trials.declared, 0.0, Scaling.of
         if quantity == "failure" or quantity == "partial":
-            numbers, positions = (
-                np.where(self._marks(rows)[quantity], 0.5, -0.5),
-                trials.positions[rows],
-            )
+            numbers = np.where(self._marks(rows)[quantity], 0.5, -0.5)
+            positions = trials.positions[rows]
         elif quantity == "value":
             rows, noise = rows[self._has_value(rows)], known(declared.noise)
             numbers, positions = trials.readings[rows], trials.actual_positions(rows)
@@ -190,7 +185,7 @@ class Surrogate:
                 goal, numbers = declared.goals[quantity.goal], trials.scores[rows, quantity.goal]
                 noise, scale = known(goal.noise), scale if goal.match is None else Scaling.linear
             else:
-                numbers = trials.excesses_or_nan(rows)[:, quantity]
+                numbers = trials.excesses(rows)[:, quantity]
                 noise = known(declared.limit_noises[quantity])
             rows, numbers = rows[np.isfinite(numbers)], numbers[np.isfinite(numbers)]
             positions = trials.actual_positions(rows)
@@ -199,9 +194,8 @@ class Surrogate:
         errors, shares = np.full(len(rows), noise), np.full(len(rows), KNOWN_SHARE if noise else 1)
         if quantity in ("value", Score(0)):
             told, repeats = trials.precisions(rows)
-            errors = np.where(
-                np.isnan(told), (noise or trials.scatter(rows)) / np.sqrt(repeats), told
-            )
+            of_means = (noise or trials.scatter(rows)) / np.sqrt(repeats)
+            errors = np.where(np.isnan(told), of_means, told)
             shares = np.where(np.isnan(told), shares, KNOWN_SHARE)
         scaling = scale(numbers, float(errors.min()))
         return rows, Sample(positions, scaling(numbers), scaling.variances(errors), shares), scaling

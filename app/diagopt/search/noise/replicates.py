@@ -27,10 +27,8 @@ class Replicates(Proposer):
     def fallbacks(self, allowed: AllowedSet) -> Iterator[Offer]:
         trials = self._trials
         # A batch that the hardware has confined is left short while other settings are untried.
-        may_repeat = (
-            allowed.conditions.may_repeat or trials.is_complete or not allowed.is_restricted
-        )
-        if trials.declared.is_noisy and may_repeat:
+        is_confined = allowed.is_restricted and not allowed.conditions.may_repeat
+        if trials.declared.is_noisy and (trials.is_complete or not is_confined):
             noises = np.array(list(map(self._surrogate.noise_level, self._surrogate.objectives)))
             for row in _contenders(trials, allowed, noises):
                 yield Offer(trials.point(row), "replicate")
@@ -46,9 +44,8 @@ def _contenders(trials: Trials, allowed: AllowedSet, noises: Array) -> list[int]
     readings = trials.scores[rows] if trials.declared.goals else trials.readings[rows, None]
     readings[[trials.is_ruled_out(row) for row in rows.tolist()]] = np.inf
     means = trials.declared.losses(np.column_stack([_means(setting, one) for one in readings.T]))
-    is_eligible = np.isfinite(means).all(axis=1) & (
-        np.bincount(setting, trials.is_feasible(rows)) > 0
-    )
+    was_feasible = np.bincount(setting, trials.is_feasible(rows)) > 0
+    is_eligible = np.isfinite(means).all(axis=1) & was_feasible
     first, counts, means = first[is_eligible], counts[is_eligible], means[is_eligible]
     is_contender = np.ones(len(means), dtype=bool)
     distinct = np.unique(means, axis=0, return_index=True)[1]
