@@ -84,12 +84,12 @@ def test_vertices_at_their_bound_carry_on_at_the_next_ask(monkeypatch):
     assert next(filter(None, (search.propose() for _ in range(20)))).point == (77,)
 
 
-def test_a_rematch_that_raises_is_not_exhaustion(monkeypatch):
+def test_replicates_that_raise_are_not_exhaustion(monkeypatch):
     monkeypatch.setattr("diagopt.search.noise.replicates._contenders", broken)
     search = HybridSearch(Lattice([Axis(1)]), 1e-4, noise=1.0)
     while proposal := search.propose():
         search.record(proposal.trial, 0.0)
-    assert passed_over(search) == [("rematch", ZeroDivisionError)]
+    assert passed_over(search) == [("replicates", ZeroDivisionError)]
     assert not search.exhausted
 
 

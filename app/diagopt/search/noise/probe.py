@@ -29,7 +29,7 @@ _SAMPLE = 20  # So many first trials set the usual difference, as later ones gat
 
 
 class NoiseProbe(Proposer):
-    name = "twins"
+    name = "noise probe"
 
     def __init__(self, trials: Trials) -> None:
         self._trials, axes = trials, trials.lattice.axes

@@ -19,7 +19,7 @@ _MOST_REPLICATES = 16  # Settings that are still level after so many differ by u
 
 
 class Replicates(Proposer):
-    name = "rematch"
+    name = "replicates"
 
     def __init__(self, trials: Trials, surrogate: Surrogate) -> None:
         self._trials, self._surrogate = trials, surrogate
