@@ -1,4 +1,7 @@
-"""The mathematics. Nothing here does I/O, reads a clock, or knows the user's units."""
+"""The mathematics. Nothing here does I/O, reads a clock, or knows the user's units.
+
+Start reading at `sharing`, which chooses a point, and `schedule`, which says who is asked.
+"""
 
 from typing import Literal
 

@@ -29,7 +29,7 @@ from diagopt.search.window import Conditions
 
 
 class Search(ABC):
-    """Minimizes. A value is finite, or `FAILED`."""
+    """It minimizes. A value is finite, or `FAILED`."""
 
     def __init__(self, lattice: Lattice, epsilon: float) -> None:
         self.lattice = lattice
@@ -37,7 +37,7 @@ class Search(ABC):
         self.sites = Sites()
         self.partition = Partition(lattice, self.sites)
         self.faults: list[Fault] = []
-        """For the caller to log and clear."""
+        """The proposers that were passed over, for the caller to log and clear."""
 
     @abstractmethod
     def propose(self, conditions: Conditions | None = None) -> Proposal | None:
@@ -59,10 +59,11 @@ class Search(ABC):
 
     @abstractmethod
     def control(self) -> dict[str, Any]:
-        """The state that trials and cuts don't hold: small, and fit for JSON."""
+        """Return the state that trials and cuts don't hold. It is small, and fit for JSON."""
 
     @abstractmethod
-    def _set_control(self, control: dict[str, Any]) -> None: ...
+    def _set_control(self, control: dict[str, Any]) -> None:
+        """Load what `control` returned."""
 
     @abstractmethod
     def _reconsider(self, trial: int) -> None:
@@ -70,6 +71,7 @@ class Search(ABC):
 
     @property
     def exhausted(self) -> bool:
+        """Whether no further point will ever be proposed."""
         return self.sites.points_tried == self.lattice.size
 
     @property
@@ -79,11 +81,11 @@ class Search(ABC):
 
     @property
     def noise_estimate(self) -> float | None:
-        """If the noise was declared as of unknown size."""
+        """The inferred standard deviation of a reading, if the noise was declared as "auto"."""
         return None
 
     def describe(self, trial: int, detail: Detail) -> None:  # noqa: B027 (not all can use it)
-        """Before the trial's value is recorded."""
+        """Take note of what else is known of a trial. Call it before the value is recorded."""
 
     def add(self, point: Point) -> Proposal:
         """Start a trial at the user's own point, and return it."""
@@ -101,6 +103,7 @@ class Search(ABC):
         return np.empty(0)
 
     def best(self) -> Estimate | None:
+        """Return the best feasible trial, or None if there is none."""
         site = self.sites.best
         return Estimate(site.trial, site.rank[0]) if site and site.is_feasible else None
 
@@ -108,7 +111,7 @@ class Search(ABC):
         self.record_all([Reading(trial, value)])
 
     def record_all(self, readings: Iterable[Reading]) -> None:
-        """Another reading for a trial that has one is a correction."""
+        """Take these results. Another reading for a trial that has one is a correction."""
         for trial in self._take_all(readings):
             self._reconsider(trial)
 
@@ -119,7 +122,7 @@ class Search(ABC):
         cuts: Sequence[int],
         control: dict[str, Any],
     ) -> None:
-        """Take over what a twin has done since this search last agreed with it."""
+        """Apply the stored trials, results and cuts that this search lacks, and choose nothing."""
         for trial, point, origin in proposals:
             if trial > len(self.sites.trials):
                 self._start_trial(point, origin)
@@ -128,12 +131,13 @@ class Search(ABC):
         self._set_control(control)
 
     def groups(self) -> Groups:
+        """Return the paper's q, p and Q for the present partition."""
         smallest, best = self.partition.deepest_group, self.sites.best
         largest = next((dot.group for dot in self.partition.ranking.lowest_dots()), smallest)
         return Groups(largest, max(best.deepest_group if best else 0, largest), smallest)
 
     def _take_all(self, readings: Iterable[Reading]) -> list[int]:
-        """Returns the trials that were corrected."""
+        """Take the readings, and return the trials that they corrected."""
         corrected, is_stale = [], False
         for trial, value, excess in readings:
             site = self.sites[trial]
@@ -148,12 +152,13 @@ class Search(ABC):
         return corrected
 
     def _take(self, site: Site) -> bool:
-        """Rank by a new reading. Returns whether it changes how others rank."""
+        """Rank a site by its new reading, and return whether that changes how others rank."""
         self.sites.set_value(site, self._merit(site))
         self.partition.notice_value(site)
         return False
 
     def _merit(self, site: Site) -> float:
+        """Return the number by which a told site ranks."""
         assert site.reading is not None
         return site.reading
 

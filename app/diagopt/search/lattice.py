@@ -2,6 +2,9 @@
 
 Points are tuples of integers because in floating point a vertex shared by two boxes stops being
 equal to itself, and would be measured twice. A continuous parameter is just a very fine axis.
+
+A *level* is an integer along one axis, and a *point* has a level for each of the d axes. A
+*position* is the same in the unit cube, as floats from 0 to 1.
 """
 
 import math
@@ -24,7 +27,7 @@ class Axis:
 
     @property
     def is_fine(self) -> bool:
-        """With so many levels that it is treated as continuous."""
+        """Whether it has so many levels that it is treated as continuous."""
         return self.steps >= 10**7
 
     def position(self, level: int) -> float:
@@ -34,10 +37,11 @@ class Axis:
         return min(max(round(position * self.steps), 0), self.steps)
 
     def gap(self, level: int) -> float:
+        """Return the distance in the unit cube from this level to the next."""
         return 1 / self.steps
 
     def thirds(self, low: int, high: int) -> tuple[int, int]:
-        """The levels nearest to one third and two thirds of the way from `low` to `high`.
+        """Return the levels nearest to one and two thirds of the way from `low` to `high`.
 
         Stored sessions replay their cuts through this rule, so it must never change.
         """
@@ -101,7 +105,7 @@ class Lattice:
         self.axes = tuple(axes)
         self.region, self.rules = region, rules
         self.context_axes = list(context_axes)
-        """Those that are observed, not chosen."""
+        """The axes that are observed, not chosen."""
         self.label_axes = [index for index, axis in enumerate(axes) if isinstance(axis, LabelAxis)]
         self.number_axes = [index for index in range(len(axes)) if index not in self.label_axes]
         self.dimension = len(axes)

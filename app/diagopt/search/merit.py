@@ -17,20 +17,21 @@ import numpy as np
 
 from diagopt.search.sites import FAILED, Site
 
-_SAMPLE = 100  # the first trials set the scales
+_SAMPLE = 100  # So many first trials set the scales, which then stay fixed.
 
 
 class Merit(NamedTuple):
     first_feasible: Site | None
     ceiling: float | None
-    """Its value."""
+    """The first feasible trial's value, which no infeasible trial ranks ahead of."""
     weights: tuple[float, ...]
-    """Per constraint, the value that a unit of violation costs."""
+    """For each constraint, the value that a unit of violation costs."""
     usual_value: float
     value_spread: float
 
     @classmethod
     def of(cls, trials: Sequence[Site], count: int) -> Self:
+        """Return the merit function for these trials, which have `count` excesses each."""
         first_feasible = next((site for site in trials if site.is_feasible), None)
         told = [site for site in trials[:_SAMPLE] if site.excess and site.reading != FAILED]
         spread = _spread([site.reading for site in told])
@@ -42,7 +43,7 @@ class Merit(NamedTuple):
         return cls(first_feasible, ceiling, capped, usual or 0.0, spread)
 
     def is_changed_by(self, site: Site) -> bool:
-        """Whether this site's new result changes the scales."""
+        """Return whether this site's new result changes the scales."""
         if not site.excess:
             return False
         first = self.first_feasible
@@ -63,12 +64,13 @@ class Merit(NamedTuple):
 
 
 def worst_violation(weights: Sequence[float], excesses: Sequence[float]) -> float:
-    """The largest weighted excess; zero if every outcome that was read keeps its limit."""
+    """Return the largest weighted excess, or zero if every read outcome keeps its limit."""
     pairs = zip(weights, excesses, strict=True)
     return max((weight * excess for weight, excess in pairs if excess > 0), default=0.0)
 
 
 def _spread(numbers: Sequence[float | None]) -> float:
+    """Return half the range of the known numbers, or 1 if that is zero."""
     halves = np.array(numbers, dtype=float) / 2
     halves = halves[~np.isnan(halves)]
     return (float(halves.max() - halves.min()) if len(halves) else 0.0) or 1.0

@@ -16,25 +16,27 @@ class Rule(Protocol):
 
 
 class Region(Protocol):
+    """The points that keep the linear constraints. Positions have the shape (n, d)."""
+
     def allows(self, point: Point) -> bool: ...
 
     def excludes(self, a: Point, b: Point) -> bool:
-        """Whether the box with this diagonal surely holds no allowed point."""
+        """Return whether the box with this diagonal surely holds no allowed point."""
 
     def nearest(self, point: Point, thorough: bool = True) -> Point | None:
-        """An allowed point close by. None proves nothing, least of all without `thorough`."""
+        """Return an allowed point close by. None proves nothing, least of all if not `thorough`."""
 
     def pull_in(self, positions: Array, held: Sequence[int] = ()) -> Array:
-        """Rows of positions, each moved to about the nearest allowed one, but not along `held`."""
+        """Return the positions moved to about the nearest allowed ones, but not along `held`."""
 
     def excess(self, positions: Array) -> Array:
-        """About how far each row is outside, as a share of a range."""
+        """Return about how far each position is outside, as a share of a range, shape (n,)."""
 
     def points_around(self, point: Point) -> Iterator[Point]:
-        """Allowed points, near ones first. Raises WorkLimitError unless that was all of them."""
+        """Yield allowed points, near ones first. Raises WorkLimitError unless that was all."""
 
     def inequalities(self, point: Point) -> tuple[Array, Array]:
-        """Near the point, allowed moves `d` in the unit cube have `normals @ d <= room`."""
+        """Return `normals` and `room`: a small move `z` is allowed if `normals @ z <= room`."""
 
     def equalities(self, point: Point) -> Array:
-        """Near the point, allowed moves have `normals @ d == 0`."""
+        """Return `normals`, shape (equalities, d): a move `z` must have `normals @ z == 0`."""

@@ -11,26 +11,29 @@ FAILED = math.inf
 
 @dataclass(slots=True, eq=False)
 class Site:
+    """A point of the lattice, as a vertex of the partition, a trial, or both."""
+
     point: Point
     trial: int = 0
-    """Counts from 1 in the order of proposal; 0 until proposed."""
+    """The trial's id, which counts from 1. It is 0 until the site is proposed."""
     value: float | None = None
-    """What the search ranks by: the reading, made worse by any violation."""
+    """The merit that the search ranks by: the reading, made worse by any violation."""
     reading: float | None = None
     excess: tuple[float, ...] = ()
-    """NaN where an outcome was not read."""
+    """How far each measured limit is exceeded, with NaN where an outcome was not read."""
     deepest_group: int = -1
-    """Of the boxes whose diagonal ends here; -1 if the site is no vertex."""
+    """The deepest group of a box whose diagonal ends here, or -1 if this is no vertex."""
     waiting_boxes: list[int] = field(default_factory=list)
+    """The boxes that can't be ranked until this site has a value."""
 
     @property
     def row(self) -> int:
-        """Its place in the cloud's arrays, which count from 0."""
+        """Its index in the arrays of `Trials`, which count from 0."""
         return self.trial - 1
 
     @property
     def rank(self) -> tuple[float, bool, int]:
-        """Lower is better. The earlier trial wins a tie, whatever the order of the tells.
+        """The key that sorts sites, best first. The earlier trial wins a tie, in any tell order.
 
         Feasibility comes before age, since no violation can make the largest double worse.
         """
@@ -47,7 +50,7 @@ class Site:
 
     @property
     def is_ruled_out(self) -> bool:
-        """It failed or broke a limit. A trial with an unread outcome may be neither."""
+        """Whether it failed or broke a limit. With an unread outcome it may be neither."""
         return self.reading == FAILED or any(excess > 0 for excess in self.excess)
 
 
@@ -64,10 +67,11 @@ class Sites:
 
     @property
     def best_value(self) -> float | None:
-        """The paper's f_min."""
+        """The incumbent's value, which is the paper's f_min."""
         return self.best.value if self.best else None
 
     def at(self, point: Point) -> Site:
+        """Return the site at a point, which is created if there is none."""
         site = self._by_point.get(point)
         if site is None:
             site = self._by_point[point] = Site(point)
@@ -77,9 +81,10 @@ class Sites:
         return self._by_point.get(point)
 
     def start_trial(self, point: Point) -> Site:
+        """Make the point the next trial, and return its site."""
         site = self.at(point)
         if site.trial:
-            site = Site(point)  # a replicate; the first trial stays the one found at this point
+            site = Site(point)  # This is a replicate. `find` still returns the first trial here.
         else:
             self.points_tried += 1
         self.trials.append(site)
@@ -94,5 +99,6 @@ class Sites:
             self.best = site
 
     def find_best(self) -> None:
+        """Find the incumbent anew, as after a correction."""
         measured = (site for site in self.trials if site.is_measured)
         self.best = min(measured, key=lambda site: site.rank, default=None)

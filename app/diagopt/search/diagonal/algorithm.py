@@ -10,8 +10,10 @@ from diagopt.search.partition.non_dominated import promising
 from diagopt.search.records import PhaseName, Proposal
 from diagopt.search.window import Conditions
 
-_PHASE_GAIN = 0.01  # step 3: a record counts as improved when it gains 1%
-_SMALLEST_XI = 1e-12  # without it, the search digs for ever where the record is zero
+_PHASE_GAIN = 0.01  # In step 3, the incumbent counts as improved when it gains this share.
+# This bounds xi from below. Without it, the search would refine for ever where the best value is
+# zero.
+_SMALLEST_XI = 1e-12
 
 
 class DiagonalSearch(Search):
@@ -41,7 +43,7 @@ class DiagonalSearch(Search):
 
     def _reconsider(self, trial: int) -> None:
         record, old = self.sites.best_value, self._phase.old_record
-        if record is None or (old is not None and old < record):  # the old record was false
+        if record is None or (old is not None and old < record):  # The old incumbent was false.
             self._phase.old_record = None
 
     def control(self) -> dict[str, Any]:
@@ -51,13 +53,13 @@ class DiagonalSearch(Search):
         self._phase = Phase(**control["phase"])
 
     def _advance(self) -> None:
-        """One iteration of the paper: select once, then cut from the smallest box up."""
+        """Run one iteration of the paper: select once, then cut from the smallest box up."""
         record, old = self.sites.best_value, self._phase.old_record
         improved = record is not None and (old is None or record <= old - _PHASE_GAIN * abs(old))
         last_group = self._phase.begin_iteration(
             self.lattice.dimension, self.groups(), record, improved
         )
-        record = record or 0.0  # with no value yet, only the largest box is on the hull
+        record = record or 0.0  # With no value yet, only the largest box is on the hull.
         xi = max(self.epsilon * abs(record), _SMALLEST_XI)
         dots = self.partition.ranking.lowest_dots(last_group)
         self.partition.cut([dot.box for dot in promising(dots, record - xi)])

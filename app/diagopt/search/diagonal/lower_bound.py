@@ -1,4 +1,9 @@
-"""Theorem 2.1: how low the objective can go, if its Lipschitz constant is known."""
+"""Theorem 2.1: how low the objective can go, if its Lipschitz constant is known.
+
+With the constant L, the objective in a box with the diagonal from a to b is at least
+
+    (f(a) + f(b)) / 2 - L |a - b| / sqrt(2)
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -16,8 +21,9 @@ from diagopt.search.sites import Site
 Coordinates = Callable[[Point], Sequence[float]]
 """Places a point in the units that the constant refers to."""
 
-_ALL_PAIRS_LIMIT = 3000  # beyond it, the steepest slope is sought among neighbours only
+_ALL_PAIRS_LIMIT = 3000  # With more trials, only each one's nearest neighbours are compared.
 _NEIGHBOURS = 16
+# This relative error is allowed for, so that rounding makes no slope too steep.
 _ROUNDING = 8 * float(np.finfo(float).eps)
 
 
@@ -28,7 +34,7 @@ class Slope(NamedTuple):
 
 
 def lower_bound(search: Search, lipschitz: float, coordinates: Coordinates) -> float:
-    """No point of the domain has a lower value than this. Needs one measured value."""
+    """Return a value that no point of the domain is below, or -inf while none is measured."""
     partition, best = search.partition, search.sites.best
     if best is None:
         return -math.inf
@@ -39,18 +45,18 @@ def lower_bound(search: Search, lipschitz: float, coordinates: Coordinates) -> f
         reach = lipschitz * math.dist(locate(a.point), locate(b.point))
         if a.is_measured and b.is_measured:
             return a.rank[0] / 2 + b.rank[0] / 2 - reach / math.sqrt(2)
-        # An end is out or failed: use what one value, or the enclosing box, guarantees.
+        # An end is pending or failed: use what one value, or the enclosing box, guarantees.
         inherited = enclosing(partition.parent(box)) if box else best.rank[0] - reach
         return max([inherited] + [end.rank[0] - reach for end in (a, b) if end.is_measured])
 
     enclosing = cache(over)
-    for box in partition.cuts:  # parents first, so that `over` never recurses deeply
+    for box in partition.cuts:  # Parents come first, so that `over` never recurses deeply.
         enclosing(box)
     return min(best.rank[0], min(map(over, partition.boxes())))
 
 
 def steepest_slope(sites: Sequence[Site], coordinates: Coordinates) -> Slope:
-    """The largest slope between measured values, less rounding: no valid constant is lower."""
+    """Return the largest slope between measured values. No valid constant is lower."""
     measured = [site for site in sites if site.is_measured]
     steepest = Slope(0.0, 0, 0)
     if len(measured) < 2:
@@ -72,7 +78,7 @@ def steepest_slope(sites: Sequence[Site], coordinates: Coordinates) -> Slope:
 
 
 def _pairings(positions: Array) -> Iterator[Rows]:
-    """Arrays that give each point a partner to be compared with."""
+    """Yield index arrays of shape (n,), which give each of n points a partner to compare with."""
     count = len(positions)
     if count <= _ALL_PAIRS_LIMIT:
         for shift in range(1, count // 2 + 1):

@@ -5,7 +5,7 @@ Both phases are loops of iterations, and differ in the groups that an iteration 
     local    N iterations up to group p' - 1, then one up to p'          steps 2.1 to 2.5
     global   2^(N+1) iterations up to the middle group, then one to p'   steps 4.1 to 4.7
 
-A new record that is clearly better starts a local phase. A local loop without one, once the best
+A clearly better incumbent starts a local phase. A local loop without one, once the best
 point's box is among the smallest, starts a global phase.
 """
 
@@ -19,11 +19,11 @@ class Phase:
     name: PhaseName = "local"
     iteration: int = 0
     loop_iteration: int = 0
-    """Lcounter or Gcounter."""
+    """The paper's Lcounter or Gcounter."""
     anchor_group: int = 0
-    """p'."""
+    """The paper's p': the best point's group when the loop began."""
     old_record: float | None = None
-    """f_min^prec."""
+    """The paper's f_min^prec: the incumbent's value when the phase began."""
 
     def begin_iteration(
         self, dimension: int, groups: Groups, record: float | None, improved: bool
@@ -52,4 +52,5 @@ class Phase:
         self.loop_iteration, self.anchor_group = 0, groups.best
 
     def _narrow_iterations(self, dimension: int) -> int:
+        """Return how many iterations of a loop come before its last, which reaches group p'."""
         return dimension if self.name == "local" else 2 << dimension

@@ -21,18 +21,23 @@ from diagopt.search.sites import Site
 from diagopt.search.trials import SAME_POINT, Trials
 from diagopt.search.work import WorkLimitError
 
-VERTEX_PERIOD = 10
+VERTEX_PERIOD = 10  # One trial in so many is a vertex.
 
-# For one point. In many dimensions most cuts reuse old vertices, so each box adds an iteration.
+# These bound the work for one point. In many dimensions most cuts reuse old vertices, so each
+# existing box allows one more iteration.
 MOST_ITERATIONS = 20_000
 MOST_VERTICES = 10_000
 
+# The model scores at most so many vertices, and so many of the best are tried.
 _WIDEST_CHOICE, _MOST_FAVOURITES = 256, 40
-_SPREAD_SAMPLE = 100  # the first vertices are spread evenly; later ones gather at low values
-_THOROUGH_VERTICES = 3  # after so many forbidden vertices in a row, only quick stand-ins are sought
-_CHOOSY_VERTICES = 100  # after so many, any new stand-in will do
-_HOPELESS_VERTICES = 1000  # after so many, the region itself is asked for an untried point
-_SAME_SETTING = 1e-6  # an equality's slack can move a small term this far; it isn't worth a trial
+# So many first vertices set the typical value, as later ones gather at low values.
+_SPREAD_SAMPLE = 100
+# After so many forbidden vertices in a row, only quick stand-ins are sought.
+_THOROUGH_VERTICES = 3
+_CHOOSY_VERTICES = 100  # After so many, any new stand-in will do.
+_HOPELESS_VERTICES = 1000  # After so many, the allowed set itself is asked for an untried point.
+# An equality's slack can move a small term this far, which makes no new setting.
+_SAME_SETTING = 1e-6
 
 
 class Vertices(Proposer):
@@ -42,9 +47,7 @@ class Vertices(Proposer):
         self._trials, self._lattice = trials, trials.lattice
         self._partition, self._epsilon = partition, epsilon
         self.iteration = 0
-        labels = math.prod(
-            trials.lattice.axes[index].steps + 1 for index in trials.lattice.label_axes
-        )
+        labels = math.prod(self._lattice.axes[i].steps + 1 for i in self._lattice.label_axes)
         self._choice = min(labels * 4 ** len(trials.lattice.number_axes), _WIDEST_CHOICE)
         self._is_region_spent = False
         self._patience = _HOPELESS_VERTICES
@@ -91,13 +94,16 @@ class Vertices(Proposer):
         self._patience = saved.get("vertex_patience", _HOPELESS_VERTICES)
 
     def _next_point(self, allowed: AllowedSet) -> Point | None:
-        """None if every allowed point is tried. At the bound, the cuts stay for the next call."""
+        """Return the next vertex or its stand-in, or None if every allowed point is tried.
+
+        It raises WorkLimitError at its bound of work, but its cuts stay for the next call.
+        """
         attempt, last_iteration = 0, self.iteration + MOST_ITERATIONS + len(self._partition)
         while attempt < MOST_VERTICES and self.iteration <= last_iteration:
             if (vertex := self._partition.next_untried()) is None:
                 if self._advance():
                     continue
-                with suppress(WorkLimitError):  # with no box left, that is proof enough
+                with suppress(WorkLimitError):  # With no box left, finding none is proof enough.
                     return self._untried_around(self._lattice.low_corner, allowed)
                 return None
             self._partition.vertices_passed += 1
@@ -105,32 +111,30 @@ class Vertices(Proposer):
                 return point
             attempt += 1
             if attempt == self._patience:
-                self._patience = _CHOOSY_VERTICES  # the next ones will do no better
+                self._patience = _CHOOSY_VERTICES  # The next ones will do no better.
                 with suppress(WorkLimitError):
                     return self._untried_around(vertex.point, allowed)
-        raise WorkLimitError(
-            f"no new point by iteration {self.iteration}, after {attempt} vertices"
-        )
+        reason = f"no new point by iteration {self.iteration}, after {attempt} vertices"
+        raise WorkLimitError(reason)
 
     def _untried_around(self, point: Point, allowed: AllowedSet) -> Point | None:
-        """Few vertices keep an equality, so the last allowed points are found without them."""
+        """Return an untried allowed point close by, if any. Few vertices keep an equality."""
         others = allowed.points_around(point)
         least = _SAME_SETTING if any(axis.is_fine for axis in self._lattice.axes) else 0
         return next((other for other in others if self._trials.is_apart(other, least)), None)
 
     def _stand_in(self, vertex: Site, attempt: int, allowed: AllowedSet) -> Point | None:
-        """The allowed point at or next to a vertex, unless a trial is too close for its box."""
+        """Return the allowed point at or next to a vertex, unless a trial is too close to it."""
         point = allowed.nearest(vertex.point, thorough=attempt < _THOROUGH_VERTICES)
         if point is None or allowed.is_whole_cube:
             return point
         spacing = 3.0 ** -(vertex.deepest_group / self._lattice.dimension) / 3
-        least = max(
-            spacing if attempt < _CHOOSY_VERTICES and point != vertex.point else 0, SAME_POINT
-        )
+        is_choosy = attempt < _CHOOSY_VERTICES and point != vertex.point
+        least = max(spacing, SAME_POINT) if is_choosy else SAME_POINT
         return point if self._trials.is_apart(point, least) else None
 
     def _advance(self) -> bool:
-        """An iteration among the boxes with known values. A cut needs none, so it never waits."""
+        """Cut the promising boxes, or else the largest, and return whether any box was left."""
         ranking, record = self._partition.ranking, self._trials.sites.best_value
         largest = next(ranking.lowest_dots(), None)
         if largest is not None and record is not None:
@@ -146,7 +150,7 @@ class Vertices(Proposer):
         return True
 
     def _spread(self, record: float) -> float:
-        """From the record to a typical value: a scale that no unit or offset changes."""
+        """Return a typical value less the incumbent's: a scale that ignores any offset."""
         sample = self._trials.values[self._trials.vertex_rows[:_SPREAD_SAMPLE]]
         sample = np.sort(sample[np.isfinite(sample)])
         typical = float(sample[len(sample) // 2]) if len(sample) else record

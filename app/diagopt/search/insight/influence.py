@@ -1,4 +1,7 @@
-"""How the predicted value depends on each parameter."""
+"""How the predicted value depends on each parameter.
+
+Points are positions in the unit cube, shape (n, d).
+"""
 
 from collections.abc import Sequence
 from itertools import product
@@ -10,13 +13,14 @@ from diagopt.search.candidates import Candidates
 from diagopt.search.insight.predictor import Predictor
 from diagopt.search.lattice import Lattice
 
+# These bound the time: all predictions, and those for one parameter.
 _MOST_PREDICTIONS, _MOST_SAMPLES = 12_000, 1000
-_OUTSIDE = 1e-3  # of a range, beyond a linear constraint
-_PULLS = 3
+_OUTSIDE = 1e-3  # A point within this share of a range of the linear constraints keeps them.
+_PULLS = 3  # Points are moved toward the constraints so many times, as each move is approximate.
 
 
 def importance(predictor: Predictor, lattice: Lattice) -> Array:
-    """Sobol's total indices by Jansen's estimator, scaled to sum to one.
+    """Return Sobol's total indices by Jansen's estimator, scaled to sum to one, shape (d,).
 
     Each is how much the prediction changes when that parameter alone is drawn anew.
     """
@@ -33,7 +37,7 @@ def importance(predictor: Predictor, lattice: Lattice) -> Array:
 
 
 def ticks(lattice: Lattice, axis: int, most: int) -> list[int]:
-    """Levels along an axis: all of its labels, or at most so many numbers."""
+    """Return levels along an axis: all of its labels, or at most `most` numbers."""
     scale = lattice.axes[axis]
     if axis in lattice.label_axes or scale.steps < most:
         return list(range(scale.steps + 1))
@@ -43,7 +47,7 @@ def ticks(lattice: Lattice, axis: int, most: int) -> list[int]:
 def section(
     lattice: Lattice, through: Array, axes: Sequence[int], levels: Sequence[Sequence[int]]
 ) -> tuple[Array, Mask]:
-    """A line or a plane through a point, the last axis running fastest; and what is allowed."""
+    """Return a grid through a point, the last axis running fastest, and which points are allowed."""
     places = [list(map(lattice.axes[a].position, at)) for a, at in zip(axes, levels, strict=True)]
     grid = np.array(list(product(*places)))
     points = np.tile(through, (len(grid), 1))
@@ -52,7 +56,10 @@ def section(
 
 
 def _adjusted(lattice: Lattice, points: Array, held: Sequence[int]) -> tuple[Array, Mask]:
-    """Under linear constraints, the other parameters give way as little as they must."""
+    """Return the points moved into the linear constraints, and whether each got there.
+
+    The `held` axes stay as they are, and the others are adjusted as little as possible.
+    """
     if lattice.region is None:
         return points, np.ones(len(points), dtype=bool)
     for _ in range(_PULLS):

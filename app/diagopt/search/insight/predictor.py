@@ -1,4 +1,8 @@
-"""One measured quantity, predicted in its own unit, with errors that left-out trials bear out."""
+"""Predicts one measured quantity in its own unit, with cross-validated standard errors.
+
+There are m trials, with positions of shape (m, d) and values of shape (m,). Predictions are made at
+`points` of shape (n, d). Both lie in the unit cube.
+"""
 
 import math
 from functools import cached_property
@@ -13,20 +17,23 @@ from diagopt.search.model.kernel import Kernel
 from diagopt.search.model.process import KNOWN_SHARE, STD_INFLATION, GaussianProcess, Sample, fit
 from diagopt.search.model.scaling import Scaling
 
-FEWEST = 3
-ENOUGH = 10  # distinct settings; with fewer, chance alone can seem to explain them
-_RELIABLE = 0.3  # the share of variance that must be explained
+FEWEST = 3  # No prediction is made from fewer results.
+ENOUGH = 10  # With fewer distinct settings, chance alone can seem to explain the values.
+_RELIABLE = 0.3  # A reliable model explains this share of the variance of left-out trials.
 _FOLDS = 6
-_NEIGHBOURS = 0.03  # of a range. Such trials are left out together, or each would give one away
-_APART = (
-    0.15  # of a range. A search gathers at good values, so only such trials show the usual ones
-)
-_FEW_APART = 6
-_OWN_SHARE = 0.5  # of inferred noise, so much may be a setting's own merit that the fit misses
+# Trials within this share of a range are left out together, since each would give the other away.
+_NEIGHBOURS = 0.03
+# A search gathers at good values, so only trials that lie this share of a range apart show the
+# usual values.
+_APART = 0.15
+_FEW_APART = 6  # With fewer such trials, all trials set the scaling.
+# This share of the inferred noise variance is added to a prediction's, since it may be real
+# differences that the fit misses.
+_OWN_SHARE = 0.5
 
 
 class Evidence(NamedTuple):
-    """Lower values are better."""
+    """The observations of one quantity. Lower values are better."""
 
     positions: Array
     values: Array
@@ -41,41 +48,32 @@ class Prediction(NamedTuple):
 
 class Predictor:
     def __init__(self, lattice: Lattice, evidence: Evidence, is_linear: bool) -> None:
-        """Unless `is_linear`, outliers and long tails are drawn in."""
+        """Fit the model. Unless `is_linear`, outliers and long tails are compressed."""
         self._kernel = kernel = Kernel(lattice)
         self.evidence, self._places = evidence, evidence.positions.copy()
-        for axis in lattice.label_axes:  # any two labels are a range apart, or more
+        for axis in lattice.label_axes:  # Any two labels are a range apart, or more.
             self._places[:, axis] *= lattice.axes[axis].steps
         is_known, errors = ~np.isnan(evidence.errors), np.nan_to_num(evidence.errors)
         self.leaders = _leaders(self._places, evidence.values)
         usual = self.leaders if len(self.leaders) >= _FEW_APART else slice(None)
-        self.scaling = scaling = (
-            Scaling.linear(evidence.values, float(errors.min()))
-            if is_linear
-            else Scaling.of(evidence.values[usual], float(errors.min()))
-        )
-        self._sample = Sample(
-            evidence.positions,
-            scaling(evidence.values),
-            scaling.variances(errors),
-            np.where(is_known, KNOWN_SHARE, 1.0),
-        )
+        positions, values, noise = evidence.positions, evidence.values, float(errors.min())
+        scaling = Scaling.linear(values, noise) if is_linear else Scaling.of(values[usual], noise)
+        self.scaling, shares = scaling, np.where(is_known, KNOWN_SHARE, 1.0)
+        self._sample = Sample(positions, scaling(values), scaling.variances(errors), shares)
         self._fit = fit(kernel, self._sample)
         self.process = GaussianProcess(kernel, self._fit, self._sample)
         self._own = _OWN_SHARE * self._fit.noise * float(self._sample.shares.mean())
 
     def at(self, points: Array) -> Prediction:
-        """Of the true value, without the noise of a measurement."""
+        """Return the prediction of the true values, without a measurement's noise, shape (n,)."""
         posterior = self.process.at(points)
-        return self._in_own_unit(
-            posterior.means, self.widening**2 * (posterior.variances + self._own)
-        )
+        return self._prediction(posterior.means, posterior.variances)
 
     @property
     def left_out(self) -> Prediction:
-        """Of each trial, by a model that was fitted without it."""
+        """The prediction of each trial by a model that was fitted without it, shape (m,)."""
         means, variances, _ = self._validation
-        return self._in_own_unit(means, self.widening**2 * (variances + self._own))
+        return self._prediction(means, variances)
 
     @cached_property
     def explained(self) -> float:
@@ -86,6 +84,7 @@ class Predictor:
 
     @property
     def settings(self) -> int:
+        """The number of distinct settings, where close neighbours count as one."""
         return int(self._groups.max()) + 1
 
     @property
@@ -101,7 +100,7 @@ class Predictor:
 
     @cached_property
     def _groups(self) -> Rows:
-        """Numbered in the order of the trials."""
+        """Each trial's cluster of close neighbours, numbered in order of the trials, shape (m,)."""
         clusters = fclusterdata(
             self._places, _NEIGHBOURS, "distance", "chebyshev", method="complete"
         )
@@ -110,22 +109,28 @@ class Predictor:
 
     @cached_property
     def _validation(self) -> Array:
-        """Rows of means, variances and noises. A fold fits its own scales, lest it flatter."""
+        """The left-out means, variances and noise variances, shape (3, m).
+
+        Each fold fits its own hyperparameters, or the errors would look too small.
+        """
         sample, found = self._sample, np.zeros((3, len(self._sample.values)))
         found[1] = 1
         for fold in range(min(_FOLDS, self.settings) if self.settings > 1 else 0):
             is_left_out = self._groups % _FOLDS == fold
             rest = Sample(*(part[~is_left_out] for part in sample))
             fitted = fit(self._kernel, rest)
-            posterior = GaussianProcess(self._kernel, fitted, rest).at(
-                sample.positions[is_left_out]
-            )
+            process = GaussianProcess(self._kernel, fitted, rest)
+            posterior = process.at(sample.positions[is_left_out])
             noises = sample.known[is_left_out] + fitted.noise * sample.shares[is_left_out]
             found[:, is_left_out] = posterior.means, posterior.variances, noises
         return found
 
-    def _in_own_unit(self, means: Array, variances: Array) -> Prediction:
-        """Where the scale isn't linear, two errors span the further end of the interval."""
+    def _prediction(self, means: Array, variances: Array) -> Prediction:
+        """Return standardized means and variances as a prediction in the user's unit.
+
+        Where the scaling isn't linear, two errors reach the further end of the interval.
+        """
+        variances = self.widening**2 * (variances + self._own)
         plain, reach = self.scaling.inverse(means), 2 * np.sqrt(variances)
         with np.errstate(over="ignore"):
             errors = self.scaling.inverse(means + reach) / 2 - plain / 2
@@ -133,7 +138,7 @@ class Predictor:
 
 
 def predictor_for(lattice: Lattice, evidence: Evidence) -> Predictor:
-    """On the scale that better predicts the trials left out."""
+    """Return the predictor, linear or compressed, that better predicts left-out trials."""
     robust = Predictor(lattice, evidence, is_linear=False)
     scaling, values = robust.scaling, evidence.values / robust.scaling.size
     if scaling.floor <= values.min() and values.max() <= scaling.fence:
@@ -141,13 +146,15 @@ def predictor_for(lattice: Lattice, evidence: Evidence) -> Predictor:
 
     def misfit(predictor: Predictor) -> float:
         misses = np.abs(predictor.left_out.means / scaling.size - values)
-        return float(np.sqrt(misses[robust.leaders]).mean())  # so that no outlier decides
+        return float(
+            np.sqrt(misses[robust.leaders]).mean()
+        )  # The root keeps outliers from deciding.
 
     return min(robust, Predictor(lattice, evidence, is_linear=True), key=misfit)
 
 
 def _leaders(places: Array, values: Array) -> list[int]:
-    """The trials with no better leader nearby, best first."""
+    """Return the indices of the trials with no better leader nearby, best first."""
     leaders: list[int] = []
     for row in np.argsort(values, kind="stable").tolist():
         if (np.abs(places[leaders] - places[row]).max(axis=1) > _APART).all():

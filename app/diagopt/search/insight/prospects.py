@@ -1,4 +1,8 @@
-"""What more trials can be expected to gain."""
+"""What more trials can be expected to gain, and where the model predicts the best value.
+
+The gain is a Monte Carlo estimate of a batch's expected improvement. Posterior samples have the
+shape (samples, 1 + contenders), with the present best in the first column.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -11,29 +15,33 @@ from diagopt.search.insight.predictor import Predictor
 from diagopt.search.lattice import Lattice, Point
 from diagopt.search.window import Window
 
-TRIALS_AHEAD = 10
+TRIALS_AHEAD = 10  # The gain is that of a batch of this size.
 
+# These count the best trials to look around, the candidates of each kind, those that are sampled
+# jointly, and the posterior samples.
 _LEADERS, _SPREAD, _AROUND, _CONTENDERS, _WORLDS = 5, 1000, 1000, 250, 500
 
 
 class Aim(NamedTuple):
+    """What counts as good: a low value or one near `match`, at a feasible setting."""
+
     match: float | None
     floor: float
     """No value is lower."""
     chance: Callable[[Array], Array]
-    """Of each setting to keep the measured limits."""
+    """It returns the probability that each of (n, d) points keeps the limits, shape (n,)."""
 
     def losses(self, values: Array) -> Array:
         return values if self.match is None else np.abs(values - self.match)
 
 
 def expected_gain(predictor: Predictor, candidates: Candidates, best: Array, aim: Aim) -> float:
-    """Over the true value at `best`, by the most promising batch of untried settings.
+    """Return the expected gain of the best batch of untried settings over the position `best`.
 
-    Black boxes that fit the trials are drawn, and the batch is filled greedily to gain the most on
+    Functions are drawn from the posterior, and the batch is filled greedily to gain the most on
     average.
     """
-    unit = predictor.scaling.unit  # everything is divided by it, so that no sum overflows
+    unit = predictor.scaling.unit  # Everything is divided by it, so that no sum overflows.
     if aim.match is not None:
         aim = aim._replace(match=float(np.clip(aim.match / unit, -1e100, 1e100)))
     process, evidence = predictor.process, predictor.evidence
@@ -43,18 +51,14 @@ def expected_gain(predictor: Predictor, candidates: Candidates, best: Array, aim
     if not len(points):
         return 0.0
     posterior, chances = process.at(points), aim.chance(points)
-    hopes = (
-        aim.losses(predictor.scaling.inverse(posterior.means) / unit)
-        - 2 * np.sqrt(posterior.variances)
-        - np.log(np.maximum(chances, 1e-9))
-    )
+    predicted = aim.losses(predictor.scaling.inverse(posterior.means) / unit)
+    hopes = predicted - 2 * np.sqrt(posterior.variances) - np.log(np.maximum(chances, 1e-9))
     kept = np.argsort(hopes, kind="stable")[:_CONTENDERS]
     posterior = process.at(np.vstack([best, points[kept]]))
     strengths, shapes = np.linalg.eigh(process.covariance(posterior, posterior))
     spread = shapes * np.sqrt(np.maximum(strengths, 0))
-    worlds = predictor.scaling.inverse(
-        posterior.means + rng.normal(size=(_WORLDS, len(spread))) @ spread.T
-    )
+    deviations = rng.normal(size=(_WORLDS, len(spread))) @ spread.T
+    worlds = predictor.scaling.inverse(posterior.means + deviations)
     floor = max(aim.floor, _plateau(predictor)) if aim.match is None else aim.floor
     losses = aim.losses(np.maximum(worlds, floor) / unit)
     gains = np.maximum(losses[:, :1] - losses[:, 1:], 0)
@@ -67,7 +71,7 @@ def expected_gain(predictor: Predictor, candidates: Candidates, best: Array, aim
 
 
 def _plateau(predictor: Predictor) -> float:
-    """Where distant settings reach much the same value, there is probably none far beyond it."""
+    """Return a floor for the values. If distant settings reach much the same, none is far lower."""
     if len(predictor.leaders) < 2 * _LEADERS:
         return -np.inf
     first, last = predictor.evidence.values[predictor.leaders[: _LEADERS : _LEADERS - 1]].tolist()
@@ -77,7 +81,7 @@ def _plateau(predictor: Predictor) -> float:
 def predicted_best(
     predictor: Predictor, lattice: Lattice, window: Window, aim: Aim
 ) -> Point | None:
-    """Within a window. A setting that probably breaks a limit comes after all others."""
+    """Return the window's point with the best prediction, preferring likely feasible ones."""
     candidates, evidence = Candidates(lattice, window), predictor.evidence
     rng = candidates.rng(0)
     points = np.vstack([candidates.project(evidence.positions), candidates.spread(_SPREAD, rng)])
@@ -85,8 +89,7 @@ def predicted_best(
         losses = aim.losses(predictor.at(points).means)
         points = points[np.lexsort([losses, -np.minimum(aim.chance(points), 0.5)])[: 4 * _LEADERS]]
         if scale:
-            points = np.vstack(
-                [points, candidates.around(points[:_LEADERS], _CONTENDERS, rng, scale)]
-            )
+            around = candidates.around(points[:_LEADERS], _CONTENDERS, rng, scale)
+            points = np.vstack([points, around])
     found = (window.nearest(lattice.nearest(position)) for position in points.tolist())
     return next(filter(None, found), None)

@@ -1,7 +1,8 @@
 """The diagonal partition of section 2.1, with its boxes ranked within each group.
 
 A box is a number. Box 0 is the whole cube, and cut `k` makes the boxes `3k + 1` to `3k + 3`, so a
-number is also an age and the list of cuts describes the whole partition.
+number is also an age and the list of cuts describes the whole partition. A box is stored as the
+two ends of a diagonal. Its *group* is the number of cuts that made it, and so stands for its size.
 """
 
 from collections import deque
@@ -20,8 +21,8 @@ _THREE_OPEN = bytes([_OPEN] * 3)
 
 
 def box_value(first: float, second: float) -> float:
-    """The paper's F. A failed end says nothing of the values nearby, so the other stands alone."""
-    mean = first / 2 + second / 2  # the sum could overflow
+    """Return the paper's F, the mean of the ends' values. If one failed, return the other's."""
+    mean = first / 2 + second / 2  # The sum could overflow.
     return mean if mean != FAILED else min(first, second)
 
 
@@ -35,7 +36,7 @@ class Partition:
         self._voids = 0
         self.deepest_group = 0
         self._vertices: list[Site] = []
-        self._by_size: list[tuple[int, int]] = []  # filled on demand, up to box `_sized`
+        self._by_size: list[tuple[int, int]] = []  # This heap is filled on demand, up to `_sized`.
         self._sized = 0
 
         a, b = sites.at(lattice.low_corner), sites.at(lattice.high_corner)
@@ -58,8 +59,8 @@ class Partition:
         return max(2 + 2 * len(self.cuts) - max(len(self._vertices), 2), 0)
 
     def boxes(self, after: int = 0) -> Iterator[int]:
-        """The boxes that tile the cube now, oldest first."""
-        numbers = range(after + 1 if after else 0, len(self._states))  # box 0 is only ever alone
+        """Yield the boxes that tile the cube now, oldest first."""
+        numbers = range(after + 1 if after else 0, len(self._states))  # Box 0 is only ever alone.
         return (box for box in numbers if self._states[box] < _CUT)
 
     def diagonal(self, box: int) -> tuple[Site, Site]:
@@ -72,7 +73,7 @@ class Partition:
         return self.cuts[(box - 1) // 3]
 
     def slice_through(self, point: Point, axes: Collection[int], most: int) -> list[int]:
-        """Boxes that tile the plane through `point` along `axes`: as fine as `most` allows."""
+        """Return up to `most` boxes that tile the plane through `point` along `axes`."""
         first_child = {box: 3 * cut + 1 for cut, box in enumerate(self.cuts)}
         others = [axis for axis in range(len(point)) if axis not in axes]
         queue = deque([0])
@@ -90,12 +91,13 @@ class Partition:
         return [*leaves, *queue]
 
     def _spans(self, box: int, point: Point, axes: Iterable[int]) -> bool:
+        """Return whether the box contains the point's levels along these axes."""
         a, b = self._starts[box].point, self._ends[box].point
         is_around = all(min(a[i], b[i]) <= point[i] <= max(a[i], b[i]) for i in axes)
         return is_around and self._states[box] != _VOID
 
     def next_untried(self) -> Site | None:
-        """The oldest vertex that is not yet a trial."""
+        """Return the oldest vertex that is not yet a trial, or None."""
         while self.vertices_passed < len(self._vertices):
             if not (vertex := self._vertices[self.vertices_passed]).trial:
                 return vertex
@@ -103,12 +105,12 @@ class Partition:
         return None
 
     def untried(self, most: int) -> list[Site]:
-        """The oldest vertices that are not yet trials."""
+        """Return up to `most` of the oldest vertices that are not yet trials."""
         vertices = islice(self._vertices, self.vertices_passed, None)
         return list(islice((vertex for vertex in vertices if not vertex.trial), most))
 
     def largest_open(self) -> int | None:
-        """The oldest of the largest boxes, with or without values."""
+        """Return the oldest of the largest boxes that can be cut, with or without values."""
         for box in range(self._sized, len(self._states)):
             if self._states[box] == _OPEN:
                 heappush(self._by_size, (self._groups[box], box))
@@ -118,6 +120,7 @@ class Partition:
         return self._by_size[0][1] if self._by_size else None
 
     def cut(self, boxes: Iterable[int]) -> None:
+        """Cut each of these boxes in three, and rank the new boxes."""
         first_child, has_labels = len(self._states), bool(self._lattice.label_axes)
         for box in boxes:
             if not (has_labels and self._part_labels(box)):
@@ -137,7 +140,7 @@ class Partition:
             self._rank(waiting)
 
     def rank_afresh(self) -> None:
-        """After a value has changed. Boxes that lack a value stay where they wait."""
+        """Rank all boxes anew, after a value has changed. Those that lack one go on waiting."""
         self.ranking = Ranking(self._lattice.dimension, self._states)
         self._rank(
             box
@@ -146,12 +149,13 @@ class Partition:
         )
 
     def _trisect(self, box: int) -> None:
+        """Cut a box in thirds along the side whose turn it is, which takes two vertices."""
         a, b, group = self._starts[box], self._ends[box], self._groups[box]
         from_a, from_b, dimension = list(a.point), list(b.point), self._lattice.dimension
         for _ in range(dimension):
             if from_a[side := group % dimension] != from_b[side]:
                 break
-            group += 1  # no resolution is left on that side
+            group += 1  # No resolution is left on that side.
         axis, start, end = self._lattice.axes[side], from_a[side], from_b[side]
         if start < end:
             from_b[side], from_a[side] = axis.thirds(start, end)
@@ -165,14 +169,14 @@ class Partition:
         self._ends += v, v, b
         self._groups += group, group, group
         self._states[box] = _CUT
-        if -2 < from_a[side] - from_b[side] < 2:  # the middle adds no level; an end may be a point
+        if -2 < from_a[side] - from_b[side] < 2:  # The middle adds no level; an end may be a point.
             self._states.extend((_SPENT, a is v, u is b))
         else:
             self._states += _THREE_OPEN
         self._touch((u, v, a, b), group)
 
     def _part_labels(self, box: int) -> bool:
-        """Give a box's first and last label boxes of their own, if it has several.
+        """Give a box's first and last label boxes of their own. Return whether it had several.
 
         Labels are parted before any side is cut, and the boxes keep their size, so that each label
         is searched alike wherever it stands in the list.
@@ -196,6 +200,7 @@ class Partition:
         return True
 
     def _touch(self, vertices: Sequence[Site], group: int) -> None:
+        """Note that these sites end a box of this group. A new, forbidden one counts as failed."""
         if group > self.deepest_group:
             self.deepest_group = group
         for site in vertices:
@@ -207,6 +212,7 @@ class Partition:
                 site.deepest_group = group
 
     def _rank(self, boxes: Iterable[int]) -> None:
+        """Queue each open box in its group, or leave it waiting at an end that has no value."""
         starts, ends, states, groups = self._starts, self._ends, self._states, self._groups
         queues = self.ranking.queues
         for box in boxes:

@@ -18,7 +18,7 @@ from diagopt.search.partition.non_dominated import Dot
 
 @cache
 def half_diagonal(group: int, dimension: int) -> float:
-    """The paper's d, for a box that has been cut `group` times."""
+    """Return the paper's d: half the diagonal of a box that has been cut `group` times."""
     rounds, shorter_sides = divmod(group, dimension)
     return math.sqrt(dimension - shorter_sides * 8 / 9) / 3.0**rounds / 2
 
@@ -42,7 +42,7 @@ class Queue:
             self._boxes.append(box)
 
     def refill(self) -> bool:
-        """Raise the cutoff. Returns whether any box was left."""
+        """Raise the cutoff to move more boxes into the heap, and return whether any were left."""
         if not self._boxes:
             return False
         values, boxes = np.array(self._values), np.array(self._boxes)
@@ -64,7 +64,7 @@ class Ranking:
         self.queues: defaultdict[int, Queue] = defaultdict(Queue)
 
     def lowest_dots(self, last_group: float = math.inf) -> Iterator[Dot]:
-        """Each group's lowest box, largest boxes first."""
+        """Yield each group's lowest box, largest boxes first."""
         closed = self._closed
         for group in sorted(self.queues):
             if group > last_group:

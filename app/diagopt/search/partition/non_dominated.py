@@ -1,4 +1,9 @@
-"""Which boxes deserve a cut: the lower-right hull of section 2.3, and the xi test."""
+"""Which boxes deserve a cut: the lower-right hull of section 2.3, and the xi test.
+
+Each box is a dot at (d, F): half its diagonal's length, and the mean of the values at its ends. For
+a Lipschitz estimate L, its lower bound is F - L d. It is non-dominated if some L > 0 makes that
+bound the lowest of all.
+"""
 
 import math
 from collections.abc import Iterable
@@ -16,12 +21,12 @@ class Dot:
 
 
 def non_dominated(dots: Iterable[Dot]) -> list[Dot]:
-    """The dots of definition 2.2, smallest box first. `dots` has one per size, largest first."""
+    """Return definition 2.2's dots, smallest first. `dots` has one per size, largest first."""
     return [dot for dot, _ in _hull(dots)[0]]
 
 
 def promising(dots: Iterable[Dot], threshold: float) -> list[Dot]:
-    """The non-dominated dots whose lower bound can reach `threshold`, the paper's f_min - xi.
+    """Return the non-dominated dots whose bound can reach `threshold`, the paper's f_min - xi.
 
     Each is tested with its largest admissible slope, so the largest box always passes.
     """
@@ -34,7 +39,7 @@ def promising(dots: Iterable[Dot], threshold: float) -> list[Dot]:
 
 
 def _hull(dots: Iterable[Dot]) -> tuple[list[tuple[Dot, float]], float]:
-    """Each hull dot with its largest admissible slope, and the unit of value of those slopes."""
+    """Return each hull dot with its largest admissible slope, and those slopes' unit of value."""
     # A smaller box can only win by being strictly lower, since a slope of zero isn't allowed.
     stairs: list[Dot] = []
     for dot in dots:
@@ -46,7 +51,7 @@ def _hull(dots: Iterable[Dot]) -> tuple[list[tuple[Dot, float]], float]:
 
     hull = [(dot, math.inf) for dot in stairs[:1]]
     for dot in stairs[1:]:
-        while True:  # each pass drops a dot, and the first one's slope is infinite
+        while True:  # It ends, as each pass drops a dot and the first one's slope is infinite.
             larger, its_slope = hull[-1]
             slope = (larger.value / unit - dot.value / unit) / (larger.size - dot.size)
             if slope <= its_slope:

@@ -7,8 +7,8 @@ from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import Caution, OddValue
 from diagopt.sessions.schemas.requests import Measured, finite, unread
 
-_MOST_NAMED = 10
-_MOST_LISTED = 100
+_MOST_NAMED = 10  # A warning's text names so many places, to stay readable.
+_MOST_LISTED = 100  # Its `values` list so many, to keep the reply small.
 _DETAILS = {
     "outcome_not_read": (
         "Not read in 'outcomes': {}. The rest is stored. A trial that lacks an objective or a "
@@ -61,7 +61,7 @@ class Cautions:
         actual: Mapping[str, float | None] | None,
         x: list[float] | None = None,
     ) -> None:
-        """`x` is the setting that was asked."""
+        """Note what a result left unread, and an `actual` that is far from `x`, the one asked."""
         self.note("outcome_not_read", [f"'{name}'" for name in unread(outcomes)], place)
         self.note("actual_not_read", [f"'{name}'" for name in unread(actual)], place)
         if lost := len(result.readings or ()) - len(result.finite_readings or ()):
@@ -79,6 +79,7 @@ class Cautions:
             self.note("actual_differs", far, place)
 
     def summary(self) -> list[Caution]:
+        """Return one warning for each code that was noted."""
         found = []
         for code, places in self._places.items():
             more = f" and {len(places) - _MOST_NAMED} more" if places[_MOST_NAMED:] else ""
@@ -88,6 +89,7 @@ class Cautions:
         return found
 
     def note(self, code: str, things: list[str], place: str, odd: OddValue | None = None) -> None:
+        """Add things that were odd at a place, such as "trial 3", to the warning with this code."""
         if odd:
             self._values.setdefault(code, []).append(odd)
         for thing in things:

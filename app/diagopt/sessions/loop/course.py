@@ -8,21 +8,21 @@ from typing import Any
 @dataclass
 class Course:
     has_started: bool = False
-    """`start` has had its turn."""
+    """Whether `start` has had its turn."""
     has_own_digits: bool = False
-    """Some point has a `fixed` setting, whose digits are finer than the lattice."""
+    """Whether some point has a `fixed` setting, whose digits are finer than the lattice."""
     routes: dict[str, list[int]] = field(default_factory=dict)
-    """By worker. See `Machine`."""
+    """For each worker, the trials at which its `Machine` may stand, in the order handed out."""
     successors: dict[str, list[list[int]]] = field(default_factory=dict)
-    """By worker: pairs of a told trial and the first point that was handed out after its result."""
+    """For each worker, pairs of a told trial and the first point handed out after its result."""
     starts: dict[str, list[float]] = field(default_factory=dict)
-    """By worker: where its machine was before its route."""
+    """For each worker, where its machine was before its route."""
     setbacks: list[int] = field(default_factory=list)
-    """A point that waits is here once for each step toward it that went wrong."""
+    """An unclaimed trial is listed once for each step toward it that went wrong."""
     stranded: list[int] = field(default_factory=list)
-    """Points that nobody holds, and that no trial is left to get to."""
+    """The unclaimed trials that can't be reached, because no budget is left for the steps."""
 
     def saved(self) -> dict[str, Any]:
-        """Only what is set, and as a copy."""
+        """Return a copy of the fields that are set, for the control state."""
         parts = {name: copy(part) for name, part in vars(self).items() if part}
         return {"course": parts} if parts else {}

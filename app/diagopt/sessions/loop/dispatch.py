@@ -18,7 +18,7 @@ from diagopt.space import EmptyWindowError
 from diagopt.space.moves import is_within
 from diagopt.storage import TrialRecord
 
-_MOST_SETBACKS = 3  # on the way to a point that waits, before it is passed over
+_MOST_SETBACKS = 3  # A pending point is passed over after so many steps toward it went wrong.
 _WARNINGS = {
     "fixed_differs": (
         "This worker still holds {}, with other settings than 'fixed'. Those stay as they are "
@@ -68,6 +68,7 @@ class Dispatch:
             require_room(state, self._fixed, [] if self._held else self._places())
 
     def hand_out(self, expiry: float, may_search: bool) -> list[Caution]:
+        """Top up the worker's points, leased until `expiry`, and return any warnings."""
         state = self._state
         if self._too_far:
             self._warn("out_of_reach", _listed(self._too_far))
@@ -98,6 +99,7 @@ class Dispatch:
         return self._cautions
 
     def _next(self, may_search: bool) -> TrialRecord | None:
+        """Return the next trial: the session's `start`, an unclaimed point, or a new one."""
         state, held = self._state, self._shared() | self._fixed
         if state.start and not state.course.has_started and may_search:
             state.course.has_started = True
@@ -111,14 +113,13 @@ class Dispatch:
         return trial
 
     def _shared(self) -> Held:
-        """A reply is one batch, so new points go with those that the worker holds."""
-        shared = [
-            index for index, one in enumerate(self._state.definition.parameters) if one.per_batch
-        ]
+        """Return the `per_batch` settings of the worker's points, which new ones must share."""
+        parameters = self._state.definition.parameters
+        shared = [index for index, one in enumerate(parameters) if one.per_batch]
         return {index: trial.x[index] for trial in self._held[-1:] for index in shared}
 
     def _old_point(self, held: Held) -> TrialRecord | None:
-        """One that nobody holds, if it fits."""
+        """Return an unclaimed trial that has the held settings and is in reach, or None."""
         machine, places = self._machine, self._places() if self._unclaimed else []
         for trial in self._unclaimed.values():
             if _agrees(trial.x, held) and (not machine or machine.reaches(trial.x, places)):
@@ -126,6 +127,7 @@ class Dispatch:
         return None
 
     def _new_point(self, held: Held, may_repeat: bool = False) -> TrialRecord | None:
+        """Return a new trial under the strictest conditions that leave one, or None."""
         state, places = self._state, self._places()
         if not state.has_new_trials or not (held or self._machine):
             return state.start_trial()
@@ -145,7 +147,7 @@ class Dispatch:
         return None
 
     def _aim(self, held: Held) -> Point | None:
-        """The first point that waits further away, unless the way there keeps failing."""
+        """Return the first unclaimed point to step toward, unless the way there keeps failing."""
         setbacks = self._state.course.setbacks
         for trial in self._unclaimed.values():
             if _agrees(trial.x, held) and setbacks.count(trial.id) < _MOST_SETBACKS:
@@ -155,6 +157,7 @@ class Dispatch:
         return None
 
     def _known(self) -> list[Point]:
+        """Return the measured points at which the machine may stand."""
         places = self._machine.known() if self._machine else []
         return [self._state.space.nearest_point(place) for place in places]
 
@@ -168,13 +171,14 @@ class Dispatch:
         return places
 
     def _conditions(self, held: Held, places: list[Setting]) -> Conditions | None:
+        """Return the conditions for a point one move from all places, or None if there is none."""
         try:
             return self._state.space.conditions(held, places)
         except EmptyWindowError:
             return None
 
     def _explain(self, held: Held) -> None:
-        """Why there is no new point, though the budget has room."""
+        """Warn why there is no new point though the budget has room, or else end the search."""
         state, places = self._state, self._places()
         if places and not self._held and not self._conditions(held, places):
             pairs = zip(state.definition.parameters, places[0], strict=True)
@@ -185,7 +189,10 @@ class Dispatch:
             state.search.run_out()
 
     def _give_up_on_unclaimed(self) -> None:
-        """No trial is left. Another ask could take them, unless they need a move or a context."""
+        """Deal with unclaimed points that don't fit this ask, when the budget has no trial left.
+
+        Another ask could take them, unless they need a move or a context.
+        """
         if self._machine or self._state.space.lattice.context_axes:
             self._state.course.stranded = list(self._unclaimed)
         elif self._fixed:
@@ -224,6 +231,7 @@ def _caution(code: str, *things: object) -> Caution:
 
 
 def _agrees(x: list[float], held: Held) -> bool:
+    """Return whether a setting has all the held values."""
     return all(x[index] == at for index, at in held.items())
 
 

@@ -7,14 +7,14 @@ from typing import Self
 VALUE = ""
 """The name under which a trial's value is kept. No outcome can have it."""
 
-_KEPT = 8  # distinct values at each end
-_INNER = 4  # of those, the ones that stand for the values between the two ends
-_MOST_NAMES = 64  # they are stored with each commit, and a tell can name any outcome
+_KEPT = 8  # So many distinct values are kept at each end.
+_INNER = 4  # So many of those stand for the values between the two ends, and are never removed.
+_MOST_NAMES = 64  # This caps the quantities, since each commit stores them and a tell can name any.
 
 
 @dataclass
 class Extremes:
-    """Of one measured quantity. Its size doesn't grow with the number of results."""
+    """The ends of one measured quantity. Its size doesn't grow with the number of results."""
 
     count: int = 0
     times: dict[float, int] = field(default_factory=dict)
@@ -27,7 +27,7 @@ class Extremes:
             del self.times[sorted(self.times)[_KEPT]]
 
     def without(self, values: Iterable[float]) -> "Extremes":
-        """As it was before these were told, as far as that can be known."""
+        """Return the extremes as they were before these values, as far as that can be known."""
         rest = Extremes(self.count, dict(self.times))
         is_full = len(self.times) == 2 * _KEPT
         inner = sorted(self.times)[_KEPT - _INNER : _KEPT + _INNER] if is_full else []
@@ -40,7 +40,7 @@ class Extremes:
 
 
 class ExtremesByName(dict[str, Extremes]):
-    """For the value, and for each outcome."""
+    """The extremes of the value, and of each outcome."""
 
     def add(self, quantities: Mapping[str, float]) -> None:
         for name, value in quantities.items():
@@ -58,5 +58,5 @@ class ExtremesByName(dict[str, Extremes]):
 
 
 def quantities(value: float | None, outcomes: Mapping[str, float] | None) -> dict[str, float]:
-    """All that one trial measured, by name."""
+    """Return all that one trial measured, by name."""
     return ({} if value is None else {VALUE: value}) | dict(outcomes or {})

@@ -7,12 +7,14 @@ from dataclasses import dataclass, field
 from diagopt.sessions.loop.extremes import ExtremesByName, quantities
 from diagopt.storage import TrialRecord
 
-_DESCENT_STEPS = 4  # up to three trials of that origin only test whether the values are exact
+# So many trials of the origin "descent" show that descents have begun, since up to three may be
+# noise probes.
+_DESCENT_STEPS = 4
 
 
 @dataclass
 class Ledger:
-    """By trial id. Only the points that are out are kept whole, so a long history stays small."""
+    """Facts by trial id. Only pending trials are kept whole, so a long history stays small."""
 
     pending: dict[int, TrialRecord] = field(default_factory=dict)
     failed: set[int] = field(default_factory=set)
@@ -22,20 +24,20 @@ class Ledger:
     former_outcomes: dict[int, set[str]] = field(default_factory=dict)
     """The names that those trials have had. A file must not bring back one that was withdrawn."""
     own_x: dict[int, list[float]] = field(default_factory=dict)
-    """A user's digits are finer than the lattice."""
+    """The settings that have a user's own digits, which are finer than the lattice."""
     outcomes: dict[int, dict[str, float]] = field(default_factory=dict)
     actuals: dict[int, dict[str, float]] = field(default_factory=dict)
     tellers: dict[int, str | None] = field(default_factory=dict)
-    """Only in a session with `max_move`."""
+    """Each trial's worker. It is only kept in a session with `max_move`."""
     told_times: "array[float]" = field(default_factory=lambda: array("d"))
-    """Zero where there is none."""
+    """When each trial was told, or zero if it wasn't."""
     vertices: set[int] = field(default_factory=set)
     descent_steps: set[int] = field(default_factory=set)
-    """Only the first few, which are enough for `is_descending`."""
+    """The descents' first few trials, which are enough for `is_descending`."""
     _values: "array[float]" = field(default_factory=lambda: array("d"))
-    """NaN where there is none."""
+    """Each trial's value, or NaN if it has none."""
     _extremes: ExtremesByName | None = field(default_factory=ExtremesByName)
-    """None after a correction, which may have removed one of them."""
+    """It is None after a correction, which may have removed an extreme."""
 
     @property
     def is_descending(self) -> bool:
@@ -43,6 +45,7 @@ class Ledger:
         return len(self.descent_steps) >= _DESCENT_STEPS
 
     def extremes(self) -> ExtremesByName:
+        """Return each quantity's highest and lowest results, which are rebuilt if need be."""
         if self._extremes is None:
             self._extremes = ExtremesByName()
             for trial_id in range(len(self._values)):
@@ -50,6 +53,7 @@ class Ledger:
         return self._extremes
 
     def enter(self, trial: TrialRecord) -> None:
+        """Take note of a new or changed trial."""
         self._enter_result(trial)
         self.told_times.extend([0.0] * (trial.id + 1 - len(self.told_times)))
         self.told_times[trial.id] = trial.told_at or 0.0

@@ -9,7 +9,7 @@ from diagopt.storage import TrialRecord
 
 
 def noises(definition: Definition) -> list[Noise]:
-    """For each entry of `excess`, and halved like it."""
+    """Return the noise of each entry of `excess`, halved like it."""
     return [
         "auto" if c.noise == "auto" else (c.noise or 0) / 2
         for c in definition.constraints
@@ -19,7 +19,7 @@ def noises(definition: Definition) -> list[Noise]:
 
 
 def require_outcomes(definition: Definition, named: Collection[str]) -> None:
-    """Of a completed trial."""
+    """Raise ValueError unless a completed trial names every outcome that the session needs."""
     needed = [*definition.objective_names, *definition.limited_names]
     if missing := [name for name in dict.fromkeys(needed) if name not in named]:
         raise ValueError(
@@ -29,7 +29,7 @@ def require_outcomes(definition: Definition, named: Collection[str]) -> None:
 
 
 def excess(definition: Definition, trial: TrialRecord) -> tuple[float, ...]:
-    """How far each limit is exceeded: halved, so that it can't overflow, and NaN if not read."""
+    """Return how far each limit is exceeded, halved so that it can't overflow; NaN if unread."""
     if trial.status == "failed" or not definition.constraints:
         return ()
     read = trial.outcomes or {}
@@ -44,7 +44,7 @@ def excess(definition: Definition, trial: TrialRecord) -> tuple[float, ...]:
 def judged(
     definition: Definition, trial: TrialRecord, value: float | None, is_completed: bool
 ) -> TrialRecord:
-    """Gives this result to a trial that nobody else holds yet."""
+    """Set the trial's value, status and feasibility in place, and return it. Pass a copy."""
     trial.value, trial.status = value, "completed" if is_completed else "failed"
     amounts = excess(definition, trial)
     is_broken = any(amount > 0 for amount in amounts)

@@ -34,11 +34,12 @@ class Machine:
 
     @property
     def is_new(self) -> bool:
+        """Whether this worker has neither had a point nor said where its machine is."""
         return not (self._route or self._worker in self._state.course.starts)
 
     @property
     def had_a_setback(self) -> bool:
-        """Its last point failed, or was missed by more than a move."""
+        """Whether its last point failed, or was missed by more than a move."""
         state = self._state
         return any(
             trial in state.ledger.failed or not self.reaches(state.x(trial), [self._place(trial)])
@@ -56,9 +57,9 @@ class Machine:
         return list(map(self._place, self._told)) or ([self._start] if self._start else [])
 
     def places(self, is_careful: bool = False) -> list[Setting]:
-        """All that a new point must be one move from, the likeliest first.
+        """Return all the settings that a new point must be one move from, the likeliest first.
 
-        It is careful not to trust that a setting which failed was reached.
+        With `is_careful`, it doesn't trust that a setting which failed was reached.
         """
         others = [self._state.x(trial) for trial in reversed(self._open)]
         return self.known() + others + list(map(self._place, self._before_failure * is_careful))
@@ -70,18 +71,20 @@ class Machine:
         return [[at + sign * half for at, half in zip(x, halves, strict=True)] for sign in (-1, 1)]
 
     def reaches(self, x: Setting, places: list[Setting]) -> bool:
+        """Return whether `x` is within one move of each of the places."""
         return all(is_within(self._state.definition.parameters, place, x) for place in places)
 
     def put_at(self, place: Setting) -> None:
-        """Its user says where it is, which ends all doubt. `save` makes that last."""
+        """Take the user's word for where the machine is. It lasts once `save` is called."""
         self._open = [trial.id for trial in self._state.held_by(self._worker)]
         self._start, self._told, self._before_failure = place, [], []
 
     def forget(self, trial: int) -> None:
-        """It is known not to be there."""
+        """Note that the machine is known not to be at this pending trial."""
         self._open.remove(trial)
 
     def hand(self, trial: int) -> None:
+        """Note that the machine was given this trial."""
         for told in self._told:
             if self._successors.get(told) not in self._route:
                 self._successors[told] = trial
@@ -89,6 +92,7 @@ class Machine:
         self._route = [*(other for other in self._route if other != trial), trial]
 
     def save(self) -> None:
+        """Write what is still needed of its route into the session's stored `Course`."""
         course, kept = self._state.course, {*self._told, *self._open, *self._before_failure}
         course.routes[self._worker] = [trial for trial in self._route if trial in kept]
         course.successors[self._worker] = [
@@ -98,7 +102,7 @@ class Machine:
             course.starts[self._worker] = self._start
 
     def _has_told(self, trial: int) -> bool:
-        """A result may come under another name, but not under another machine's."""
+        """Return whether it has told the trial. Any name will do, except another machine's."""
         state = self._state
         teller = state.ledger.tellers.get(trial)
         is_own = teller == self._worker or teller not in state.course.routes
@@ -115,5 +119,5 @@ def place_of(definition: Definition, x: Setting, actual: dict[str, float]) -> Se
 
 
 def as_place(state: SessionState, some: dict[int, float]) -> Setting | None:
-    """Only parameters with `max_move` matter in it."""
+    """Return some settings as a whole one, or None. Only those with `max_move` matter in it."""
     return [some.get(i, 0.0) for i in range(len(state.definition.parameters))] if some else None

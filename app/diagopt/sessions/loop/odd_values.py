@@ -12,7 +12,7 @@ from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.objective import Objective
 from diagopt.sessions.schemas.replies import OddValue
 
-_PERCENT_LOW, _PERCENT_HIGH = -10, 110  # noise takes a percentage a little beyond 0 and 100
+_PERCENT_LOW, _PERCENT_HIGH = -10, 110  # Noise takes a percentage a little beyond 0 and 100.
 
 
 class Measurement(NamedTuple):
@@ -34,7 +34,7 @@ def check(
     measurements: Iterable[Measurement],
     cautions: Cautions,
 ) -> None:
-    """Notes `odd_value` for the measurements of one request, which are also compared together."""
+    """Note warnings for a request's measurements, compared with earlier ones and each other."""
     by_name: dict[str, list[tuple[Measurement, float]]] = defaultdict(list)
     for measurement in measurements:
         for name, value in quantities(measurement.value, measurement.outcomes).items():
@@ -61,7 +61,7 @@ def _doubts(
     told: list[tuple[Measurement, float]],
     sign: int,
 ) -> Iterator[tuple[str, str | None, OddValue]]:
-    """Each doubt's code, its reason in words, and the value that it concerns."""
+    """Yield each warning's code, its reason in words, and the value that it concerns."""
     found = outliers(before, [value for _, value in told])
     low, high = objective.possible if objective else (-math.inf, math.inf)
     is_percentage = objective and objective.unit == "%" and (low, high) == (-math.inf, math.inf)
@@ -89,6 +89,7 @@ def _doubts(
 
 
 def _is_expected(measurement: Measurement, value: float, found: Outliers, sign: int) -> bool:
+    """Return whether an outlier needs no warning: it was exported, or is a poor excursion."""
     is_worse = value == measurement.value and (value > found.high) == (sign > 0)
     return measurement.is_exported or (measurement.is_excursion and is_worse and not found.is_tight)
 
@@ -98,5 +99,5 @@ def _is_percentage(value: float) -> bool:
 
 
 def _may_be_percentages(before: Extremes, value: float) -> bool:
-    """A change in %, or a repeated penalty, is often outside 0 to 100 and no typo."""
+    """Return whether 0 to 100 seems to bound the quantity, unlike a change in % or a penalty."""
     return value not in before.times and sum(not _is_percentage(at) for at in before.times) < 2

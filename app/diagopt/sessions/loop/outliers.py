@@ -11,14 +11,20 @@ from dataclasses import dataclass
 
 from diagopt.sessions.loop.extremes import Extremes
 
-_GAP_IN_RANGES = 4.0  # a tenfold typo leaves 9 if the values have one sign, and 4.5 if not
-_GAP_IN_SIZES = 0.5  # a smaller step off a plateau is a gain, however flat the plateau is
-_TIGHT_RATIO = 2.5  # values within this factor have a typical size, which a tenth of one lacks
-_ENOUGH, _ENOUGH_IF_TIGHT = 8, 5  # ordinary values, before any other is doubted
-_DELIBERATE = 3  # a value that comes so often in one request is a penalty
-_EDGE_DEPTH, _EDGE_SHARE = 3, 0.9  # an edge is dense if so many more lie in this share of the range
-_CROWDED = 1e-3  # of the range; measured values seldom differ so finely
-_SLIPS = 10.0, 100.0, 1000.0  # a misplaced decimal mark, or the wrong prefix of a unit
+# An outlier lies so many ranges of the ordinary values beyond them. A tenfold typo leaves 9 if the
+# values have one sign, and 4.5 if not.
+_GAP_IN_RANGES = 4.0
+# It also lies this share of their size beyond them. A smaller step off a plateau is a gain, however
+# flat the plateau is.
+_GAP_IN_SIZES = 0.5
+_TIGHT_RATIO = 2.5  # Values within this factor have a typical size, so a tenth of one stands out.
+_ENOUGH, _ENOUGH_IF_TIGHT = 8, 5  # It takes so many ordinary values before any other counts as odd.
+_DELIBERATE = 3  # A value that comes so often in one request is a penalty.
+# An edge is dense if so many more values lie within this share of the range from it.
+_EDGE_DEPTH, _EDGE_SHARE = 3, 0.9
+_CROWDED = 1e-3  # Measured values seldom crowd within this share of their range.
+# These factors come from a misplaced decimal mark, or a unit's wrong prefix.
+_SLIPS = 10.0, 100.0, 1000.0
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,7 @@ class Outliers:
 
 
 def outliers(earlier: Extremes, new: Sequence[float]) -> Outliers:
-    """Those of `new` that are odd. One that was told before is not doubted again."""
+    """Return those of `new` that are odd. A value that was told before is not odd again."""
     times = Counter(new)
     known, ordered = sorted(earlier.times), sorted(times.keys() | earlier.times.keys())
     first, last = _middle(ordered, known, times)
@@ -69,7 +75,7 @@ def outliers(earlier: Extremes, new: Sequence[float]) -> Outliers:
 
 
 def probably_meant(value: float, low: float, high: float) -> float | None:
-    """The value with its decimal mark moved, if that brings it into this range or close to it."""
+    """Return the value with its decimal mark moved, if that brings it near this range."""
     margin = (high / 2 - low / 2) / 2
     moved = [float(f"{at:.15g}") for slip in _SLIPS for at in (value / slip, value * slip)]
     fitting = (at for at in moved if math.isfinite(at) and low - margin <= at <= high + margin)
@@ -77,20 +83,20 @@ def probably_meant(value: float, low: float, high: float) -> float | None:
 
 
 def _middle(ordered: list[float], known: list[float], times: Counter[float]) -> tuple[int, int]:
-    """The first and last index of the values that are ordinary in any case."""
+    """Return the first and last index of the values that are ordinary in any case."""
     size = len(ordered)
     if size < 3:
         usual = ordered.index(known[0] if known else max(times, key=times.__getitem__))
         return (0, 1) if known[1:] else (usual, usual)
     doubted = min(size // 3, max(8, size // 10))
     first, last = doubted, size - 1 - doubted
-    if known[2:]:  # one earlier value at each end may be a penalty, or a typo that was left
+    if known[2:]:  # One earlier value at each end may be a penalty, or a typo that was left.
         first, last = min(first, ordered.index(known[1])), max(last, ordered.index(known[-2]))
     return first, last
 
 
 def _converges(ordered: list[float]) -> bool:
-    """Whether a quarter of them crowd at one end, as when an exact function is refined."""
+    """Return whether a quarter of them crowd at one end, as when an exact function is refined."""
     crowd, reach = max(len(ordered) // 4, _ENOUGH), _CROWDED * (ordered[-1] / 2 - ordered[0] / 2)
     return len(ordered) > crowd and reach > min(
         ordered[crowd] / 2 - ordered[0] / 2, ordered[-1] / 2 - ordered[-1 - crowd] / 2
@@ -98,16 +104,17 @@ def _converges(ordered: list[float]) -> bool:
 
 
 def _is_far(value: float, low: float, high: float) -> bool:
-    """Zeros alone give no scale to judge by. The halves keep differences from overflowing."""
+    """Return whether a wide gap parts the value from this range. Zeros alone give no scale."""
     gap, size = max(value / 2 - high / 2, low / 2 - value / 2), max(abs(low), abs(high)) / 2
     return size > 0 and gap > max(_GAP_IN_RANGES * (high / 2 - low / 2), _GAP_IN_SIZES * size)
 
 
 def _is_fraction(value: float, low: float, high: float) -> bool:
-    """Such as 2.1 among 16 to 26, which is not far if measured by their range."""
+    """Return whether the value seems a slipped decimal, such as 2.1 among 16 to 26."""
     is_small = _TIGHT_RATIO * abs(value) < min(abs(low), abs(high))
     return is_small and _is_tight(low, high) and bool(probably_meant(value, low, high))
 
 
 def _is_tight(low: float, high: float) -> bool:
+    """Return whether the range has one sign, and its ends are of much the same size."""
     return 0 < high <= _TIGHT_RATIO * low or _TIGHT_RATIO * high <= low < 0

@@ -41,16 +41,17 @@ class Book(Protocol):
 
     def x(self, trial_id: int) -> list[float]: ...
 
-    def told(self, trial_id: int) -> tuple[float | None, dict[str, float]]: ...
+    def told(self, trial_id: int) -> tuple[float | None, dict[str, float]]:
+        """Return a trial's value as it was told, or None for a failure, and its outcomes."""
 
     def is_excursion(self, trial_id: int) -> bool:
-        """Whether it is a vertex of the partition, while descents keep the others near optima."""
+        """Return whether the trial is a vertex, while descents keep the others near optima."""
 
 
 def accept(
     book: Book, results: list[Result], worker: str | None, now: float
 ) -> tuple[list[TrialRecord], list[Caution]]:
-    """The trials that these results complete. Raises if any one must be refused."""
+    """Return the trials that these results complete, and warnings. Raises if any is refused."""
     cautions = Cautions(book.definition)
     completed = complete(book, results, worker, now, cautions)
     measurements = []
@@ -68,7 +69,7 @@ def accept(
 def complete(
     book: Book, results: list[Result], worker: str | None, now: float, cautions: Cautions
 ) -> dict[int, TrialRecord]:
-    """As `accept`, by trial id, but without comparing the results with the others."""
+    """Return the completed trials by id, like `accept`, but without looking for odd values."""
     completed: dict[int, TrialRecord] = {}
     tick = TICK if results[1:] and book.definition.has_moves else 0
 
@@ -111,13 +112,16 @@ def complete(
 
 
 def with_objective(definition: Definition, result: Told) -> Told:
-    """The value and its objective's outcome are the same thing, so either gives the other."""
+    """Return the result with its value and its first objective's outcome, given either one.
+
+    Raises ValueError if it has both, and they differ.
+    """
     if not definition.objectives or result.failed:
         return result
     name, outcomes = definition.objective.name, result.outcomes or {}
     if result.measured is None and name in outcomes:
         return result.model_copy(update={"value": outcomes[name]})
-    if result.measured is None:  # with another objective's outcome, it is a result all the same
+    if result.measured is None:  # With another objective's outcome, it is still a result.
         is_result = definition.has_several and not outcomes.keys().isdisjoint(
             definition.objective_names
         )
@@ -128,13 +132,14 @@ def with_objective(definition: Definition, result: Told) -> Told:
 
 
 def is_completed(definition: Definition, result: Measured) -> bool:
-    """As opposed to failed. One objective that was read is enough."""
+    """Return whether the result is no failure. One objective that was read is enough."""
     if result.measured is not None or result.failed or not definition.has_several:
         return result.measured is not None
     return not (finite(result.outcomes) or {}).keys().isdisjoint(definition.objective_names)
 
 
 def require_agreement(definition: Definition, trial_id: int, result: Told) -> Told:
+    """Return `with_objective` of the result, or refuse the request if it contradicts itself."""
     try:
         return with_objective(definition, result)
     except ValueError as error:
@@ -165,7 +170,7 @@ def require_noise(definition: Definition, trial_id: int, error: float | None) ->
 def named_actual(
     definition: Definition, trial_id: int, reached: Reached
 ) -> dict[str, float | None] | None:
-    """By name, and as in `x`: a label is its index."""
+    """Return the `actual` settings by name, as numbers like those in `x`: a label is its index."""
     actual, parameters = reached.actual, {p.name: p for p in definition.parameters}
     if actual is None:
         return None
@@ -191,7 +196,7 @@ def _as_in_x(parameter: Parameter, at: float | str | None) -> float | None:
 
 
 def _require_same(result: Result, value: float | None, outcomes: dict[str, float]) -> None:
-    """An outcome that was not read contradicts nothing."""
+    """Refuse a result that differs from the one told before. An unread outcome never differs."""
     read, skipped = finite(result.outcomes), unread(result.outcomes)
     comparable = {name: at for name, at in outcomes.items() if name not in skipped}
     if (result.measured, read or comparable) != (value, comparable):
@@ -205,6 +210,7 @@ def _require_same(result: Result, value: float | None, outcomes: dict[str, float
 
 
 def spell(value: float | None, outcomes: dict[str, float] | None) -> str:
+    """Return a result in words, for a message."""
     if value is None:
         return f"no value with {outcomes}" if outcomes else "failed"
     return repr(value) + (f" with {outcomes}" if outcomes else "")

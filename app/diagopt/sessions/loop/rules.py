@@ -13,6 +13,7 @@ from diagopt.sessions.schemas.replies import Caution, Setting, TurnReply
 from diagopt.sessions.schemas.requests import Correct, Measured, Result, finite
 from diagopt.storage import TrialRecord
 
+# A worklist leases its points for so long, since paper can't renew a lease.
 WORKLIST_SECONDS = 30 * 86_400
 _WORKLIST_WORKER = "worklist"
 _NO_WISHES = Wishes()
@@ -36,7 +37,7 @@ def hand_out(
 
 
 def take_for_worklist(state: SessionState, worker: str | None, now: float) -> list[TrialRecord]:
-    """The points that are out. Someone now has them on paper, so no other worker may get them."""
+    """Return the pending trials, and lease them for long, since someone now has them on paper."""
     out = on_worklist(state.definition, state.pending.values(), worker)
     taken = [_leased(trial, now + WORKLIST_SECONDS) for trial in out]
     for trial in taken:
@@ -49,7 +50,10 @@ def take_for_worklist(state: SessionState, worker: str | None, now: float) -> li
 def on_worklist(
     definition: Definition, out: Iterable[TrialRecord], worker: str | None
 ) -> list[TrialRecord]:
-    """With `max_move`, each worker's in their order, and none that no machine was given."""
+    """Return the pending trials of one worker, or of all, in the order of measuring.
+
+    With `max_move`, that is each worker's own order, and points that no machine holds are left out.
+    """
     chosen = [trial for trial in out if worker in (None, trial.worker)]
     if not definition.has_moves:
         return sorted(chosen, key=lambda trial: trial.id)
@@ -59,7 +63,7 @@ def on_worklist(
 def turn(
     state: SessionState, key: str, worker: str, count: int, now: float, cautions: list[Caution]
 ) -> TurnReply:
-    """The reply, once the worker's points are handed out."""
+    """Return the reply to an ask or a tell, once the worker's points are handed out."""
     reply = TurnReply(
         status="ready", trials=[], key=key, best=summary.best(state), warnings=cautions or None
     )
@@ -75,12 +79,14 @@ def turn(
 
 
 def tell(state: SessionState, batch: list[Result], worker: str | None, now: float) -> list[Caution]:
+    """Record a batch of results, all or none, and return any warnings."""
     completed, cautions = results.accept(state, batch, worker, now)
     state.put(*completed)
     return cautions
 
 
 def release(state: SessionState, trial: TrialRecord, worker: str | None) -> TrialRecord:
+    """Return the trial, given up by its worker so that another may take it."""
     if trial.status != "pending":
         raise ConflictError(
             "already_told",
@@ -94,6 +100,7 @@ def release(state: SessionState, trial: TrialRecord, worker: str | None) -> Tria
 
 
 def correct(state: SessionState, trial: TrialRecord, request: Correct, now: float) -> TrialRecord:
+    """Return the trial with its result changed, and the old one kept in its `corrections`."""
     if trial.status == "pending":
         raise ConflictError("not_told_yet", f"Trial {trial.id} has no result yet: tell it one.")
     if request.names_a_value or state.definition.objective.name in (request.outcomes or {}):
@@ -104,7 +111,8 @@ def correct(state: SessionState, trial: TrialRecord, request: Correct, now: floa
         named[state.definition.objective.name] = None
     whole = Measured.model_construct(value=value, outcomes=named, failed=request.failed)
     is_completed = results.is_completed(state.definition, whole)
-    if is_completed and trial.status == "failed":  # else any that are lacking were told as not read
+    if is_completed and trial.status == "failed":
+        # A trial that was already completed may lack outcomes, which were told as not read.
         results.require_outcomes(state.definition, trial.id, named)
     results.require_noise(state.definition, trial.id, request.finite_error)
     old = {
@@ -146,8 +154,10 @@ def resume(state: SessionState, max_trials: int | None) -> None:
 
 
 def _leased(trial: TrialRecord, expiry: float) -> TrialRecord:
+    """Return a copy of the trial whose lease lasts until `expiry` at least."""
     return replace(trial, lease_expires_at=max(expiry, trial.lease_expires_at or 0))
 
 
 def _has_more(state: SessionState, now: float) -> bool:
+    """Return whether an ask could get a point now."""
     return (state.has_new_trials and not state.search.blocked) or bool(state.unclaimed(now))

@@ -8,6 +8,7 @@ from diagopt.sessions.schemas import replies
 
 
 def best(state: SessionState) -> replies.BestReply | None:
+    """Return the best trial as it is shown, which on a front is the compromise, or None."""
     if fronts := state.search.front():
         _, compromise = fronts
         return on_front(state, compromise)[0] if compromise else None
@@ -23,6 +24,7 @@ def best(state: SessionState) -> replies.BestReply | None:
 
 
 def on_front(state: SessionState, front: ParetoFront) -> list[replies.BestReply]:
+    """Return the front's trials as they are shown, with estimates for noisy objectives."""
     trials = [_as_told(state, row + 1) for row in front.rows.tolist()]
     objectives = state.definition.objectives or []
     if front.errors is None:
@@ -48,6 +50,7 @@ def _as_told(state: SessionState, trial: int) -> replies.BestReply:
 
 
 def progress(state: SessionState) -> replies.StoredProgress:
+    """Return the summary that is stored with a commit."""
     search, reason = state.search, state.stop_reason()
     phase, iteration = search.stage
     pending, failed = len(state.pending), len(state.ledger.failed)

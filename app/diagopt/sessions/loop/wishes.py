@@ -21,6 +21,7 @@ class Wishes(NamedTuple):
 
 
 def checked_fixed(state: SessionState, fixed: Named) -> Held:
+    """Return a request's `fixed` settings by index, or refuse them if no point can have them."""
     if not fixed:
         return {}
     if state.definition.strategy != "hybrid":
@@ -33,7 +34,7 @@ def checked_fixed(state: SessionState, fixed: Named) -> Held:
 
 
 def checked_start(state: SessionState, start: Named) -> Setting | None:
-    """A machine may stand between levels, or outside the bounds."""
+    """Return a request's `start` as a place. It may lie between levels, or out of bounds."""
     if not start:
         return None
     try:
@@ -46,7 +47,7 @@ def checked_start(state: SessionState, start: Named) -> Setting | None:
 
 
 def require_room(state: SessionState, fixed: Held, places: list[Setting]) -> None:
-    """For a new point, which must be one move from each of the places."""
+    """Refuse `fixed` if it lacks a context, or is more than one move from any of the places."""
     parameters = state.definition.parameters
     if missing := [one.name for i, one in enumerate(parameters) if one.context and i not in fixed]:
         detail = f"Give the present {missing} in 'fixed': a context is observed, not chosen."
