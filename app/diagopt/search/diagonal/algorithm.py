@@ -42,8 +42,8 @@ class DiagonalSearch(Search):
         return self._start_trial(vertex.point, "vertex")
 
     def _reconsider(self, trial: int) -> None:
-        record, old = self.sites.best_value, self._phase.old_record
-        if record is None or (old is not None and old < record):  # The old incumbent was false.
+        best, old = self.sites.best_value, self._phase.old_record
+        if best is None or (old is not None and old < best):  # The old incumbent was false.
             self._phase.old_record = None
 
     def control(self) -> dict[str, Any]:
@@ -54,12 +54,12 @@ class DiagonalSearch(Search):
 
     def _advance(self) -> None:
         """Run one iteration of the paper: select once, then cut from the smallest box up."""
-        record, old = self.sites.best_value, self._phase.old_record
-        improved = record is not None and (old is None or record <= old - _PHASE_GAIN * abs(old))
+        best, old = self.sites.best_value, self._phase.old_record
+        improved = best is not None and (old is None or best <= old - _PHASE_GAIN * abs(old))
         last_group = self._phase.begin_iteration(
-            self.lattice.dimension, self.groups(), record, improved
+            self.lattice.dimension, self.groups(), best, improved
         )
-        record = record or 0.0  # With no value yet, only the largest box is on the hull.
-        xi = max(self.epsilon * abs(record), _SMALLEST_XI)
+        best = best or 0.0  # With no value yet, only the largest box is on the hull.
+        xi = max(self.epsilon * abs(best), _SMALLEST_XI)
         dots = self.partition.ranking.lowest_dots(last_group)
-        self.partition.cut([dot.box for dot in promising(dots, record - xi)])
+        self.partition.cut([dot.box for dot in promising(dots, best - xi)])

@@ -26,16 +26,17 @@ class Phase:
     """The paper's f_min^prec: the incumbent's value when the phase began."""
 
     def begin_iteration(
-        self, dimension: int, groups: Groups, record: float | None, improved: bool
+        self, dimension: int, groups: Groups, best_value: float | None, improved: bool
     ) -> int:
         """Move on by one iteration, and return the last group that it may cut from."""
         loop_ended = self.loop_iteration > self._narrow_iterations(dimension)
         if self.iteration == 0 or (improved and (loop_ended or self.name == "global")):
-            self.name, self.old_record = "local", record
+            self.name, self.old_record = "local", best_value
             self._begin_loop(groups)
         elif loop_ended:
-            if self.name == "local" and groups.largest < groups.smallest <= groups.best:  # step 3
-                self.name, self.old_record = "global", record
+            # This is the paper's step 3.
+            if self.name == "local" and groups.largest < groups.smallest <= groups.best:
+                self.name, self.old_record = "global", best_value
             self._begin_loop(groups)
 
         self.iteration += 1

@@ -135,12 +135,12 @@ class Vertices(Proposer):
 
     def _advance(self) -> bool:
         """Cut the promising boxes, or else the largest, and return whether any box was left."""
-        ranking, record = self._partition.ranking, self._trials.sites.best_value
+        ranking, best_value = self._partition.ranking, self._trials.sites.best_value
         largest = next(ranking.lowest_dots(), None)
-        if largest is not None and record is not None:
+        if largest is not None and best_value is not None:
             # Descents do the work of the paper's local phase, so only the N largest sizes compete.
             dots = ranking.lowest_dots(largest.group + max(self._lattice.dimension - 1, 1))
-            threshold = record - self._epsilon * self._spread(record)
+            threshold = best_value - self._epsilon * self._spread(best_value)
             self._partition.cut([dot.box for dot in promising(dots, threshold)])
         elif (box := self._partition.largest_open()) is not None:
             self._partition.cut([box])
@@ -149,9 +149,9 @@ class Vertices(Proposer):
         self.iteration += 1
         return True
 
-    def _spread(self, record: float) -> float:
+    def _spread(self, best_value: float) -> float:
         """Return a typical value less the incumbent's: a scale that ignores any offset."""
         sample = self._trials.values[self._trials.vertex_rows[:_SPREAD_SAMPLE]]
         sample = np.sort(sample[np.isfinite(sample)])
-        typical = float(sample[len(sample) // 2]) if len(sample) else record
-        return min(typical - record, sys.float_info.max)
+        typical = float(sample[len(sample) // 2]) if len(sample) else best_value
+        return min(typical - best_value, sys.float_info.max)

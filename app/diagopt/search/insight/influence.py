@@ -47,7 +47,7 @@ def ticks(lattice: Lattice, axis: int, most: int) -> list[int]:
 def section(
     lattice: Lattice, through: Array, axes: Sequence[int], levels: Sequence[Sequence[int]]
 ) -> tuple[Array, Mask]:
-    """Return a grid through a point, the last axis running fastest, and which points are allowed."""
+    """Return a grid through a point, last axis fastest, and which of its points are allowed."""
     places = [list(map(lattice.axes[a].position, at)) for a, at in zip(axes, levels, strict=True)]
     grid = np.array(list(product(*places)))
     points = np.tile(through, (len(grid), 1))

@@ -19,7 +19,7 @@ TRIALS_AHEAD = 10  # The gain is that of a batch of this size.
 
 # These count the best trials to look around, the candidates of each kind, those that are sampled
 # jointly, and the posterior samples.
-_LEADERS, _SPREAD, _AROUND, _CONTENDERS, _WORLDS = 5, 1000, 1000, 250, 500
+_LEADERS, _SPREAD, _AROUND, _CONTENDERS, _SAMPLES = 5, 1000, 1000, 250, 500
 
 
 class Aim(NamedTuple):
@@ -52,18 +52,18 @@ def expected_gain(predictor: Predictor, candidates: Candidates, best: Array, aim
         return 0.0
     posterior, chances = process.at(points), aim.chance(points)
     predicted = aim.losses(predictor.scaling.inverse(posterior.means) / unit)
-    hopes = predicted - 2 * np.sqrt(posterior.variances) - np.log(np.maximum(chances, 1e-9))
-    kept = np.argsort(hopes, kind="stable")[:_CONTENDERS]
+    lower_bounds = predicted - 2 * np.sqrt(posterior.variances) - np.log(np.maximum(chances, 1e-9))
+    kept = np.argsort(lower_bounds, kind="stable")[:_CONTENDERS]
     posterior = process.at(np.vstack([best, points[kept]]))
-    strengths, shapes = np.linalg.eigh(process.covariance(posterior, posterior))
-    spread = shapes * np.sqrt(np.maximum(strengths, 0))
-    deviations = rng.normal(size=(_WORLDS, len(spread))) @ spread.T
-    worlds = predictor.scaling.inverse(posterior.means + deviations)
+    eigenvalues, vectors = np.linalg.eigh(process.covariance(posterior, posterior))
+    spread = vectors * np.sqrt(np.maximum(eigenvalues, 0))
+    deviations = rng.normal(size=(_SAMPLES, len(spread))) @ spread.T
+    samples = predictor.scaling.inverse(posterior.means + deviations)
     floor = max(aim.floor, _plateau(predictor)) if aim.match is None else aim.floor
-    losses = aim.losses(np.maximum(worlds, floor) / unit)
+    losses = aim.losses(np.maximum(samples, floor) / unit)
     gains = np.maximum(losses[:, :1] - losses[:, 1:], 0)
     gains *= rng.random(gains.shape) < chances[kept]
-    gained = np.zeros(_WORLDS)
+    gained = np.zeros(_SAMPLES)
     for _ in range(TRIALS_AHEAD):
         together = np.maximum(gains, gained[:, None])
         gained = together[:, together.mean(axis=0).argmax()]

@@ -41,20 +41,20 @@ def check(
             by_name[name].append((measurement, value))
     objectives = {objective.name: objective for objective in definition.objectives or ()}
     if objectives:
-        by_name.pop(definition.objective.name, None)  # it is the value
+        by_name.pop(definition.objective.name, None)  # It is checked as the value.
     for name, told in by_name.items():
         objective = definition.objective if name == VALUE else objectives.get(name)
         before = earlier.get(name) or Extremes()
         if again := [value for measurement, value in told if measurement.is_stored]:
             before = before.without(again)
-        for code, reason, odd in _doubts(name, objective, before, told, definition.sign):
+        for code, reason, odd in _warnings(name, objective, before, told, definition.sign):
             place = f"trial {odd.trial}" if odd.row is None else f"row {odd.row}"
             unit = f" {objective.unit}" if objective and objective.unit else ""
             thing = f"{odd.value:.15g}{unit} for '{odd.name}'"
             cautions.note(code, [thing], f"{place} ({reason})" if reason else place, odd)
 
 
-def _doubts(
+def _warnings(
     name: str,
     objective: Objective | None,
     before: Extremes,
@@ -67,17 +67,17 @@ def _doubts(
     is_percentage = objective and objective.unit == "%" and (low, high) == (-math.inf, math.inf)
     for measurement, value in told:
         is_odd_percentage = is_percentage and not _is_percentage(value)
-        doubts: list[tuple[str, str | None]] = []
+        warnings: list[tuple[str, str | None]] = []
         if not low <= value <= high:
             limit = f"below its 'low', {low:g}" if value < low else f"above its 'high', {high:g}"
-            doubts.append(("odd_value", limit))
+            warnings.append(("odd_value", limit))
         elif value in found.values and not _is_expected(measurement, value, found, sign):
-            doubts.append(("odd_value", f"the others lie from {found.low:g} to {found.high:g}"))
+            warnings.append(("odd_value", f"the others lie from {found.low:g} to {found.high:g}"))
         elif is_odd_percentage and measurement.row is None and _may_be_percentages(before, value):
-            doubts.append(("odd_value", "far outside 0 to 100"))
+            warnings.append(("odd_value", "far outside 0 to 100"))
         if is_odd_percentage and measurement.row is not None:
-            doubts.append(("odd_percentage", None))
-        for code, reason in doubts:
+            warnings.append(("odd_percentage", None))
+        for code, reason in warnings:
             odd = OddValue(name=objective.name if objective else name, value=value)
             odd.trial, odd.row, odd.is_outcome = measurement.trial, measurement.row, name != VALUE
             possible = (0, 100) if is_percentage else (low, high)

@@ -88,8 +88,8 @@ def _middle(ordered: list[float], known: list[float], times: Counter[float]) -> 
     if size < 3:
         usual = ordered.index(known[0] if known else max(times, key=times.__getitem__))
         return (0, 1) if known[1:] else (usual, usual)
-    doubted = min(size // 3, max(8, size // 10))
-    first, last = doubted, size - 1 - doubted
+    suspects = min(size // 3, max(8, size // 10))
+    first, last = suspects, size - 1 - suspects
     if known[2:]:  # One earlier value at each end may be a penalty, or a typo that was left.
         first, last = min(first, ordered.index(known[1])), max(last, ordered.index(known[-2]))
     return first, last

@@ -91,8 +91,8 @@ def complete(
         )
         if first := completed.get(result.id):
             _require_same(result, first.value, first.outcomes or {})
-        elif out := book.pending.get(result.id):
-            trial = replace(out, outcomes=finite(result.outcomes), actual=finite(actual))
+        elif pending := book.pending.get(result.id):
+            trial = replace(pending, outcomes=finite(result.outcomes), actual=finite(actual))
             trial.worker, trial.lease_expires_at = worker or trial.worker, None
             trial.told_at, trial.metadata = now + tick * len(completed), result.metadata
             trial.error, trial.readings = result.finite_error, result.finite_readings

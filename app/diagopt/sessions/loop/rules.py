@@ -38,8 +38,8 @@ def hand_out(
 
 def take_for_worklist(state: SessionState, worker: str | None, now: float) -> list[TrialRecord]:
     """Return the pending trials, and lease them for long, since someone now has them on paper."""
-    out = on_worklist(state.definition, state.pending.values(), worker)
-    taken = [_leased(trial, now + WORKLIST_SECONDS) for trial in out]
+    listed = on_worklist(state.definition, state.pending.values(), worker)
+    taken = [_leased(trial, now + WORKLIST_SECONDS) for trial in listed]
     for trial in taken:
         if trial.worker is None:
             trial.worker, trial.asked_at = _WORKLIST_WORKER, now
@@ -48,13 +48,13 @@ def take_for_worklist(state: SessionState, worker: str | None, now: float) -> li
 
 
 def on_worklist(
-    definition: Definition, out: Iterable[TrialRecord], worker: str | None
+    definition: Definition, pending: Iterable[TrialRecord], worker: str | None
 ) -> list[TrialRecord]:
     """Return the pending trials of one worker, or of all, in the order of measuring.
 
     With `max_move`, that is each worker's own order, and points that no machine holds are left out.
     """
-    chosen = [trial for trial in out if worker in (None, trial.worker)]
+    chosen = [trial for trial in pending if worker in (None, trial.worker)]
     if not definition.has_moves:
         return sorted(chosen, key=lambda trial: trial.id)
     return sorted((t for t in chosen if t.worker), key=lambda trial: (trial.worker, trial.asked_at))
@@ -74,7 +74,7 @@ def turn(
     if state.paused or not (held or (count == 0 and _has_more(state, now))):
         return TurnReply.wait(key, reply.best, cautions)
     named = state.definition.named
-    reply.trials = [Setting(id=out.id, x=out.x, parameters=named(out.x)) for out in held[:count]]
+    reply.trials = [Setting(id=one.id, x=one.x, parameters=named(one.x)) for one in held[:count]]
     return reply
 
 
