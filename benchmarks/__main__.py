@@ -5,6 +5,7 @@ import os
 from importlib import import_module
 
 SUITES = [
+    "machines",
     "lab",
     "insight",
     "typos",

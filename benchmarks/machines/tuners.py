@@ -25,7 +25,9 @@ def checkpoints(machine: Machine) -> list[int]:
 def definition(machine: Machine) -> dict[str, Any]:
     names = [f"knob{index}" for index in range(len(machine.start))]
     return {
-        "parameters": [{"name": n, "low": -1, "high": 1, "max_move": machine.max_move} for n in names],
+        "parameters": [
+            {"name": n, "low": -1, "high": 1, "max_move": machine.max_move} for n in names
+        ],
         "start": dict(zip(names, machine.start.tolist(), strict=True)),
         "direction": "maximize",
         "noise": "auto",
@@ -97,7 +99,9 @@ def _scipy(method: Any, peer: _Peer, _: int) -> None:
     options: Any = {"initial_tr_radius": 0.2, "final_tr_radius": 0.002}
     if method == "Nelder-Mead":
         options = {"initial_simplex": simplex, "adaptive": True}
-    optimize.minimize(peer.loss, start, method=method, bounds=[(-1, 1)] * len(start), options=options)
+    optimize.minimize(
+        peer.loss, start, method=method, bounds=[(-1, 1)] * len(start), options=options
+    )
 
 
 def _bads(peer: _Peer, seed: int) -> None:
@@ -108,7 +112,9 @@ def _bads(peer: _Peer, seed: int) -> None:
     start, ones = np.clip(peer.best, -0.99, 0.99), np.ones(len(peer.best))
     plausible = np.maximum(start - 0.2, -0.995), np.minimum(start + 0.2, 0.995)
     options = {"uncertainty_handling": True, "noise_size": peer.run.machine.noise, "display": "off"}
-    BADS(peer.loss, start, -ones, ones, *plausible, options=options | {"random_seed": seed}).optimize()
+    BADS(
+        peer.loss, start, -ones, ones, *plausible, options=options | {"random_seed": seed}
+    ).optimize()
 
 
 TUNERS: dict[str, Tuner] = {

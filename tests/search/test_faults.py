@@ -94,7 +94,7 @@ def test_replicates_that_raise_are_not_exhaustion(monkeypatch):
 
 
 def test_the_lowest_reading_stands_in_for_an_estimate_that_raises(monkeypatch):
-    monkeypatch.setattr(Descents, "estimate", broken)
+    monkeypatch.setattr("diagopt.search.model.estimates.best", broken)
     search = HybridSearch(Lattice([Axis(9)]), 1e-4, noise=0.5)
     search.record_all([Reading(search.propose().trial, value) for value in (3.0, 1.0, 2.0)])
     assert search.best() == (2, 1.0, 0.5)

@@ -1,6 +1,6 @@
 """Draws candidate points for the acquisition, as positions in the unit cube of shape (n, d)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -89,6 +89,34 @@ class Candidates:
         moved, axes = points.copy(), self._lattice.context_axes
         moved[:, axes] = self._low[axes]
         return moved
+
+    @property
+    def free_number_axes(self) -> list[int]:
+        return [axis for axis in self._lattice.number_axes if axis not in self.held_axes]
+
+    def on_surface(
+        self, centre: Array, radii: Array, count: int, rng: np.random.Generator
+    ) -> Array:
+        """Return points on an ellipsoid, some with another label, shape (count, d)."""
+        axes, labels = self.free_number_axes, self._lattice.label_axes
+        points, offsets = np.tile(centre, (count, 1)), rng.normal(size=(count, len(axes)))
+        points[:, axes] += radii[axes] * offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
+        is_changed = rng.random((count, len(labels))) < 1 / max(len(labels) + bool(axes), 1)
+        points[:, labels] = np.where(
+            is_changed, self._uniform(count, rng)[:, labels], centre[labels]
+        )
+        return points
+
+    def is_blocked(self, points: Array, directions: Array) -> Mask:
+        """Return which components of (n, d) directions would leave the window at once."""
+        return np.where(directions > 0, points >= self._high, points <= self._low)
+
+    def admitted_scores(self, score: Callable[[Array], Array], points: Array) -> Array:
+        """Return the points' scores, shape (n,), with minus infinity where a rule forbids one."""
+        scores = score(points)
+        for rule in self._rules:
+            scores[~rule.admits(points)] = -np.inf
+        return scores
 
     def _admitted(self, points: Array) -> Array:
         for rule in self._rules:

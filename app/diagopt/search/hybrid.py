@@ -4,11 +4,14 @@ from collections.abc import Sequence
 
 from diagopt.search.descent.proposer import Descents
 from diagopt.search.lattice import Lattice
+from diagopt.search.local.acquisition import LocalImprovement
+from diagopt.search.local.proposer import TrustRegion
+from diagopt.search.local.surrogate import LocalSurrogate
+from diagopt.search.model import estimates
 from diagopt.search.model.improvement import ExpectedImprovement
 from diagopt.search.model.proposer import Model
 from diagopt.search.model.surrogate import Surrogate
-from diagopt.search.noise.estimator import Estimator
-from diagopt.search.records import Declared, Estimate, Noise, PhaseName
+from diagopt.search.records import Declared, Estimate, Noise, PhaseName, Scope
 from diagopt.search.schedule import Schedule
 from diagopt.search.sharing import SharingSearch
 
@@ -23,35 +26,49 @@ class HybridSearch(SharingSearch):
         *,
         tolerance: float = 0.0,
         limit_noises: Sequence[Noise] = (),
+        scope: Scope = "global",
     ) -> None:
         """`constraint_count` is how many excesses come with each value."""
-        declared = Declared(noise, tolerance, limit_noises or [0.0] * constraint_count)
-        super().__init__(lattice, epsilon, declared)
-        trials, surrogate = self._trials, Surrogate(self._trials)
-        self._descents = Descents(trials, surrogate.noise_level)
-        model = Model(trials, surrogate, ExpectedImprovement.of)
-        self._schedule = Schedule(trials, self._vertices, model, self._descents)
-        self._estimator = Estimator(trials, surrogate, self._descents, self._schedule.exactness)
+        limit_noises = limit_noises or [0.0] * constraint_count
+        super().__init__(
+            lattice, epsilon, Declared(noise, tolerance, limit_noises, (), scope == "local")
+        )
+        trials, self._descents = self._trials, Descents(self._trials)
+        self._model = model = Model(trials, Surrogate(trials), ExpectedImprovement.of)
+        self._region = TrustRegion(trials, LocalSurrogate(trials), LocalImprovement.of)
+        self._schedule = Schedule(trials, self._vertices, model, self._region, self._descents)
 
     @property
     def stage(self) -> tuple[PhaseName, int]:
-        return "local" if self._descents.is_active else "global", self._vertices.iteration
+        is_refining = self._descents.is_active
+        if self._region.count and not self._descents.optima:
+            is_refining = self._region.progress.is_gaining(self._trials)
+        return (
+            "local" if is_refining or self._declared.is_local else "global",
+            self._vertices.iteration,
+        )
 
     @property
     def optima(self) -> list[int]:
-        return self._descents.optima
+        return self._descents.optima or [row + 1 for row in self._region.progress.optima]
 
     @property
     def noise_estimate(self) -> float | None:
-        return self._attempt("estimate", self._estimator.noise)
+        is_inferred = self._declared.noise == "auto"
+        return self._attempt("estimate", self._schedule.surrogate.noise) if is_inferred else None
 
     def best(self) -> Estimate | None:
         as_read, declared = super().best(), self._declared
         if as_read is None or not (declared.has_noise or any(declared.limit_noises)):
             return as_read
         if not self._estimate:
-            found = self._attempt("estimate", lambda: [self._estimator.best(as_read)])
+            found = self._attempt("estimate", lambda: [self._best_estimate()])
             self._estimate = found or [
                 as_read._replace(standard_error=declared.known_noise or None)
             ]
         return self._estimate[0]
+
+    def _best_estimate(self) -> Estimate | None:
+        """Ask the global surrogate too, if no trial in the trust region surely keeps the limits."""
+        found = estimates.best(self._trials, self._schedule.surrogate)
+        return found or estimates.best(self._trials, self._model.surrogate)

@@ -10,6 +10,7 @@ from diagopt.search.lattice import Point
 
 PhaseName = Literal["local", "global"]
 Origin = Literal["vertex", "descent", "model", "user", "replicate", "step"]
+Scope = Literal["global", "local"]
 Noise = float | Literal["auto"]
 """A standard deviation, or zero for none."""
 
@@ -68,6 +69,8 @@ class Declared(NamedTuple):
     limit_noises: Sequence[Noise]
     """The noise of each measured limit, in that outcome's unit."""
     goals: Sequence[Goal] = ()
+    is_local: bool = False
+    """Whether the search must stay with the optimum that it starts at."""
 
     @property
     def has_noise(self) -> bool:
@@ -77,6 +80,11 @@ class Declared(NamedTuple):
     def is_noisy(self) -> bool:
         """Whether the value or any of several objectives has noise."""
         return self.has_noise or any(goal.noise for goal in self.goals)
+
+    @property
+    def matches_all(self) -> bool:
+        """Whether there are objectives, and each is a value to match."""
+        return bool(self.goals) and all(goal.match is not None for goal in self.goals)
 
     @property
     def known_noise(self) -> float:

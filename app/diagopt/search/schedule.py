@@ -2,7 +2,7 @@
 
 1. A far point that the machine is already heading for.
 2. A vertex, if one is due. They get one trial in ten, so the paper's convergence holds.
-3. The leaders, which depend on the kind of session. `Schedule.leaders` is that table.
+3. The leaders, which depend on the kind of session. `leaders.py` is that table.
 4. Whoever can still fill a turn: vertices, or the model where hardware keeps vertices away.
 5. The proposers' fallbacks, such as replicates on a grid that is fully tried.
 """
@@ -14,18 +14,15 @@ from typing import Any
 from diagopt.search.allowed import AllowedSet
 from diagopt.search.diagonal.proposer import VERTEX_PERIOD, Vertices
 from diagopt.search.gate import Gate
+from diagopt.search.leaders import Leaders
+from diagopt.search.local.proposer import TrustRegion
 from diagopt.search.model.proposer import Model
-from diagopt.search.noise.exactness import Exactness
-from diagopt.search.noise.probe import FINE_STEPS, NoiseProbe
+from diagopt.search.model.surrogate import MOST_TRIALS, Surrogate
+from diagopt.search.noise.probe import NoiseProbe
 from diagopt.search.noise.replicates import Replicates
 from diagopt.search.proposer import Offer, Proposer
 from diagopt.search.trials import Trials
 
-# Under noise the model alone gets the first trials: so many for each parameter, and 60 at least.
-# After those it gets one in three, because descents average better in the long run.
-_LEAST_MODEL_TRIALS, _MODEL_TRIALS_PER_PARAMETER, _MODEL_PERIOD = 60, 25, 3
-_EARLY_TRIALS = 100  # For so long the model fills the batches of an exact function.
-_POLISH_AFTER = 30  # After so many trials, every other one refines an exact value to match.
 _MOST_FAR_POINTS = 40  # So many untried points are tried as aims before the search gives up.
 
 Turn = tuple[str, Iterable[Offer]]
@@ -33,74 +30,52 @@ Turn = tuple[str, Iterable[Offer]]
 
 
 class Schedule:
-    def __init__(self, trials: Trials, vertices: Vertices, model: Model, local: Proposer) -> None:
-        """`local` refines what was found: descents for one objective, variations for a front."""
-        self._trials, self._vertices, self._model, self._local = trials, vertices, model, local
-        self._probe, self.gate = NoiseProbe(trials), Gate(trials)
-        self.exactness = Exactness(trials, self._probe, model.surrogate)
-        self.proposers = self._probe, local, vertices, model, Replicates(trials, model.surrogate)
+    def __init__(
+        self,
+        trials: Trials,
+        vertices: Vertices,
+        model: Model,
+        region: TrustRegion,
+        refiner: Proposer,
+    ) -> None:
+        """The `refiner` is the descents for one objective, and the variations for a front."""
+        self._trials, self._vertices, self._refiner = trials, vertices, refiner
+        self._model, self._region, probe = model, region, NoiseProbe(trials)
+        self.leaders, self.gate = Leaders(trials, probe, model, region, refiner), Gate(trials)
+        replicates = Replicates(trials, model.surrogate)
+        self.proposers = probe, refiner, vertices, model, region, replicates
         self._held_trials = 0
         """Those that were chosen with some setting held. They earn no vertices."""
-        lattice = trials.lattice
-        is_fine = all(axis.steps >= FINE_STEPS for axis in lattice.axes)
-        self._is_smooth = is_fine and not lattice.label_axes
-        for_labels = 2 * sum(lattice.axes[index].steps for index in lattice.label_axes)
-        for_parameters = _MODEL_TRIALS_PER_PARAMETER * lattice.dimension
-        self._model_trials = for_labels + max(_LEAST_MODEL_TRIALS, for_parameters)
+
+    @property
+    def surrogate(self) -> Surrogate:
+        """The one that knows the optimum best: the trust region's, once that has been at work."""
+        is_local = self._region.count or self._trials.told > MOST_TRIALS
+        return self._region.surrogate if is_local else self._model.surrogate
 
     def turns(self, allowed: AllowedSet, leaders: list[Proposer] | None) -> Iterator[Turn]:
-        """Yield the turns in order. Without `leaders`, as after a fault, `local` leads."""
-        model, vertices, leaders = self._model, self._vertices, leaders or [self._local]
+        """Yield the turns in order. Without `leaders`, as after a fault, the refiner leads."""
+        model, is_local = self._model, self._trials.declared.is_local
+        leaders = leaders or [self._refiner]
         if allowed.is_restricted and allowed.window.low == allowed.window.high:
             yield "fixed", (Offer(point, "user") for point in allowed.untried())
             return
         yield "gate", self.gate.aims(allowed.conditions)
-        if allowed.held_axes:
-            is_due = (self._held_trials + 1) % VERTEX_PERIOD == 0
-            if is_due and not self._trials.lattice.context_axes:
-                yield model.name, model.distant_offers(allowed)  # It stands in for a vertex.
-        else:
-            if self._is_vertex_due(allowed) and model in leaders[:2] and leaders[0] != self._local:
-                yield model.name, vertices.best_offers(allowed, model.score)
-            if self._is_vertex_due(allowed):
-                yield vertices.name, vertices.offers(allowed)
+        if not is_local:
+            yield from self._due_vertices(allowed, leaders)
         for proposer in leaders:
             yield proposer.name, proposer.offers(allowed)
-        if allowed.is_restricted:
+        if is_local:
+            yield self._region.name, self._region.nearest_offers(allowed)
+        elif allowed.is_restricted:
             yield model.name, () if model in leaders else model.offers(allowed)
             yield model.name, model.distant_offers(allowed)
-            yield "untried", _untried(allowed)
         else:
-            yield vertices.name, vertices.offers(allowed)
+            yield self._vertices.name, self._vertices.offers(allowed)
+        if is_local or allowed.is_restricted:
+            yield "untried", _untried(allowed)
         for proposer in self.proposers:
             yield proposer.name, proposer.fallbacks(allowed)
-
-    def leaders(self) -> list[Proposer]:
-        """Return the proposers that suit the session, by what is declared and what values show."""
-        trials, local, model, probe = self._trials, self._local, self._model, self._probe
-        count, declared = trials.own_trials, trials.declared
-        if trials.lattice.context_axes:  # A condition may never come back, so nothing is refined.
-            return [model]
-        if not model.is_ready:
-            return [local]
-        if declared.goals:
-            is_exact = not (declared.is_noisy or any(declared.limit_noises))
-            is_polishing = is_exact and len(declared.goals) == 1 and count >= _POLISH_AFTER
-            return [local] if is_polishing and count % 2 else [model, local]
-        if not count:
-            return [local]
-        is_exact_value = self.exactness.is_exact()
-        is_descending = self._is_smooth and not (trials.pending or trials.model_trials)
-        if is_exact_value is None and is_descending:
-            return [probe, local]
-        if is_exact_value is None and self.exactness.is_probe_due():
-            return [probe, model, local]
-        if not is_exact_value:
-            is_late = self.exactness.has_room and count >= self._model_trials
-            return [local] if is_late and count % _MODEL_PERIOD else [model, local]
-        if not self._is_smooth:  # Descents polish the numbers, and the model tries other levels.
-            return [model, local] if count % 2 else [local, model]
-        return [local, model] if trials.pending and count < _EARLY_TRIALS else [local]
 
     def notice(self, offer: Offer, allowed: AllowedSet) -> None:
         """Count an offer that was taken toward the vertices' share."""
@@ -117,6 +92,19 @@ class Schedule:
         self._held_trials = saved.get("held_trials", 0)
         for part in (self.gate, *self.proposers):
             part.restore(saved)
+
+    def _due_vertices(self, allowed: AllowedSet, leaders: list[Proposer]) -> Iterator[Turn]:
+        model, vertices = self._model, self._vertices
+        if allowed.held_axes:
+            is_due = (self._held_trials + 1) % VERTEX_PERIOD == 0
+            if is_due and not self._trials.lattice.context_axes:
+                yield model.name, model.distant_offers(allowed)  # It stands in for a vertex.
+            return
+        is_models_turn = model in leaders[:2] and leaders[0] not in (self._refiner, self._region)
+        if is_models_turn and self._is_vertex_due(allowed):
+            yield model.name, vertices.best_offers(allowed, model.score)
+        if self._is_vertex_due(allowed):
+            yield vertices.name, vertices.offers(allowed)
 
     def _is_vertex_due(self, allowed: AllowedSet) -> bool:
         trials = self._trials

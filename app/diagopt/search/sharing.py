@@ -62,7 +62,9 @@ class SharingSearch(Search):
         self._estimate = []
         for proposer in schedule.proposers:
             self._attempt(proposer.name, proposer.prepare)
-        for name, offers in schedule.turns(allowed, self._attempt("sharing", schedule.leaders)):
+        for name, offers in schedule.turns(
+            allowed, self._attempt("sharing", partial(schedule.leaders.order, allowed))
+        ):
             if offer := self._attempt(name, partial(self._first_admitted, offers, allowed)):
                 schedule.notice(offer, allowed)
                 return self._take_up(offer)

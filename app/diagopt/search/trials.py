@@ -5,6 +5,7 @@ shape (capacity, d). An argument `rows` picks m trials.
 """
 
 import math
+from collections import Counter
 
 import numpy as np
 
@@ -53,11 +54,20 @@ class Trials:
         self.model_trials = 0
         self.vertex_rows: list[int] = []
         self.origins: list[Origin] = []
+        self.given = 0
+        """How many trials the user gave before the search's first: a start, or earlier data."""
+        self._own_replicates = 0
+        self._replicates = Counter[Point]()
         self._index = NeighbourIndex(lattice)
 
     @property
     def told(self) -> int:
         return self.size - len(self.pending)
+
+    @property
+    def new_own_trials(self) -> int:
+        """How many settings the search has chosen, without its replicates."""
+        return self.own_trials - self._own_replicates
 
     @property
     def best_row(self) -> int | None:
@@ -82,6 +92,10 @@ class Trials:
         self.origins.append(origin)
         self.pending[self.size] = None
         self.own_trials += origin != "user"
+        self.given += not self.own_trials
+        if self.row_at(point) is not None:
+            self._replicates[point] += 1
+        self._own_replicates += origin == "replicate"
         self.model_trials += origin == "model"
         if origin == "vertex":
             self.vertex_rows.append(self.size)
@@ -164,6 +178,10 @@ class Trials:
         """Return the row of the first trial at a point, or None if it is untried."""
         site = self.sites.find(point)
         return site.row if site and site.trial else None
+
+    def count_at(self, row: int) -> int:
+        """Return how many trials have this one's setting."""
+        return 1 + self._replicates[self.point(row)]
 
     def is_apart(self, point: Point, least: float = SAME_POINT) -> bool:
         """Return whether every trial is at least `least` away from the point."""

@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 from diagopt.search import Axis, LabelAxis, Lattice
 from diagopt.search.model.improvement import log_standard_improvement
-from diagopt.search.model.kernel import Kernel
+from diagopt.search.model.kernel import PEAK, WHOLE_BOX, Kernel
 from diagopt.search.model.process import GaussianProcess, Sample, fit
 from diagopt.search.model.scaling import Scaling, is_penalty
 
@@ -26,16 +26,18 @@ def positions(lattice, count):
 
 
 @pytest.mark.parametrize("lattice", LATTICES.values(), ids=list(LATTICES))
-def test_the_kernels_three_forms_and_its_gradient_agree(lattice):
-    kernel, points = Kernel(lattice), positions(lattice, 12)
+@pytest.mark.parametrize("prior", [WHOLE_BOX, PEAK], ids=["global", "local"])
+def test_the_kernels_three_forms_and_its_gradient_agree(lattice, prior):
+    kernel, points = Kernel(lattice, prior=prior), positions(lattice, 12)
     scales, weights = (
         kernel.prior_means + DRAW.normal(size=len(kernel.prior_means)),
         DRAW.normal(size=144),
     )
+    weights = weights + weights.reshape(12, 12).T.ravel()
     whole = kernel.covariance(scales, points, points)
     flat, chain = kernel.among(points).covariance(scales)
     assert flat == pytest.approx(whole.ravel())
-    assert kernel.variance(scales, points) == pytest.approx(whole.diagonal())
+    assert kernel.variance(scales, kernel.inputs(points)) == pytest.approx(whole.diagonal())
     assert np.linalg.eigvalsh(whole).min() > -1e-9
     slopes = approx_fprime(
         scales, lambda at: kernel.covariance(at, points, points).ravel() @ weights

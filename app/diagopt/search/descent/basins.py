@@ -43,10 +43,6 @@ class Basins:
     """How many trials the descents that don't lead may still use."""
     scatter: float = 0.0
     """The scatter at which a descent found smaller steps useless. It is stored as `noise`."""
-    lowest_estimate: float | None = None
-    """Under noise, the estimate with which the best descent ended."""
-    revisit_at: int = 0
-    """Under noise, the number of trials at which that optimum is refined again."""
     centre: int | None = None
     """The cube's centre, if the user's data has put its descent off."""
     favoured: int | None = None
@@ -59,6 +55,8 @@ class Basins:
     def from_json(cls, stored: dict[str, Any]) -> Self:
         known = stored | {name: list(stored[name]) for name in _LISTS}
         known["descents"] = [Descent.from_json(descent) for descent in stored["descents"]]
+        for name in "lowest_estimate", "revisit_at":  # Earlier releases had descents under noise.
+            known.pop(name, None)
         return cls(scatter=known.pop("noise"), **known)
 
     def to_json(self) -> dict[str, Any]:
@@ -97,7 +95,6 @@ class Basins:
         suspects += trials.nearest(trials.positions[row], 2 * trials.dimension + 1)[0].tolist()
         self.unscreened = sorted({*self.unscreened, *self.candidates, *suspects})
         self.descents, self.candidates, self.scatter = [], [], 0.0
-        self.lowest_estimate = None
         self.optima = [optimum for optimum in self.optima if optimum != row]
         if best is not None and (best != self.polished or best == row):
             # It starts wide, since a false incumbent has drawn a tight cluster of points around it.

@@ -29,7 +29,7 @@ from diagopt.search.descent import walls
 from diagopt.search.descent.constrained_step import ConstraintModels
 from diagopt.search.descent.ellipsoid import Ellipsoid, invert
 from diagopt.search.descent.neighbours import Neighbours, neighbours
-from diagopt.search.descent.parts import Averaging, ModelState, NoiseWatch, Round
+from diagopt.search.descent.parts import ModelState, NoiseWatch, Round
 from diagopt.search.descent.quadratic import Quadratic, fit
 from diagopt.search.descent.trust_region import lowest_point
 from diagopt.search.merit import worst_violation
@@ -59,7 +59,6 @@ class Descent:
     state: ModelState
     round: Round = field(default_factory=Round)
     watch: NoiseWatch = field(default_factory=NoiseWatch)
-    averaging: Averaging = field(default_factory=Averaging)
 
     @classmethod
     def start(cls, trials: Trials, centre: int, radius: float) -> Self:
@@ -74,13 +73,13 @@ class Descent:
         known = deepcopy(stored | arrays)
         parts: list[Any] = [
             kind(**{one.name: known[one.name] for one in fields(kind) if one.name in known})
-            for kind in (Ellipsoid, ModelState, Round, NoiseWatch, Averaging)
+            for kind in (Ellipsoid, ModelState, Round, NoiseWatch)
         ]
         return cls(stored["centre"], stored["first_row"], *parts)
 
     def to_json(self) -> dict[str, Any]:
         stored: dict[str, Any] = {"centre": self.centre, "first_row": self.first_row}
-        for part in (self.region, self.state, self.round, self.watch, self.averaging):
+        for part in (self.region, self.state, self.round, self.watch):
             stored |= vars(part)
         arrays = {name: stored[name].tolist() for name in ("shape", "hessian")}
         return stored | arrays | {name: list(stored[name]) for name in ("awaited", "stencil")}

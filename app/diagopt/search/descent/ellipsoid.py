@@ -58,22 +58,6 @@ class Ellipsoid:
         else:
             self.shape = _free_directions(trials, centre, self.axes)
 
-    def widen_to_levels(self, trials: Trials, centre: int) -> None:
-        """Widen the region until it reaches the next level along each free axis."""
-        stretch = trials.level_gaps(centre)[self.axes] / np.maximum(self.reach, 1e-300)
-        if self.shape.shape[0] == self.shape.shape[1]:
-            self.shape = self.shape * np.maximum(stretch, 1)[:, None]
-
-    def approach(self, model: Quadratic, edge_rise: float) -> None:
-        """Move each axis a little toward the length at which the model rises by `edge_rise`."""
-        curvatures, axes = np.linalg.eigh(model.hessian)
-        rises = np.maximum(np.abs(curvatures) / 2, 1e-9)
-        frame = self.radius * self.shape @ (axes * np.clip(edge_rise / rises, 0.1, 4) ** 0.2)
-        directions, lengths, turn = np.linalg.svd(frame @ axes.T, full_matrices=False)
-        lengths = np.clip(lengths, min(lengths[0], WIDEST_START) / 100, WIDEST_START)
-        self.radius = float(lengths[0])
-        self.shape = (directions * (lengths / self.radius)) @ turn
-
     def stretch(self, model: Quadratic) -> None:
         """Lengthen the flat axes at constant volume. A steep slope says nothing of shape."""
         curvatures, axes = np.linalg.eigh(model.hessian)

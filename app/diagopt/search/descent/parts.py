@@ -73,18 +73,3 @@ class NoiseWatch:
             self.milestone = None
         if self.milestone is None or region.radius > self.milestone[0]:
             self.milestone = [region.radius, rise]
-
-
-@dataclass
-class Averaging:
-    """How far the rounds under known noise have come."""
-
-    estimate: float | None = None
-    """The smoothed value at the centre."""
-    is_clear: bool = False
-    """The last round was an ordinary descent's, far above the noise."""
-    rounds: int = 0
-    settled_rounds: int = 0
-    """How many rounds promised a gain that is small beside the noise."""
-    refusals: int = 0
-    """How many unsettled rounds in a row chose a pending or failed point."""

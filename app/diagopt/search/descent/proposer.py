@@ -3,7 +3,7 @@
 The one that leads runs freely. The others are paid for by credit that the vertices earn.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from itertools import count
@@ -16,10 +16,9 @@ from diagopt.search.arrays import Array
 from diagopt.search.descent.basins import Basins
 from diagopt.search.descent.descent import Descent
 from diagopt.search.descent.ellipsoid import WIDEST_START
-from diagopt.search.descent.smoothing import best_around
-from diagopt.search.descent.tactics import Exact, Noisy
+from diagopt.search.descent.tactics import Tactics
 from diagopt.search.proposer import Offer, Proposer
-from diagopt.search.records import Estimate, Origin
+from diagopt.search.records import Origin
 from diagopt.search.trials import Trials
 from diagopt.search.work import WorkLimitError
 
@@ -30,9 +29,8 @@ MOST_STEPS = 5000  # So many rounds and starts are considered for one position, 
 class Descents(Proposer):
     name = "descents"
 
-    def __init__(self, trials: Trials, noise: Callable[[], float]) -> None:
-        """`noise` returns the standard deviation of a reading, which may be inferred."""
-        self._trials, self._noise, self._basins = trials, noise, Basins()
+    def __init__(self, trials: Trials) -> None:
+        self._trials, self._basins = trials, Basins()
         self._screened_at, self._is_opening = 0, False
 
     @property
@@ -44,30 +42,27 @@ class Descents(Proposer):
         """The numbers of the trials at distinct local optima, best first."""
         return [self._trials.sites.trials[row].trial for row in self._basins.optima]
 
-    def estimate(self) -> Estimate:
-        """Return the best smoothed trial near the optima, the descents, the best and the last."""
-        trials, basins = self._trials, self._basins
-        centres = [descent.centre for descent in basins.descents]
-        seeds = [*basins.optima[:5], *centres, trials.best_row or 0, trials.size - 1]
-        return best_around(trials, seeds, self._noise())
-
     def prepare(self) -> None:
         if self._trials.own_trials:
             self._screen()
 
     def offers(self, allowed: AllowedSet) -> Iterator[Offer]:
-        if not self._trials.own_trials and (centre := self._open(allowed)):
+        if not self._trials.new_own_trials and (centre := self._open(allowed)):
             yield centre
         self._screen()
         self._basins.release(allowed.held_axes)
         position = self._next_position(allowed)
         if isinstance(position, Descent):  # The machine must go back to it first.
             yield Offer(self._trials.point(position.centre), "descent")
-        elif position is not None and (point := allowed.reach.snap(position)) is not None:
-            yield Offer(point, "descent" if self._trials.row_at(point) is None else "replicate")
+        elif position is not None and (point := allowed.reach.snap(position)):
+            yield Offer(point, "descent")
 
     def fallbacks(self, allowed: AllowedSet) -> Iterator[Offer]:
-        if not allowed.is_restricted:
+        if not (
+            allowed.is_restricted
+            or self._trials.declared.is_local
+            or self._trials.declared.has_noise
+        ):
             self._basins.credit = 1  # No vertex is left to earn it.
             yield from self.offers(allowed)
 
@@ -98,10 +93,10 @@ class Descents(Proposer):
     def _open(self, allowed: AllowedSet) -> Offer | None:
         """Begin a descent from the user's few points, and return the cube's centre if untried."""
         trials, basins = self._trials, self._basins
-        if (
-            0 < trials.size <= trials.dimension and not basins.descents
-        ):  # It is too early for a model.
+        if 0 < trials.size <= trials.dimension and not basins.descents:  # Too few for a model.
             basins.open_at(trials, trials.best_row or 0, WIDEST_START / 2)
+        if trials.declared.is_local and trials.size:
+            return None
         point = allowed.snap(np.full(trials.dimension, 0.5))
         if point is None or trials.row_at(point) is not None or not allowed.reach.admits(point):
             return None
@@ -120,9 +115,6 @@ class Descents(Proposer):
         If it raises, the descent that was at work is gone, and the others can carry on.
         """
         trials, basins, reach, best = self._trials, self._basins, allowed.reach, allowed.best_row()
-        tactics: Exact | Noisy = Exact(allowed, basins)
-        if trials.declared.has_noise:
-            tactics = Noisy(allowed, basins, self._noise())
         favoured = None if best is None else basins.centre_descent(trials, best)
         for descent in filter(partial(_is_in_reach, allowed), basins.descents):
             with self._giving_up_on(descent):
@@ -130,25 +122,25 @@ class Descents(Proposer):
                     return position
         if best is None:
             return None
-        if (position := self._advance(tactics, allowed, best, favoured)) is not None:
+        if (position := self._advance(allowed, best, favoured)) is not None:
             return position
-        leader = next((one for one in basins.descents if tactics.leads(one, best)), None)
+        leader = next((one for one in basins.descents if one.centre == best), None)
         if leader is None or not _is_in_reach(allowed, leader):
             return leader
         with self._giving_up_on(leader):
             return leader.companion(reach)
 
-    def _advance(
-        self, tactics: Exact | Noisy, allowed: AllowedSet, best: int, favoured: Descent | None
-    ) -> Array | None:
+    def _advance(self, allowed: AllowedSet, best: int, favoured: Descent | None) -> Array | None:
         """Begin rounds and descents, the most promising first, until one has a position."""
-        trials, basins = self._trials, self._basins
+        trials, basins, tactics = self._trials, self._basins, Tactics(allowed, self._basins)
         for step in count(1):
-            ready = [one for one in basins.descents if self._is_ready(one, tactics, allowed)]
+            ready = [one for one in basins.descents if self._is_ready(one, allowed)]
             first = min(
-                ready, key=lambda one: (one is not favoured, tactics.level(one)), default=None
+                ready,
+                key=lambda one: (one is not favoured, trials.values[one.centre]),
+                default=None,
             )
-            if first and not (first is favoured or tactics.leads(first, best) or basins.credit > 0):
+            if first and not (first is favoured or first.centre == best or basins.credit > 0):
                 first = None
             with self._giving_up_on(first):
                 if step > MOST_STEPS:
@@ -159,13 +151,13 @@ class Descents(Proposer):
                     continue
                 basins.hold(trials, first, allowed.held_axes)
                 if (position := tactics.advance(first, best)) is not None:
-                    basins.credit -= not (first is favoured or tactics.leads(first, best))
+                    basins.credit -= not (first is favoured or first.centre == best)
                     return position
         return None
 
-    def _is_ready(self, descent: Descent, tactics: Exact | Noisy, allowed: AllowedSet) -> bool:
+    def _is_ready(self, descent: Descent, allowed: AllowedSet) -> bool:
         with self._giving_up_on(descent):
-            return tactics.finish_round(descent) and _is_in_reach(allowed, descent)
+            return descent.finish_round(self._trials) and _is_in_reach(allowed, descent)
 
     @contextmanager
     def _giving_up_on(self, descent: Descent | None) -> Iterator[None]:

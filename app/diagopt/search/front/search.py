@@ -13,11 +13,14 @@ from diagopt.search.arrays import Array
 from diagopt.search.front import pareto
 from diagopt.search.front.archive import Archive
 from diagopt.search.front.improvement import HypervolumeImprovement
+from diagopt.search.front.matching import JointMatch
 from diagopt.search.front.variations import Variations
 from diagopt.search.lattice import Lattice
+from diagopt.search.local.proposer import TrustRegion
+from diagopt.search.local.surrogate import LocalSurrogate
 from diagopt.search.model.proposer import Model
 from diagopt.search.model.surrogate import Score, Surrogate
-from diagopt.search.records import Declared, Estimate, Goal, Noise, ParetoFront, PhaseName
+from diagopt.search.records import Declared, Estimate, Goal, Noise, ParetoFront, PhaseName, Scope
 from diagopt.search.schedule import Schedule
 from diagopt.search.sharing import SharingSearch
 
@@ -31,13 +34,22 @@ class FrontSearch(SharingSearch):
         epsilon: float,
         goals: Sequence[Goal],
         limit_noises: Sequence[Noise] = (),
+        scope: Scope = "global",
     ) -> None:
-        super().__init__(lattice, epsilon, Declared(0.0, 0.0, limit_noises, goals))
+        super().__init__(
+            lattice, epsilon, Declared(0.0, 0.0, limit_noises, goals, scope == "local")
+        )
         self._archive = Archive(self._trials)
         self._surrogate = Surrogate(self._trials, self._archive.spread)
         model = Model(self._trials, self._surrogate, HypervolumeImprovement.of, _CREDIT)
         variations = Variations(self._trials, self._archive)
-        self._schedule = Schedule(self._trials, self._vertices, model, variations)
+        local = LocalSurrogate(self._trials, self._archive.spread)
+        region = TrustRegion(
+            self._trials,
+            local,
+            JointMatch.of if self._declared.matches_all else HypervolumeImprovement.of,
+        )
+        self._schedule = Schedule(self._trials, self._vertices, model, region, variations)
         self._has_noise = self._declared.is_noisy or any(limit_noises)
         self._front: tuple[int, ParetoFront, ParetoFront | None] | None = None
 

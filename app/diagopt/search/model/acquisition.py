@@ -18,6 +18,8 @@ from diagopt.search.model.process import GaussianProcess
 from diagopt.search.model.surrogate import Surrogate
 from diagopt.search.trials import Trials
 
+MOST_PENDING = 400  # The time to fantasize pending trials grows with the cube of their number.
+
 
 class Acquisition(ABC):
     """It holds for one state of the told trials."""

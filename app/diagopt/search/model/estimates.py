@@ -14,6 +14,7 @@ from diagopt.search.trials import Trials
 # Where the noise is inferred, this share of a residual is credited to the setting itself, since the
 # fit may have taken real differences for noise.
 _OWN_SHARE = 0.15
+_CAUTION = 0.5  # So many standard errors are added to an estimate, so that luck doesn't win.
 
 
 def best(trials: Trials, surrogate: Surrogate) -> Estimate | None:
@@ -28,7 +29,8 @@ def best(trials: Trials, surrogate: Surrogate) -> Estimate | None:
         return Estimate(row + 1, float(trials.readings[row]))
     posterior = value.process.at(value.sample.positions)
     own = _OWN_SHARE * (value.sample.values - posterior.means) * (value.sample.known == 0)
-    index = int(np.where(is_eligible, posterior.means + own, np.inf).argmin())
+    ranks = posterior.means + own + _CAUTION * np.sqrt(posterior.variances)
+    index = int(np.where(is_eligible, ranks, np.inf).argmin())
     estimate, error = at_trials(value, trials.readings[value.rows], posterior)[:, index].tolist()
     return Estimate(int(value.rows[index]) + 1, estimate, error)
 

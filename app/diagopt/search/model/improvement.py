@@ -40,39 +40,41 @@ class ExpectedImprovement(Acquisition):
     ) -> None:
         sample, scaling, process = value.sample, value.scaling, value.process
         tolerance = min(trials.declared.tolerance / scaling.size / scaling.deviation, 1e3)
-        noise = math.sqrt(np.median(sample.known + surrogate.noise_share * sample.shares))
-        self._least_gain = max(tolerance, noise)  # Smaller gains would hold it at one optimum.
+        self.noise = math.sqrt(np.median(sample.known + surrogate.noise_share * sample.shares))
+        """The standard deviation of a typical reading, on the standardized scale."""
+        self._least_gain = max(tolerance, self.noise)  # Smaller gains would hold it at one optimum.
 
         self._has_context = bool(trials.lattice.context_axes)
         positions = candidates.in_context(sample.positions)
         means, is_feasible = process.at(positions).means, trials.is_feasible(value.rows)
         if (in_section := is_feasible & candidates.holds(positions)).any():
             is_feasible = in_section  # An incumbent at other held settings can't be had now.
-        self._has_incumbent = bool(is_feasible.any())
-        ranks, self._incumbent = trials.values[value.rows], float(means.min())
-        if self._has_incumbent:
-            ranks = np.where(is_feasible, means, np.inf)
-            self._incumbent = float(ranks.min())
+        ranks = (
+            np.where(is_feasible, means, np.inf) if is_feasible.any() else trials.values[value.rows]
+        )
+        self.best_row = int(value.rows[ranks.argmin()])
+        self.best_mean = float((ranks if is_feasible.any() else means).min())
+        self.incumbent = self.best_mean if is_feasible.any() else None
+        """The lowest mean of a feasible trial, pending ones included."""
         if len(value.rows) < len(surrogate.rows):
             # Failed trials promise no gain, but make no cliff: the best often lies beside them.
             failed = trials.positions[np.setdiff1d(surrogate.rows, value.rows)]
-            imputed = np.maximum(process.at(failed).means, self._incumbent)
+            imputed = np.maximum(process.at(failed).means, self.best_mean)
             process = process.conditioned_on(failed, imputed)
         leaders = best_of(positions, -ranks, _LEADERS)
         super().__init__(surrogate, [process], leaders)
 
     def _assume(self, means: list[float]) -> None:
-        self._incumbent = min(self._incumbent, means[0]) if self._has_incumbent else means[0]
-        self._has_incumbent = True
+        self.incumbent = means[0] if self.incumbent is None else min(self.incumbent, means[0])
 
     def _log_improvement(self, predictions: list[Marginals]) -> Array:
         """Return log EI, shape (n,). Until a trial is feasible, return log std, to explore."""
         ((means, stds),) = predictions
-        if not self._has_incumbent:
+        if self.incumbent is None:
             return np.asarray(np.log(stds))
         if self._has_context:  # A context may never come back, so each trial should be good.
             return np.asarray((_OPTIMISM * stds - means) / _NOTICEABLE)
-        gain = self._incumbent - self._least_gain - means
+        gain = self.incumbent - self._least_gain - means
         return np.asarray(np.log(stds) + log_standard_improvement(gain / stds))
 
 

@@ -2,8 +2,9 @@
 
 The covariance is the sum of:
 
-    a surface    Matern 5/2 in all parameters at once, with a length scale for each; any two
-                 labels are one apart, and a descriptor counts as one more number
+    a surface    Matern 5/2 in all parameters at once, or a squared exponential in a trust region,
+                 with a length scale for each parameter; any two labels are one apart, and a
+                 descriptor counts as one more number
     a trend      a slope and a bend along each number, and both along each label's descriptors
     effects      one for each label, which holds whatever the other parameters are
     a constant
@@ -15,17 +16,17 @@ the unit cube, shape (n, d).
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from diagopt.search.arrays import Array, Rows
+from diagopt.search.arrays import Array, Mask, Rows
 from diagopt.search.lattice import LabelAxis, Lattice
 
 # These are the medians of log-normal priors, for standardized values. Length scales are multiplied
 # by sqrt(d), because distances in the cube grow so.
-_NUMBER_LENGTH, _LABEL_LENGTH = 0.3, 0.7
-_SURFACE, _SLOPE, _BEND, _EFFECT = 0.6, 0.15, 0.05, 0.15
+_LABEL_LENGTH, _SLOPE, _BEND, _EFFECT = 0.7, 0.15, 0.05, 0.15
 # This replaces `_EFFECT` with several objectives, since a cost or a mass is mostly a sum over
 # labels.
 _TRADE_OFF_EFFECT = 0.4
@@ -34,61 +35,98 @@ _LENGTH_LOG_STD, _VARIANCE_LOG_STD = 1.6, 1.0  # These are the priors' standard 
 _DESCRIBED_LENGTH, _DESCRIBED_TREND, _DESCRIBED_LOG_STD = 1.5, 0.01, 2.5
 _MOST_DESCRIPTORS = 8  # More descriptors are reduced to so many principal components.
 
+Inputs = tuple[Array, list[Array], Rows]
+Shape = Callable[[Array], tuple[Array, Array]]
+
+
+class Prior(NamedTuple):
+    """What is expected of the surface. Each pair is a median and a standard deviation of logs."""
+
+    length: tuple[float, float]
+    variance: tuple[float, float]
+    common_std: float = 0.0
+    """The standard deviation of a further term that all the numbers' `log_scales` share."""
+    is_local: bool = False
+    """Close up, a surface is taken to be smooth, and it has no trend across the cube."""
+
+
+WHOLE_BOX = Prior((0.3, _LENGTH_LOG_STD), (0.6, _VARIANCE_LOG_STD))
+# A peak may have any width, but its widths along the knobs are expected to be alike.
+PEAK = Prior((0.12, 0.7), (1.5, 1.2), 1.8, is_local=True)
+# A reading that is steered to a value is nearly linear, and often depends on only a few knobs.
+RESPONSE = Prior((0.4, 3.0), (20.0, 2.0), 1.8, is_local=True)
+
 
 class Kernel:
-    def __init__(self, lattice: Lattice, has_trade_offs: bool = False) -> None:
+    def __init__(
+        self, lattice: Lattice, has_trade_offs: bool = False, prior: Prior = WHOLE_BOX
+    ) -> None:
         self._numbers, self._labels = lattice.number_axes, lattice.label_axes
         self._steps = np.array([lattice.axes[index].steps for index in self._labels])
+        self._has_trend, self._shape = not prior.is_local, _gaussian if prior.is_local else _matern
         labelled = [axis for axis in lattice.axes if isinstance(axis, LabelAxis)]
         self._descriptors = {
             n: _descriptor_table(a) for n, a in enumerate(labelled) if a.descriptors
         }
-        lengths = [(_NUMBER_LENGTH, _LENGTH_LOG_STD)] * len(self._numbers)
+        lengths = [prior.length] * len(self._numbers)
         for table in self._descriptors.values():
             width = table.shape[1]
             lengths += [(_DESCRIBED_LENGTH * math.sqrt(width), _DESCRIBED_LOG_STD)] * width
         lengths += [(_LABEL_LENGTH, _LENGTH_LOG_STD)] * len(labelled)
-        variances = [(variance, _VARIANCE_LOG_STD) for variance in (_SURFACE, _SLOPE, _BEND)]
+        effect = _TRADE_OFF_EFFECT if has_trade_offs else _EFFECT
+        variances = [prior.variance]
+        variances += [(_SLOPE, _VARIANCE_LOG_STD), (_BEND, _VARIANCE_LOG_STD)] * self._has_trend
         variances += [(_DESCRIBED_TREND, _DESCRIBED_LOG_STD)] * len(self._descriptors)
-        variances += [(_TRADE_OFF_EFFECT if has_trade_offs else _EFFECT, _VARIANCE_LOG_STD)] * len(
-            labelled
-        )
+        variances += [(effect, _VARIANCE_LOG_STD)] * len(labelled)
         weights = [(length**-2 / lattice.dimension, std) for length, std in lengths]
         medians, self.prior_stds = np.array(weights + variances).T
         self.prior_means, self._length_count = np.log(medians), len(lengths)
+        self.common_stds = prior.common_std * (np.arange(len(medians)) < len(self._numbers))
 
     def covariance(self, log_scales: Array, a: Array, b: Array) -> Array:
         """Return the covariance between two sets of points, shape (n_a, n_b)."""
-        (numbers, trends, labels), (others, other_trends, other_labels) = map(self._parts, (a, b))
+        return self.between(log_scales, self.inputs(a), self.inputs(b))
+
+    def between(self, log_scales: Array, a: Inputs, b: Inputs) -> Array:
+        """Return `covariance` for points whose inputs are at hand."""
+        (numbers, trends, labels), (others, other_trends, other_labels) = a, b
         plain, count = np.exp(log_scales), self._length_count
         stretch, variances = np.sqrt(plain[: numbers.shape[1]]), plain[count + 1 :]
         squares = cdist(numbers * stretch, others * stretch, "sqeuclidean")
-        weighted = [variances[index] * terms for index, terms in enumerate(trends)]
-        total = 1 + np.hstack(weighted) @ np.hstack(other_trends).T
+        total = np.ones(squares.shape)
+        for variance, terms, other_terms in zip(variances, trends, other_trends, strict=False):
+            total += variance * terms @ other_terms.T
         for weight, effect, first, second in zip(
             plain[len(stretch) : count], variances[len(trends) :], labels, other_labels, strict=True
         ):
             is_same = first[:, None] == second
             squares += weight * ~is_same
             total += effect * is_same
-        return np.asarray(total + plain[count] * _matern(squares)[0])
+        return np.asarray(total + plain[count] * self._shape(squares)[0])
 
-    def variance(self, log_scales: Array, points: Array) -> Array:
+    def variance(self, log_scales: Array, inputs: Inputs) -> Array:
         """Return the prior variance at each point, shape (n,)."""
         surface, *variances = np.exp(log_scales[self._length_count :])
-        _, trends, _ = self._parts(points)
+        numbers, trends, _ = inputs
         along = sum(variances[n] * np.sum(terms**2, axis=1) for n, terms in enumerate(trends))
-        return np.asarray(1 + surface + along + sum(variances[len(trends) :]))
+        return np.asarray(
+            np.full(len(numbers), 1 + surface + sum(variances[len(trends) :])) + along
+        )
+
+    def lengths(self, log_scales: Array) -> Array:
+        """Return the length scale along each axis, shape (d,). That of a label axis is 1."""
+        lengths = np.ones(len(self._numbers) + len(self._labels))
+        lengths[self._numbers] = np.exp(-log_scales[: len(self._numbers)] / 2)
+        return lengths
 
     def among(self, points: Array) -> "Pairs":
         """Return the parts of the points' covariance that don't depend on the hyperparameters."""
-        numbers, trends, labels = self._parts(points)
+        numbers, trends, labels = self.inputs(points)
         is_same = labels[:, :, None] == labels[:, None]
-        squares = np.concatenate([(numbers.T[:, :, None] - numbers.T[:, None]) ** 2, ~is_same])
-        terms = np.concatenate([[terms @ terms.T for terms in trends], is_same])
-        return Pairs(*(parts.reshape(-1, len(points) ** 2) for parts in (squares, terms)))
+        terms = np.array([*(terms @ terms.T for terms in trends), *is_same], dtype=float)
+        return Pairs(numbers - numbers.mean(axis=0), ~is_same, terms, self._shape)
 
-    def _parts(self, points: Array) -> tuple[Array, list[Array], Rows]:
+    def inputs(self, points: Array) -> Inputs:
         """Return the kernel's inputs.
 
         They are the numbers with the descriptors, shape (n, k); each trend's features, shape (n,
@@ -97,28 +135,45 @@ class Kernel:
         numbers = points[:, self._numbers]
         labels = np.rint(points[:, self._labels] * self._steps).astype(np.intp).T
         described = [table[labels[index]] for index, table in self._descriptors.items()]
-        trends = [*_legendre(numbers), *(np.hstack(_legendre(part)) for part in described)]
+        trends = [*_legendre(numbers)] if self._has_trend else []
+        trends += [np.hstack(_legendre(part)) for part in described]
         return np.hstack([numbers, *described]), trends, labels
 
 
 class Pairs:
     """The covariance among n points, taken apart so that hyperparameters are quick to try."""
 
-    def __init__(self, squares: Array, terms: Array) -> None:
-        self._squares, self._terms = squares, terms
+    def __init__(self, numbers: Array, is_other: Mask, terms: Array, shape: Shape) -> None:
+        """The arrays have the shapes (n, k), (label axes, n, n) and (variances, n, n)."""
+        self._numbers, self._shape, size = numbers, shape, len(numbers) ** 2
+        self._is_other, self._terms = is_other.reshape(-1, size) * 1.0, terms.reshape(-1, size)
 
     def covariance(self, log_scales: Array) -> tuple[Array, Callable[[Array], Array]]:
         """Return the flattened covariance, shape (n * n,), and its chain rule.
 
-        That function turns a gradient in the covariance's entries into one in `log_scales`.
+        That function turns a symmetric gradient in its entries into one in `log_scales`.
         """
-        plain = np.exp(log_scales)
-        weights, variances = plain[: len(self._squares)], plain[len(self._squares) :]
-        surface, slope = _matern(weights @ self._squares)
+        numbers, plain = self._numbers, np.exp(log_scales)
+        weights, label_weights, variances = np.split(
+            plain, np.cumsum([numbers.shape[1], len(self._is_other)])
+        )
+        stretched = numbers * np.sqrt(weights)
+        lengths = np.sum(stretched**2, axis=1)
+        squares = np.maximum(lengths[:, None] + lengths - 2 * stretched @ stretched.T, 0).ravel()
+        surface, slope = self._shape(squares + label_weights @ self._is_other)
 
         def chain(gradient: Array) -> Array:
-            along_weights = variances[0] * (self._squares @ (gradient * slope))
-            parts = along_weights, [surface @ gradient], self._terms @ gradient
+            # Over all pairs, sum G_ij (x_i - x_j)^2 = 2 sum_i x_i (x_i sum_j G_ij - (G x)_i).
+            pulls = (variances[0] * gradient * slope).reshape(len(numbers), -1)
+            along = 2 * np.sum(
+                numbers * (pulls.sum(axis=1)[:, None] * numbers - pulls @ numbers), axis=0
+            )
+            parts = (
+                along,
+                self._is_other @ pulls.ravel(),
+                [surface @ gradient],
+                self._terms @ gradient,
+            )
             return np.asarray(plain * np.concatenate(parts))
 
         return 1 + variances[0] * surface + variances[1:] @ self._terms, chain
@@ -130,6 +185,12 @@ def _matern(squares: Array) -> tuple[Array, Array]:
     decay = np.exp(-distances)
     near = (1 + distances) * decay
     return near + squares * decay * (5 / 3), near * (-5 / 6)
+
+
+def _gaussian(squares: Array) -> tuple[Array, Array]:
+    """Return the squared-exponential kernel and its derivative, about as wide as `_matern`."""
+    values = np.exp(-0.7 * squares)
+    return values, -0.7 * values
 
 
 def _legendre(numbers: Array) -> tuple[Array, Array]:

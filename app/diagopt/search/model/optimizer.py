@@ -6,12 +6,14 @@ alike. All points of a batch are chosen from one pool.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from diagopt.search.allowed import AllowedSet
 from diagopt.search.arrays import Array
-from diagopt.search.candidates import SAME_SETTING, without
+from diagopt.search.candidates import SAME_SETTING, Candidates, without
 from diagopt.search.lattice import Point
 from diagopt.search.model import design
 from diagopt.search.model.acquisition import Acquisition, best_of
@@ -22,6 +24,13 @@ _SPREAD, _AROUND_LEADERS, _IN_REACH, _AROUND_FAVOURITES, _FAVOURITES = 400, 500,
 _REFINEMENTS = 1.0, 0.15  # These scale the changes to the favourites, in each round.
 _TRAVEL_PENALTY = 2.0  # A far point's acquisition is divided by its moves, to this power.
 MOST_TRIES = 40  # So many of the best are tried, since some may round to a tried setting.
+# Within a trust region, so many random points are scored, and the best few of them climb.
+_IN_REGION, _CLIMBERS = 40, 2
+# They take so many steps at least and at most. In between, steps times axes is the work allowed.
+_FEWEST_STEPS, _MOST_STEPS, _ASCENT_WORK = 5, 15, 80
+_NUDGE = 1e-4  # This share of a radius is the step of the finite differences.
+_STEP_LENGTHS = np.array([3e-4, 2e-3, 0.01, 0.03, 0.1, 0.25, 0.5, 1, 2])  # These are in radii.
+_LEAST_ASCENT = 3e-4  # A climber stops once a step adds less than this to the log acquisition.
 
 
 class Optimizer:
@@ -77,3 +86,62 @@ def new_points(allowed: AllowedSet, positions: Array) -> Iterator[Point]:
     """Yield the allowed points for (n, d) positions, without those that were as good as tried."""
     least = float((allowed.high - allowed.low).max()) * SAME_SETTING / 2
     return filter(None, (allowed.new_point(position, least) for position in positions))
+
+
+class Ellipsoid(NamedTuple):
+    """A region of the unit cube. Both arrays have the shape (d,), and labels are not confined."""
+
+    centre: Array
+    radii: Array
+
+
+def ascend(
+    acquisition: Acquisition,
+    region: Ellipsoid,
+    candidates: Candidates,
+    rng: Generator,
+    count: int = _IN_REGION,
+) -> Array:
+    """Return positions in the region, shape (n, d), best first, by projected gradient ascent.
+
+    It climbs from the best of the centre and `count` random points. The gradient comes from finite
+    differences in one batch, so it serves every acquisition.
+    """
+    centre, radii = region
+    axes, points = (
+        candidates.free_number_axes,
+        np.vstack([centre, candidates.on_surface(*region, count, rng)]),
+    )
+    scores = candidates.admitted_scores(
+        acquisition.log_values, points := candidates.project(points)
+    )
+    climbers = np.argsort(-scores, kind="stable")[:_CLIMBERS]
+    nudges = np.vstack([0 * radii, _NUDGE * np.diag(radii)[axes]])
+    steps = min(max(_ASCENT_WORK // len(axes), _FEWEST_STEPS), _MOST_STEPS) if axes else 0
+    for _ in range(steps):
+        here = points[climbers]
+        values = acquisition.log_values((here[:, None] + nudges).reshape(-1, len(centre))).reshape(
+            len(here), -1
+        )
+        slopes = np.zeros(here.shape)
+        slopes[:, axes] = values[:, 1:] - values[:, :1]
+        slopes *= ~candidates.is_blocked(here, slopes)
+        slopes /= np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-300)
+        ahead = (here[:, None] + _STEP_LENGTHS[:, None] * slopes[:, None] * radii).reshape(
+            -1, len(centre)
+        )
+        offsets = (ahead - centre)[:, axes]
+        excess = np.maximum(np.linalg.norm(offsets / radii[axes], axis=1, keepdims=True), 1)
+        ahead[:, axes] = centre[axes] + offsets / excess
+        values = candidates.admitted_scores(
+            acquisition.log_values, ahead := candidates.project(ahead)
+        )
+        best = (
+            len(points)
+            + np.arange(len(here)) * len(_STEP_LENGTHS)
+            + values.reshape(len(here), -1).argmax(axis=1)
+        )
+        points, scores = np.vstack([points, ahead]), np.append(scores, values)
+        if not len(climbers := best[scores[best] > scores[climbers] + _LEAST_ASCENT]):
+            break
+    return best_of(points, scores, MOST_TRIES)

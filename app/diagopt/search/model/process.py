@@ -27,6 +27,7 @@ STD_INFLATION = 1.15
 _NOISE_MEDIAN, _NOISE_LOG_STD = 0.03, 1.5  # The noise variance has this log-normal prior.
 _WIDEST = 10  # A log hyperparameter stays within this distance of its prior mean.
 _JITTER = 1e-7  # This is added to K's diagonal, to keep it positive definite in doubles.
+_RESCUES = 0, 1e-10, 1e-7, 1e-4  # If rounding defeats that, the diagonal grows by these shares.
 _OPTIONS = {"maxiter": 25, "maxfun": 50, "ftol": 1e-4}  # A rough fit is enough, and saves time.
 
 
@@ -77,10 +78,12 @@ def fit(kernel: Kernel, sample: Sample) -> Hyperparameters:
     prior_stds, size = np.append(kernel.prior_stds, _NOISE_LOG_STD), len(sample.values)
     if size < 3 or not sample.values.any():
         return prior_hyperparameters(kernel)
+    # The last variable moves several hyperparameters together.
+    mixing = np.column_stack([np.diag(prior_stds), np.append(kernel.common_stds, 0)])
     pairs = kernel.among(sample.positions)
 
     def negative_log_posterior(standardized: Array) -> tuple[float, Array]:
-        logs = prior_means + prior_stds * standardized
+        logs = prior_means + mixing @ standardized
         flat, chain = pairs.covariance(logs[:-1])
         inferred = math.exp(logs[-1]) * sample.shares
         flat[:: size + 1] += sample.known + inferred + _JITTER
@@ -90,35 +93,46 @@ def fit(kernel: Kernel, sample: Sample) -> Hyperparameters:
         slopes = (inverse - np.outer(weights, weights)) / 2
         gradient = np.append(chain(slopes.ravel()), slopes.diagonal() @ inferred)
         misfit = weights @ sample.values / 2 - np.log(root.diagonal()).sum()
-        return misfit + standardized @ standardized / 2, prior_stds * gradient + standardized
+        return misfit + standardized @ standardized / 2, gradient @ mixing + standardized
 
-    bounds = Bounds(-_WIDEST / prior_stds, _WIDEST / prior_stds)
-    start = 0 * prior_means
+    widest = _WIDEST / np.maximum(mixing.max(axis=0), 1e-9)
+    bounds, start = Bounds(-widest, widest), 0 * widest
     found = minimize(  # type: ignore[call-overload]
         negative_log_posterior, start, jac=True, method="L-BFGS-B", bounds=bounds, options=_OPTIONS
     )
-    logs = prior_means + prior_stds * found.x
+    logs = prior_means + mixing @ found.x
     return Hyperparameters(logs[:-1], math.exp(logs[-1]))
 
 
 class GaussianProcess:
     def __init__(self, kernel: Kernel, fitted: Hyperparameters, sample: Sample) -> None:
-        self._kernel, self._fitted, self._sample = kernel, fitted, sample
-        noises = sample.known + fitted.noise * sample.shares + _JITTER
-        prior = self._prior(sample.positions, sample.positions)
-        self._root = _inverse_cholesky(prior + np.diag(noises))
+        self._kernel, self.fitted, self.sample = kernel, fitted, sample
+        self.noises = sample.known + fitted.noise * sample.shares + _JITTER
+        """The observations' noise variances, shape (m,)."""
+        self._inputs = kernel.inputs(sample.positions)
+        prior = kernel.between(fitted.log_scales, self._inputs, self._inputs)
+        self._root = _inverse_cholesky(prior + np.diag(self.noises))
         self._whitened = self._root @ sample.values
 
     def at(self, points: Array) -> Posterior:
         """Return the posterior at (n, d) points."""
-        basis = self._root @ self._prior(self._sample.positions, points)
+        inputs, log_scales = self._kernel.inputs(points), self.fitted.log_scales
+        basis = self._root @ self._kernel.between(log_scales, self._inputs, inputs)
         explained = np.einsum("ij,ij->j", basis, basis)
-        variances = self._kernel.variance(self._fitted.log_scales, points) - explained
+        variances = self._kernel.variance(log_scales, inputs) - explained
         return Posterior(points, self._whitened @ basis, np.maximum(variances, 1e-12), basis)
 
     def left_out_residuals(self) -> Array:
         """Return each value less its prediction from all the others, shape (m,). Equation 5.12."""
         return np.asarray(self._whitened @ self._root / np.sum(self._root**2, axis=0))
+
+    @property
+    def lengths(self) -> Array:
+        return self._kernel.lengths(self.fitted.log_scales)
+
+    def left_out_scores(self) -> Array:
+        """Return `left_out_residuals` in their own standard deviations, shape (m,)."""
+        return np.asarray(self._whitened @ self._root / np.linalg.norm(self._root, axis=0))
 
     def covariance(self, a: Posterior, b: Posterior) -> Array:
         """Return the posterior covariance between two sets of points, shape (n_a, n_b)."""
@@ -127,11 +141,11 @@ class GaussianProcess:
     def conditioned_on(self, positions: Array, values: Array) -> "GaussianProcess":
         """Return the process with these observations added, and the same hyperparameters."""
         more = positions, values, np.zeros(len(values)), np.ones(len(values))
-        joined = (np.concatenate(pair) for pair in zip(self._sample, more, strict=True))
-        return GaussianProcess(self._kernel, self._fitted, Sample(*joined))
+        joined = (np.concatenate(pair) for pair in zip(self.sample, more, strict=True))
+        return GaussianProcess(self._kernel, self.fitted, Sample(*joined))
 
     def _prior(self, a: Array, b: Array) -> Array:
-        return self._kernel.covariance(self._fitted.log_scales, a, b)
+        return self._kernel.covariance(self.fitted.log_scales, a, b)
 
 
 def _inverse_cholesky(covariance: Array) -> Array:
@@ -139,7 +153,9 @@ def _inverse_cholesky(covariance: Array) -> Array:
 
     LAPACK is called directly, because at this size SciPy's wrappers take most of the time.
     """
-    factor, failed_at = lapack.dpotrf(covariance, lower=1)
-    if failed_at:
-        raise np.linalg.LinAlgError("the covariance is not positive definite")
-    return np.asarray(lapack.dtrtri(factor, lower=1)[0])
+    for share in _RESCUES:
+        padded = covariance + np.diag(share * covariance.diagonal()) if share else covariance
+        factor, failed_at = lapack.dpotrf(padded, lower=1)
+        if not failed_at:
+            return np.asarray(lapack.dtrtri(factor, lower=1)[0])
+    raise np.linalg.LinAlgError("the covariance is not positive definite")

@@ -15,7 +15,7 @@ from diagopt.search.allowed import AllowedSet
 from diagopt.search.arrays import Array
 from diagopt.search.candidates import Candidates
 from diagopt.search.model import design
-from diagopt.search.model.acquisition import Acquisition, best_of
+from diagopt.search.model.acquisition import MOST_PENDING, Acquisition, best_of
 from diagopt.search.model.optimizer import MOST_TRIES, Optimizer, new_points
 from diagopt.search.model.surrogate import Surrogate
 from diagopt.search.proposer import Offer, Proposer
@@ -23,7 +23,6 @@ from diagopt.search.trials import Trials
 
 # These are the most credit that can be saved, the two ways to earn it, and the price of a point.
 _FULL_CREDIT, _FOR_A_NEW_BEST, _FOR_A_DOUBLING, _POINT_PRICE = 150.0, 5, 3, 0.1
-_MOST_PENDING = 400  # The time to fantasize pending trials grows with the cube of their number.
 _STORED_NAMES = "credit", "record", "wake_at", "paid_for"  # These are the budget's fields.
 
 AcquisitionFactory = Callable[[Trials, Surrogate, Candidates], Acquisition | None]
@@ -57,7 +56,7 @@ class Model(Proposer):
     @property
     def is_ready(self) -> bool:
         trials, has_credit = self._trials, self._budget.credit > 0
-        return has_credit and len(trials.pending) < _MOST_PENDING and not trials.is_complete
+        return has_credit and len(trials.pending) < MOST_PENDING and not trials.is_complete
 
     def prepare(self) -> None:
         trials, budget, earned = self._trials, self._budget, 0
@@ -101,7 +100,7 @@ class Model(Proposer):
         trials, budget = self._trials, self._budget
         is_news, budget.paid_trials = trials.told != budget.paid_trials, trials.told
         budget.credit -= is_news * (1 + _POINT_PRICE * len(trials.pending)) + _POINT_PRICE
-        if not design.is_over(trials) or len(trials.pending) >= _MOST_PENDING:
+        if not design.is_over(trials) or len(trials.pending) >= MOST_PENDING:
             return None
         key = trials.version, allowed.window.corners
         if self._cached is None or self._cached[0] != key:

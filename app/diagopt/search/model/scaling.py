@@ -8,7 +8,7 @@ Every array has the shape (m,), with one element for each observation.
 """
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -36,7 +36,7 @@ class Scaling:
     deviation: float = 1.0
 
     @classmethod
-    def of(cls, numbers: Array, noise: float = 0.0) -> Self:
+    def of(cls, numbers: Array, noise: float = 0.0, keeps_lowest: bool = False) -> Self:
         """Return a scaling to mean zero, under which numbers and `noise` vary by one at most."""
         size = max(float(np.abs(numbers).max()), noise) or 1.0
         ordered = np.sort(numbers) / size
@@ -44,10 +44,20 @@ class Scaling:
         floor, top = float(ordered[0]), float(ordered[-1])
         if len(ordered) >= _ENOUGH and (second := float(ordered[1])) < top:
             floor = max(floor, second - _LOWEST_OUTLIER * (top - second))
+        floor = float(ordered[0]) if keeps_lowest else floor
         width = max(high - low, (median - floor) / 2) or top - floor or 1.0
         compressed = cls(size, floor, high + _FENCE * width, width)(numbers)
         deviation = max(width * float((compressed / width).std()), noise / size) or 1.0
         return cls(size, floor, high + _FENCE * width, width, float(compressed.mean()), deviation)
+
+    @classmethod
+    def around_a_peak(cls, numbers: Array, noise: float = 0.0) -> Self:
+        """Return a scaling that keeps a lone low number, and puts the worst number at zero.
+
+        The prior mean is zero, so a process then expects the signal to fade away from the trials.
+        """
+        scaling = cls.of(numbers, noise, keeps_lowest=True)
+        return replace(scaling, mean=scaling.mean + scaling.deviation * scaling(numbers).max())
 
     @classmethod
     def linear(cls, numbers: Array, noise: float = 0.0) -> Self:

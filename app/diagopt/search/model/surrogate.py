@@ -60,16 +60,23 @@ class Regression(NamedTuple):
 
 
 class Surrogate:
+    growth, longest_gap = _GROWTH, sys.maxsize
+    """Hyperparameters are refitted when the trials have grown by this factor, or by so many."""
+
     def __init__(self, trials: Trials, leaders: Callable[[int, int], Rows] | None = None) -> None:
         """`leaders(end, count)` picks the best rows before `end`; by default, the lowest."""
         self._trials, self._leaders = trials, leaders
+        self._forget()
+
+    def _forget(self) -> None:
+        """Drop all that was worked out from the trials."""
         self._fits: dict[Quantity, tuple[Hashable, Hyperparameters, float]] = {}
         self._regressions: dict[Quantity, tuple[int, Regression | None]] = {}
         self._chosen: tuple[int, Rows] = (-1, np.empty(0, dtype=np.intp))
         self._fitted_on: tuple[Hashable, Rows] = self._chosen
 
     @cached_property
-    def _kernel(self) -> Kernel:
+    def kernel(self) -> Kernel:
         return Kernel(self._trials.lattice, len(self._trials.declared.goals) > 1)
 
     @property
@@ -106,7 +113,7 @@ class Surrogate:
         if version != self._trials.version:
             found = None
             if observed := self._observe(quantity, self.rows):
-                process = GaussianProcess(self._kernel, self._fit(quantity)[0], observed[1])
+                process = GaussianProcess(self.kernel, self._fit(quantity)[0], observed[1])
                 found = Regression(*observed, process)
             self._regressions[quantity] = self._trials.version, found
         return found
@@ -136,19 +143,23 @@ class Surrogate:
     def _fit(self, quantity: Quantity) -> tuple[Hyperparameters, float]:
         """Return the hyperparameters, and the `Scaling.unit` of their data or 0 if it is flat."""
         trials = self._trials
-        count = end = _last_checkpoint(trials.told)
+        count = end = _last_checkpoint(trials.told, self.growth, self.longest_gap)
         for row in trials.pending:
             end += row < end
         key = end, count, trials.corrections
         if quantity not in self._fits or self._fits[quantity][0] != key:
-            fitted, unit = prior_hyperparameters(self._kernel), 0.0
+            fitted, unit = prior_hyperparameters(self.kernel), 0.0
             if self._fitted_on[0] != key:  # All quantities share these rows.
                 self._fitted_on = key, self._choose(end)
             if observed := self._observe(quantity, self._fitted_on[1]):
                 _, sample, scaling = observed
-                fitted, unit = fit(self._kernel, sample), scaling.unit * bool(sample.values.any())
+                fitted, unit = fit(self.kernel, sample), scaling.unit * bool(sample.values.any())
             self._fits[quantity] = key, fitted, unit
         return self._fits[quantity][1:]
+
+    def _scaling(self, numbers: Array, noise: float) -> Scaling:
+        """Return how an objective with a direction is standardized."""
+        return Scaling.of(numbers, noise)
 
     def _choose(self, end: int) -> Rows:
         """Return the training set among the told rows before `end`."""
@@ -164,26 +175,38 @@ class Surrogate:
 
     def _lowest(self, told: Rows) -> Rows:
         """Return the best of these rows, followed by the incumbent's nearest neighbours."""
-        trials = self._trials
-        ranks = np.where(trials.is_feasible(told), trials.readings[told], np.inf)
-        lowest = told[_least(ranks, _LOWEST)]
-        apart = np.abs(trials.positions[told] - trials.positions[lowest[0]])
-        apart[:, trials.lattice.label_axes] = apart[:, trials.lattice.label_axes] > 0
-        return np.append(lowest, told[_least(np.sum(apart**2, axis=1), _NEAREST)])
+        lowest = self._best(told, _LOWEST)
+        return np.append(lowest, told[_least(self._squared_distances(told, lowest[0]), _NEAREST)])
+
+    def _best(self, told: Rows, count: int) -> Rows:
+        """Return up to `count` of these rows, the lowest feasible readings first."""
+        ranks = np.where(self._trials.is_feasible(told), self._trials.readings[told], np.inf)
+        return told[_least(ranks, count)]
+
+    def _squared_distances(self, rows: Rows, row: int) -> Array:
+        """Return those of the rows from one row, shape (m,). Two labels are a range apart."""
+        positions, labels = self._trials.positions, self._trials.lattice.label_axes
+        apart = np.abs(positions[rows] - positions[row])
+        apart[:, labels] = apart[:, labels] > 0
+        return np.asarray(np.sum(apart**2, axis=1))
 
     def _observe(self, quantity: Quantity, rows: Rows) -> tuple[Rows, Sample, Scaling] | None:
         """Return the rows that observed the quantity, their sample and its scaling, if any did."""
-        trials, declared, noise, scale = self._trials, self._trials.declared, 0.0, Scaling.of
+        trials, declared, noise = self._trials, self._trials.declared, 0.0
+        scale: Callable[[Array, float], Scaling] = Scaling.of
         if quantity == "failure" or quantity == "partial":
             numbers = np.where(self._marks(rows)[quantity], 0.5, -0.5)
             positions = trials.positions[rows]
         elif quantity == "value":
-            rows, noise = rows[self._has_value(rows)], known(declared.noise)
+            rows, noise, scale = rows[self._has_value(rows)], known(declared.noise), self._scaling
             numbers, positions = trials.readings[rows], trials.actual_positions(rows)
         else:
             if isinstance(quantity, Score):
                 goal, numbers = declared.goals[quantity.goal], trials.scores[rows, quantity.goal]
-                noise, scale = known(goal.noise), scale if goal.match is None else Scaling.linear
+                noise, scale = (
+                    known(goal.noise),
+                    self._scaling if goal.match is None else Scaling.linear,
+                )
             else:
                 numbers = trials.excesses(rows)[:, quantity]
                 noise = known(declared.limit_noises[quantity])
@@ -219,15 +242,18 @@ class Surrogate:
         }
 
 
-def _last_checkpoint(count: int) -> int:
+def _last_checkpoint(count: int, growth: float, longest_gap: int) -> int:
     """Return the number of told trials, at most `count`, at which the last refit was due."""
     checkpoint = min(count, _ALWAYS_FIT)
-    while checkpoint and (later := math.ceil(checkpoint * _GROWTH)) <= count:
+    while checkpoint and (later := math.ceil(checkpoint * growth)) <= count:
+        if later - checkpoint >= longest_gap:
+            return count - (count - checkpoint) % longest_gap
         checkpoint = later
     return checkpoint
 
 
 def _least(numbers: Array, count: int) -> Rows:
     """Return the indices of the `count` least numbers, least first; the older wins a tie."""
-    low = np.flatnonzero(numbers <= np.partition(numbers, count)[count])
+    last = min(count, len(numbers) - 1)
+    low = np.flatnonzero(numbers <= np.partition(numbers, last)[last])
     return low[np.argsort(numbers[low], kind="stable")[:count]]

@@ -55,7 +55,11 @@ def _contenders(trials: Trials, allowed: AllowedSet, noises: Array) -> list[int]
             is_contender &= (means - margins < means[leader] + margins[leader]).any(axis=1)
     order = np.argsort(counts, kind="stable")
     order = order[is_contender[order] & (counts[order] < _MOST_REPLICATES)]
-    return list(rows[first[order]].tolist()) if is_contender.sum() > 1 else []
+    return (
+        list(rows[first[order]].tolist())
+        if is_contender.sum() > 1 or trials.lattice.size == 1
+        else []
+    )
 
 
 def _means(setting: np.ndarray, readings: Array) -> Array:

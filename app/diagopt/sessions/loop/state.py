@@ -208,11 +208,14 @@ def _new_search(definition: Definition, lattice: Lattice) -> Search:
             )
             for o in definition.objectives or ()
         ]
-        return FrontSearch(lattice, definition.epsilon, goals, limits.noises(definition))
+        return FrontSearch(
+            lattice, definition.epsilon, goals, limits.noises(definition), definition.scope
+        )
     return HybridSearch(
         lattice,
         definition.epsilon,
         definition.noise or 0.0,
         tolerance=definition.tolerance or 0.0,
         limit_noises=limits.noises(definition),
+        scope=definition.scope,
     )

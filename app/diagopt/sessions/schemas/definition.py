@@ -18,7 +18,7 @@ from diagopt.fields import (
     Seconds,
     TrialBudget,
 )
-from diagopt.search import DEFAULT_EPSILON, DEFAULT_STRATEGY, Strategy
+from diagopt.search import DEFAULT_EPSILON, DEFAULT_STRATEGY, Scope, Strategy
 from diagopt.sessions.schemas.objective import Direction, Objective
 from diagopt.space import Constraint, Parameter
 
@@ -65,6 +65,9 @@ class Options(Input):
     constraints: Annotated[list[Constraint], Field(max_length=MAX_CONSTRAINTS)] = []  # noqa: RUF012
     start: SomeSettings | None = None
     """Where the machine is now. It is asked first, and moves begin there."""
+    scope: Scope = "global"
+    """`local` stays with the optimum above `start`, or above the best earlier trial. It spends no
+    trial far away, and so may miss a better optimum."""
     source: SessionId | None = Field(default=None, alias="from")
     """Begin with this session's measurements. Its parameters, direction, objectives, noise,
     tolerance and constraints are the defaults."""

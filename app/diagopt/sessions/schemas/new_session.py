@@ -96,6 +96,7 @@ def _require_published(definition: Definition) -> None:
         "constraints": definition.constraints,
         "match": definition.objective.match is not None,
         "start": definition.start,
+        "scope": definition.scope == "local",
         **{name: any(getattr(p, name) for p in definition.parameters) for name in _HARDWARE},
         "from": definition.source,
         "choices": any(parameter.choices for parameter in definition.parameters),
