@@ -6,6 +6,7 @@ from importlib import import_module
 
 SUITES = [
     "machines",
+    "safety",
     "lab",
     "insight",
     "typos",

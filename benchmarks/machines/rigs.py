@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,8 @@ class Machine:
     dropouts: float = 0.0
     """The share of readings that are zero for no reason."""
     max_move: float | None = None
+    shift: Callable[[int], Array | float] = lambda _: 0.0
+    """How far the whole landscape has moved by each trial."""
 
 
 class Run:
@@ -36,7 +39,7 @@ class Run:
 
     def read(self, x: Array) -> float:
         machine, rng = self.machine, self._rng
-        self.heights.append(machine.height(np.asarray(x)))
+        self.heights.append(machine.height(np.asarray(x) - machine.shift(len(self.heights))))
         jitter, noise = rng.normal(size=2) * (machine.jitter, machine.noise)
         is_lost = machine.dropouts and rng.random() < machine.dropouts
         return 0.0 if is_lost else float(self.heights[-1] * (1 + jitter) + noise)
@@ -52,7 +55,7 @@ def peak(
     active: int | None = None,
     unevenness: float = 1.0,
     trials_per_knob: int = 12,
-    **faults: float,
+    **faults: Any,
 ) -> Machine:
     """Return a peak whose curvatures span a factor of ten, in random directions.
 

@@ -8,6 +8,7 @@ import pytest
 from benchmarks.fronts.problems import problem
 from benchmarks.machines import ares
 from benchmarks.sessions import batches, new_state
+from diagopt.search.region import Rule
 from diagopt.space import space
 from tests.harness import bumpy
 
@@ -144,7 +145,7 @@ def test_a_place_where_an_objective_is_never_read_is_avoided():
     assert sum(trial.x[0] > 0.6 for trial in asked[20:]) < 10
 
 
-class NoStripe:
+class NoStripe(Rule):
     """A toy rule, which forbids a stripe through the centre, a vertex and the optimum."""
 
     def admits(self, positions):

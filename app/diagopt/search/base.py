@@ -94,6 +94,10 @@ class Search(ABC):
     def run_out(self) -> None:  # noqa: B027 (the published method never runs out early)
         """Take note that nothing untried can be reached, under any conditions to come."""
 
+    def is_known_safe(self, point: Point | None = None) -> bool:
+        """Return whether the point, or else any, is forecast to keep the safe limits."""
+        return True
+
     def front(self) -> tuple[ParetoFront, ParetoFront | None] | None:
         """Return the Pareto front and the compromise on it, or None for a single value."""
         return None

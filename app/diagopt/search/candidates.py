@@ -72,6 +72,8 @@ class Candidates:
     def project(self, points: Array) -> Array:
         """Return the points moved into the window, onto levels, and about into the constraints."""
         points = np.clip(points, self._low, self._high)
+        for rule in self._rules:
+            points = np.clip(rule.repair(points), self._low, self._high)
         if region := self._lattice.region:
             points = np.clip(region.pull_in(points, self.held_axes), self._low, self._high)
         for index, levels in self._levels.items():

@@ -25,6 +25,7 @@ from diagopt.search.work import WorkLimitError
 
 _NEIGHBOURS = 100  # So many grid points are considered when the direct step was already tried.
 _SAME_STEP = 0.01  # A step within this share of a move from a trial would only repeat it.
+_LEAST_APPROACH = 0.05  # Under safe limits, a step toward a guess must gain this share of a move.
 _LONGEST_PATH = 200  # So many moves of a straight path are checked for failed trials.
 
 # Such an aim is offered again at each turn, so it needs no journey. Nothing else is left to do,
@@ -67,7 +68,7 @@ class Gate:
             if journey and journey.aim == offer.point:
                 del self.journeys[machine]
             return offer
-        if not allowed.admits(offer.point):
+        if offer.origin != "user" and not allowed.admits(offer.point):
             return None
         is_standing = offer.origin in _STANDING_AIMS
         step = self._step_toward(offer.point, allowed, may_repeat and is_standing)
@@ -117,10 +118,18 @@ class Gate:
         line = np.where(np.isinf(moves), goal, here + np.outer(shares, goal - here))
         path = list(map(lattice.nearest, line.tolist()))
         options = [at for at in map(reach.nearest, [aim, path[0]]) if at is not None]
-        if not any(map(is_new, options)):
+        if trials.declared.safe_limits and not options:  # A shorter step may be known to be safe.
+            shorter = allowed.reach.candidates.project(line[:1])
+            options = [at for at in [reach.nearest(lattice.nearest(shorter[0].tolist()))] if at]
+        if not any(map(is_new, options)) and not trials.declared.safe_limits:
             with suppress(WorkLimitError):
                 options.extend(islice(reach.points_around(aim), _NEIGHBOURS))
         present = max(map(distance, [lattice.nearest(here.tolist()), *allowed.conditions.known]))
+        if trials.declared.safe_limits and trials.row_at(aim) in trials.pending:
+            # A guess beyond the limit is never reached, so each step must get nearer than all.
+            told = trials.positions[: trials.size][~np.isnan(trials.values[: trials.size])]
+            nearest = np.sum(((told - goal) / moves) ** 2, axis=1).min(initial=present)
+            present = max(math.sqrt(nearest) - _LEAST_APPROACH, 0) ** 2
         closer = sorted((point for point in options if distance(point) < present), key=distance)
         if new := next(filter(is_new, closer), None):
             return Offer(new, "step")

@@ -27,12 +27,15 @@ class HybridSearch(SharingSearch):
         tolerance: float = 0.0,
         limit_noises: Sequence[Noise] = (),
         scope: Scope = "global",
+        safe_limits: Sequence[int] = (),
+        drift: bool = False,
     ) -> None:
         """`constraint_count` is how many excesses come with each value."""
         limit_noises = limit_noises or [0.0] * constraint_count
-        super().__init__(
-            lattice, epsilon, Declared(noise, tolerance, limit_noises, (), scope == "local")
-        )
+        noise = noise or ("auto" if drift else 0.0)  # Drift makes even exact readings differ.
+        is_local = scope == "local" or drift or bool(safe_limits)
+        declared = Declared(noise, tolerance, limit_noises, (), is_local, list(safe_limits), drift)
+        super().__init__(lattice, epsilon, declared)
         trials, self._descents = self._trials, Descents(self._trials)
         self._model = model = Model(trials, Surrogate(trials), ExpectedImprovement.of)
         self._region = TrustRegion(trials, LocalSurrogate(trials), LocalImprovement.of)
@@ -71,4 +74,6 @@ class HybridSearch(SharingSearch):
     def _best_estimate(self) -> Estimate | None:
         """Ask the global surrogate too, if no trial in the trust region surely keeps the limits."""
         found = estimates.best(self._trials, self._schedule.surrogate)
-        return found or estimates.best(self._trials, self._model.surrogate)
+        if found or self._declared.drifts:
+            return found
+        return estimates.best(self._trials, self._model.surrogate)

@@ -21,10 +21,8 @@ _TOO_MANY = 13  # From so many on, a descent's first 2d points are too costly a 
 _SCOUTS_AMONG_MANY, _SCOUTS, _SCOUTS_ON_GRIDS = 1, 2, 4
 # Without a good start, the global model alone gets so many trials: among many numbers, or else.
 _FIRST_LOOK_AMONG_MANY, _FIRST_LOOK = 10, 30
-_SURVEY, _SURVEY_SPAN = (
-    5,
-    0.5,
-)  # So many earlier trials, over this share of the ranges, are a survey.
+# So many earlier trials, over this share of the ranges, are a survey.
+_SURVEY, _SURVEY_SPAN = 5, 0.5
 _LEAD = 0.5  # A start is special if it beats them all by this share of their own spread.
 _EARLY = 60  # For so many trials the two models take turns. Later the global one gets one in three.
 _BATCH_FILLING = 100  # For so many trials the model fills the batches of an exact function.
@@ -57,6 +55,8 @@ class Leaders:
         """Return the proposers that suit the session now, in the order in which they are asked."""
         trials, refiner, probe = self._trials, self._refiner, self._probe
         count, declared, models = trials.own_trials, trials.declared, self._models(allowed)
+        if declared.safe_limits or declared.drifts:
+            return [self._region]  # Descents trust old values, and take long steps.
         if trials.lattice.context_axes:  # A condition may never come back, so nothing is refined.
             return models or [self._model]
         if declared.goals:
@@ -109,7 +109,7 @@ class Leaders:
             return [model] if model.is_ready else []
         if not model.is_ready:
             return [region] if self._exactness.has_room or trials.declared.is_noisy else []
-        if trials.size < self._first_look or trials.told < 3:
+        if trials.size < self._first_look or trials.told < 3 or trials.lattice.context_axes:
             return [model]
         is_regions_turn = count % (2 if count < _EARLY else 3) or (is_gaining and self._has_many)
         has_room = self._exactness.has_room
@@ -118,19 +118,19 @@ class Leaders:
     def _is_climbing(self, allowed: AllowedSet) -> bool:
         """Return whether the user's best setting is special, and the trust region gains on it."""
         trials, given = self._trials, self._trials.given
-        scouts = 0 if allowed.reach is not allowed or trials.declared.is_local else self._scouts
+        has_context = bool(trials.lattice.context_axes)  # No trial is then spent far away.
+        is_near = allowed.reach is not allowed or trials.declared.is_local or has_context
+        scouts = 0 if is_near else self._scouts
         if (
             not given
             or trials.new_own_trials < scouts
-            or not self._region.progress.is_gaining(trials)
+            or not (has_context or self._region.progress.is_gaining(trials))
         ):
             return False
         if not self._has_many and given >= _SURVEY:
             spans = np.ptp(trials.positions[: min(given, _EARLY)], axis=0)
-            if (
-                np.median(spans) > _SURVEY_SPAN
-            ):  # The data cover the box, so the global model knows more.
-                return False
+            if np.median(spans) > _SURVEY_SPAN:
+                return False  # The data cover the box, so the global model knows more.
         start = np.fmin.reduce(trials.values[:given])
         if np.isnan(start):  # It is still being measured.
             return self._has_many

@@ -49,6 +49,8 @@ class Detail(NamedTuple):
     """The standard deviation among its readings."""
     scores: tuple[float, ...] = ()
     """One for each goal; NaN if it was not read. The other fields describe the first goal."""
+    told_at: float = 0.0
+    """Any number that grows in the order of telling. Only a drifting session needs it."""
 
 
 class Goal(NamedTuple):
@@ -71,6 +73,10 @@ class Declared(NamedTuple):
     goals: Sequence[Goal] = ()
     is_local: bool = False
     """Whether the search must stay with the optimum that it starts at."""
+    safe_limits: list[int] = []  # noqa: RUF012
+    """The indices of the measured limits that no trial should cross."""
+    drifts: bool = False
+    """Whether the black box changes by itself."""
 
     @property
     def has_noise(self) -> bool:

@@ -1,5 +1,6 @@
 """The part of the lattice that may be tried. Only the user's units can say what that is."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Protocol
 
@@ -8,11 +9,16 @@ from diagopt.search.arrays import Array, Mask
 Point = tuple[int, ...]
 
 
-class Rule(Protocol):
+class Rule(ABC):
     """A condition that every proposed setting must meet."""
 
+    @abstractmethod
     def admits(self, positions: Array) -> Mask:
         """Return whether each of (n, d) positions in the unit cube is allowed, shape (n,)."""
+
+    def repair(self, positions: Array) -> Array:
+        """Return positions nearby that are likelier to be allowed, if the rule knows any."""
+        return positions
 
 
 class Region(Protocol):

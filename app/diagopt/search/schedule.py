@@ -16,6 +16,7 @@ from diagopt.search.diagonal.proposer import VERTEX_PERIOD, Vertices
 from diagopt.search.gate import Gate
 from diagopt.search.leaders import Leaders
 from diagopt.search.local.proposer import TrustRegion
+from diagopt.search.local.safety import Safety
 from diagopt.search.model.proposer import Model
 from diagopt.search.model.surrogate import MOST_TRIALS, Surrogate
 from diagopt.search.noise.probe import NoiseProbe
@@ -42,6 +43,7 @@ class Schedule:
         self._trials, self._vertices, self._refiner = trials, vertices, refiner
         self._model, self._region, probe = model, region, NoiseProbe(trials)
         self.leaders, self.gate = Leaders(trials, probe, model, region, refiner), Gate(trials)
+        self.safety = Safety(trials, region.surrogate) if trials.declared.safe_limits else None
         replicates = Replicates(trials, model.surrogate)
         self.proposers = probe, refiner, vertices, model, region, replicates
         self._held_trials = 0
@@ -50,7 +52,8 @@ class Schedule:
     @property
     def surrogate(self) -> Surrogate:
         """The one that knows the optimum best: the trust region's, once that has been at work."""
-        is_local = self._region.count or self._trials.told > MOST_TRIALS
+        is_local = self._region.count or self._trials.declared.is_local
+        is_local = is_local or self._trials.told > MOST_TRIALS
         return self._region.surrogate if is_local else self._model.surrogate
 
     def turns(self, allowed: AllowedSet, leaders: list[Proposer] | None) -> Iterator[Turn]:
@@ -72,10 +75,31 @@ class Schedule:
             yield model.name, model.distant_offers(allowed)
         else:
             yield self._vertices.name, self._vertices.offers(allowed)
-        if is_local or allowed.is_restricted:
+        if (is_local or allowed.is_restricted) and not self.safety:
             yield "untried", _untried(allowed)
         for proposer in self.proposers:
             yield proposer.name, proposer.fallbacks(allowed)
+
+    def retreats(self, allowed: AllowedSet) -> Iterator[Offer]:
+        """Yield the way back to a safe trial, when nothing in reach is known to be safe.
+
+        That is so after a crossing, and under `fixed` settings that are new. `allowed` is without
+        the safety rule. Until some trial is safe, only a setting that is fixed whole is asked.
+        """
+        trials, window = self._trials, allowed.window
+        if window.low == window.high:
+            yield from (Offer(point, "user") for point in allowed.untried())
+        if self.safety is None or (trials.pending and not allowed.is_restricted):
+            return
+        row = self.safety.retreat(
+            allowed.here if allowed.is_restricted else trials.positions[trials.size - 1]
+        )
+        if row is not None and (point := allowed.nearest(trials.point(row))):
+            if trials.row_at(point) is None:
+                yield Offer(point, "step")
+            elif allowed.conditions.may_repeat or not allowed.is_restricted:
+                is_away = not allowed.reach.admits(point)
+                yield from [Offer(point, "replicate")] * (is_away or trials.declared.is_noisy)
 
     def notice(self, offer: Offer, allowed: AllowedSet) -> None:
         """Count an offer that was taken toward the vertices' share."""

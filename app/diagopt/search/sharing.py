@@ -7,6 +7,7 @@ offer that passes the gate. A proposer that raises, or reaches its bound of work
 
 from collections.abc import Callable, Iterable
 from functools import partial
+from itertools import chain
 from typing import Any, TypeVar
 
 from diagopt.search.allowed import AllowedSet
@@ -56,28 +57,43 @@ class SharingSearch(Search):
     def propose(self, conditions: Conditions | None = None) -> Proposal | None:
         if self.exhausted:
             return None
-        schedule, allowed, earlier_faults = self._schedule, self._unrestricted, len(self.faults)
-        if conditions:
-            allowed = AllowedSet(self._trials, conditions, self.lattice.rules)
+        schedule, earlier_faults = self._schedule, len(self.faults)
+        conditions = conditions or self._unrestricted.conditions
+        allowed = unguarded = self._unrestricted
+        if conditions is not allowed.conditions:
+            allowed = unguarded = AllowedSet(self._trials, conditions, self.lattice.rules)
+        if schedule.safety:
+            allowed = AllowedSet(self._trials, conditions, [*self.lattice.rules, schedule.safety])
         self._estimate = []
         for proposer in schedule.proposers:
             self._attempt(proposer.name, proposer.prepare)
-        for name, offers in schedule.turns(
-            allowed, self._attempt("sharing", partial(schedule.leaders.order, allowed))
-        ):
-            if offer := self._attempt(name, partial(self._first_admitted, offers, allowed)):
-                schedule.notice(offer, allowed)
+        leaders = self._attempt("sharing", partial(schedule.leaders.order, allowed))
+        turns = ((*turn, allowed) for turn in schedule.turns(allowed, leaders))
+        retreat = [("retreat", schedule.retreats(unguarded), unguarded)] if schedule.safety else []
+        for name, offers, within in chain(turns, retreat):
+            if offer := self._attempt(name, partial(self._first_admitted, offers, within)):
+                schedule.notice(offer, within)
                 return self._take_up(offer)
         if not (allowed.is_restricted or self.faults[earlier_faults:]):
             self.run_out()
         return None
+
+    def is_known_safe(self, point: Point | None = None) -> bool:
+        safety = self._schedule.safety
+        if safety is None or point is None:
+            return safety is None or bool(self._attempt("safety", lambda: len(safety.anchors)))
+        return bool(
+            self._attempt("safety", lambda: safety.admits(self.lattice.vector(point)[None])[0])
+        )
 
     def propose_within(self, conditions: Conditions) -> Proposal | None:
         """Return `propose(conditions)`. A release offered this name."""
         return self.propose(conditions)
 
     def run_out(self) -> None:
-        self._has_run_out = not (self._declared.is_noisy and self.sites.pending)
+        declared = self._declared
+        may_go_on = (declared.is_noisy or declared.safe_limits) and self.sites.pending
+        self._has_run_out = not (may_go_on or declared.drifts) and self.is_known_safe()
 
     def control(self) -> dict[str, Any]:
         probes = [list(pair) for pair in self._trials.probes.items()]

@@ -33,6 +33,8 @@ class Trials:
         """The values as told, whatever constraints they violate."""
         self.scores: Array = np.empty((64, len(declared.goals)))
         """A column for each of several objectives, with NaN where it wasn't read."""
+        self.times: Array = np.zeros(64)
+        """Their `Detail.told_at`."""
         self.arrivals: list[int] = []
         """The told rows, in the order of their results. That order is not stored."""
         self._keeps_limits = np.empty(64, dtype=bool)
@@ -85,6 +87,7 @@ class Trials:
             self.positions = np.concatenate([self.positions, self.positions])
             self.values, self.readings = np.tile(self.values, 2), np.tile(self.readings, 2)
             self._keeps_limits = np.tile(self._keeps_limits, 2)
+            self.times = np.append(self.times, 0 * self.times)
             self.scores = np.concatenate([self.scores, self.scores])
         self.positions[self.size] = self.lattice.position(point)
         self.values[self.size] = self.readings[self.size] = self.scores[self.size] = np.nan
@@ -106,6 +109,7 @@ class Trials:
         if detail == self.details.get(row, Detail()):
             return
         self.details[row], self.scores[row] = detail, detail.scores or np.nan
+        self.times[row] = detail.told_at
         self.weighted.discard(row)
         if detail.error is not None or detail.repeats > 1:
             self.weighted.add(row)

@@ -20,6 +20,9 @@ class Constraint(Input):
     max: Number | None = None
     noise: Noise | None = None
     """Of the outcome, as the session's. The best then keeps the limits by one standard error."""
+    safe: bool = False
+    """Trials should not cross it, and not only the best. It may name the objective, as a floor. The
+    search then takes small steps from `start`. This is a forecast, and no interlock."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -33,6 +36,8 @@ class Constraint(Input):
             )
         if self.noise and self.coefficients:
             raise ValueError("only a constraint on an 'outcome' can have 'noise'")
+        if self.safe and self.coefficients:
+            raise ValueError("only a constraint on an 'outcome' can be 'safe'; a sum always holds")
         if self.outcome and self.min == self.max:
             raise ValueError("no measurement hits a limit exactly: set 'min' below 'max'")
         return self

@@ -21,6 +21,10 @@ LATTICES = {
 }
 
 
+def sample_of(*parts):
+    return Sample(*parts, ages=np.zeros(len(parts[1])))
+
+
 def positions(lattice, count):
     return np.column_stack([DRAW.integers(a.steps + 1, size=count) / a.steps for a in lattice.axes])
 
@@ -49,7 +53,7 @@ def test_the_fit_finds_the_noise_and_the_parameter_that_matters():
     draw, kernel = np.random.default_rng(1), Kernel(LATTICES["numbers"])
     points, others = draw.random((2, 100, 2))
     values = np.sin(8 * points[:, 0]) + 0.2 * draw.normal(size=100)
-    sample = Sample(points, values, np.zeros(100), np.ones(100))
+    sample = sample_of(points, values, np.zeros(100), np.ones(100))
     fitted = fit(kernel, sample)
     assert fitted.noise**0.5 == pytest.approx(0.2, rel=0.2)
     assert fitted.log_scales[0] > fitted.log_scales[1] + 2

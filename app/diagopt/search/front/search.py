@@ -35,10 +35,11 @@ class FrontSearch(SharingSearch):
         goals: Sequence[Goal],
         limit_noises: Sequence[Noise] = (),
         scope: Scope = "global",
+        safe_limits: Sequence[int] = (),
     ) -> None:
-        super().__init__(
-            lattice, epsilon, Declared(0.0, 0.0, limit_noises, goals, scope == "local")
-        )
+        is_local = scope == "local" or bool(safe_limits)
+        declared = Declared(0.0, 0.0, limit_noises, goals, is_local, list(safe_limits))
+        super().__init__(lattice, epsilon, declared)
         self._archive = Archive(self._trials)
         self._surrogate = Surrogate(self._trials, self._archive.spread)
         model = Model(self._trials, self._surrogate, HypervolumeImprovement.of, _CREDIT)

@@ -39,6 +39,8 @@ class Evidence(NamedTuple):
     values: Array
     errors: Array
     """Each value's standard error, or NaN if it is unknown."""
+    ages: Array | None = None
+    """Under drift, how many results were told after each."""
 
 
 class Prediction(NamedTuple):
@@ -49,7 +51,7 @@ class Prediction(NamedTuple):
 class Predictor:
     def __init__(self, lattice: Lattice, evidence: Evidence, is_linear: bool) -> None:
         """Fit the model. Unless `is_linear`, outliers and long tails are compressed."""
-        self._kernel = kernel = Kernel(lattice)
+        self._kernel = kernel = Kernel(lattice, drifts=evidence.ages is not None)
         self.evidence, self._places = evidence, evidence.positions.copy()
         for axis in lattice.label_axes:  # Any two labels are a range apart, or more.
             self._places[:, axis] *= lattice.axes[axis].steps
@@ -59,7 +61,8 @@ class Predictor:
         positions, values, noise = evidence.positions, evidence.values, float(errors.min())
         scaling = Scaling.linear(values, noise) if is_linear else Scaling.of(values[usual], noise)
         self.scaling, shares = scaling, np.where(is_known, KNOWN_SHARE, 1.0)
-        self._sample = Sample(positions, scaling(values), scaling.variances(errors), shares)
+        ages = 0 * errors if evidence.ages is None else evidence.ages
+        self._sample = Sample(positions, scaling(values), scaling.variances(errors), shares, ages)
         self._fit = fit(kernel, self._sample)
         self.process = GaussianProcess(kernel, self._fit, self._sample)
         self._own = _OWN_SHARE * self._fit.noise * float(self._sample.shares.mean())
@@ -120,7 +123,7 @@ class Predictor:
             rest = Sample(*(part[~is_left_out] for part in sample))
             fitted = fit(self._kernel, rest)
             process = GaussianProcess(self._kernel, fitted, rest)
-            posterior = process.at(sample.positions[is_left_out])
+            posterior = process.at(sample.positions[is_left_out], sample.ages[is_left_out])
             noises = sample.known[is_left_out] + fitted.noise * sample.shares[is_left_out]
             found[:, is_left_out] = posterior.means, posterior.variances, noises
         return found

@@ -47,7 +47,7 @@ class Progress:
             ):
                 self.level, self.stalls = estimate, 0
             self.level = max(self.level, estimate)
-            if not self.is_gaining(trials):
+            if not (self.is_gaining(trials) or trials.declared.drifts):
                 row = acquisition.best_row
                 is_apart = trials.distances(self.optima, row) > _DISTINCT
                 self.optima = [row, *np.array(self.optima, int)[is_apart].tolist()][:_MOST_OPTIMA]

@@ -44,6 +44,8 @@ class _State:
     """How many trials it has proposed."""
     expectations: list[list[float]] = field(default_factory=list)
     """For each of them that is pending: its row, and the worst reading that is no surprise."""
+    horizon: int = 0
+    """Under drift: the first row since the machine last jumped."""
 
 
 class TrustRegion(Proposer):
@@ -75,13 +77,17 @@ class TrustRegion(Proposer):
                 radius = state.radius * (_SHRINK if is_poor else _GROW)
                 state.radius = min(max(radius, _LEAST_RADIUS), _MOST_RADIUS)
         state.expectations = [pair for pair in state.expectations if pair[0] in trials.pending]
+        if trials.declared.drifts and (jump := self._strays.jump(trials)) is not None:
+            state.horizon, state.radius = jump, _FIRST_RADIUS
+            self._set_strays_aside()
         if self._strays.settle(trials):  # The stray was no reason to shrink.
             state.radius = min(state.radius / _SHRINK, _MOST_RADIUS)
             self._set_strays_aside()
 
     def offers(self, allowed: AllowedSet) -> Iterator[Offer]:
         trials, state, reach = self._trials, self._state, allowed.reach
-        if trials.is_complete or len(trials.pending) >= MOST_PENDING:
+        is_done = trials.is_complete and not trials.declared.drifts
+        if is_done or len(trials.pending) >= MOST_PENDING:
             return
         found = list(filter(None, map(self.surrogate.regression, self.surrogate.objectives)))
         if not found or (acquisition := self._acquisition(allowed)) is None:
@@ -137,7 +143,7 @@ class TrustRegion(Proposer):
             yield from (Offer(point, "model") for point in new_points(allowed.reach, points))
 
     def _set_strays_aside(self) -> None:
-        self.surrogate.set_aside(self._strays.rows)
+        self.surrogate.set_aside(self._strays.rows, self._state.horizon)
         self._cached = None, None
 
     def _acquisition(self, allowed: AllowedSet) -> Acquisition | None:
@@ -194,7 +200,8 @@ class TrustRegion(Proposer):
     def _may_repeat(self, row: int) -> bool:
         trials = self._trials
         is_sound = row not in trials.pending and not trials.is_ruled_out(row)
-        return trials.declared.is_noisy and is_sound and trials.count_at(row) < _MOST_REPLICATES
+        has_room = trials.declared.drifts or trials.count_at(row) < _MOST_REPLICATES
+        return trials.declared.is_noisy and is_sound and has_room
 
     def _worst(self, value: Regression, position: Array) -> float:
         """Return the worst reading that the prediction at this position allows for."""

@@ -14,6 +14,7 @@ from diagopt.search.trials import Trials
 _SURPRISING = 3.5  # A reading is suspect if it misses its prediction by so many errors.
 _DISAGREEING = 5.0  # Two readings disagree if they differ by so many times the noise.
 _MOST_READINGS = 3  # A setting is not measured more often than this to settle a doubt.
+_JUMP, _RECENT = 6.0, 3  # One of so few latest trials, worse by so many times the noise, is a jump.
 _MOST_KEPT = 50  # Only the latest strays are remembered, to keep the stored state small.
 
 
@@ -34,6 +35,15 @@ class Strays:
         predicted = sample.values - value.process.left_out_residuals()
         noise = scaling.unit * float(np.sqrt(value.process.noises[index]))
         return [trials.size, row, float(scaling.inverse(predicted)[index]), noise]
+
+    def jump(self, trials: Trials) -> int | None:
+        """Return a suspect's row if its replicate confirms a miss that makes all else stale."""
+        for *rows, predicted, noise in self.checks:
+            misses = trials.readings[list(map(int, rows))] / 2 - predicted / 2
+            is_recent = rows[0] - rows[1] <= len(trials.pending) + _RECENT
+            if is_recent and np.isfinite(misses).all() and (misses > _JUMP * noise / 2).all():
+                return int(rows[1])
+        return None
 
     def settle(self, trials: Trials) -> bool:
         """Conclude the checks whose replicates are told, and return whether one found a stray."""

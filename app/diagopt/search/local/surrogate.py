@@ -21,6 +21,8 @@ _RECENT, _LEADERS = 600, 200  # Only so many of the latest and of the best trial
 _ANCHORS = 5  # Trials are kept around so many of the best readings, since any one may be luck.
 _EXTENT = 4  # Trials are kept within this multiple of the latest ones' distance.
 _FIRST_EXTENT = 0.2  # While trials are few, they are kept within this times sqrt(d).
+# Under drift it trains on at least so many of the latest trials, and refits after so many.
+_DRIFTING_TRIALS, _DRIFTING_GAP = 120, 15
 
 
 class LocalSurrogate(Surrogate):
@@ -29,25 +31,29 @@ class LocalSurrogate(Surrogate):
     def __init__(self, trials: Trials, leaders: Callable[[int, int], Rows] | None = None) -> None:
         super().__init__(trials, leaders)
         self._strays: list[int] = []
+        self._horizon = 0
+        self.longest_gap = _DRIFTING_GAP if trials.declared.drifts else self.longest_gap
 
     @cached_property
     def kernel(self) -> Kernel:
         declared = self._trials.declared
         prior = RESPONSE if declared.matches_all else PEAK
-        return Kernel(self._trials.lattice, len(declared.goals) > 1, prior)
+        return Kernel(self._trials.lattice, len(declared.goals) > 1, prior, declared.drifts)
 
     def _scaling(self, numbers: Array, noise: float) -> Scaling:
         return Scaling.around_a_peak(numbers, noise)
 
-    def set_aside(self, strays: list[int]) -> None:
-        """Leave these rows out from now on, in place of any earlier ones."""
-        if strays != self._strays:
-            self._strays = list(strays)
+    def set_aside(self, strays: list[int], horizon: int) -> None:
+        """Leave out these rows and all before the horizon, in place of those left out so far."""
+        if (strays, horizon) != (self._strays, self._horizon):
+            self._strays, self._horizon = list(strays), horizon
             self._forget()
 
     def _choose(self, end: int) -> Rows:
         """Return the latest of the told rows before `end` that lie around the best readings."""
         trials = self._trials
+        if trials.declared.drifts:
+            return self._latest(end)
         is_told = ~np.isnan(trials.readings[:end])
         is_told[[row for row in self._strays if row < end]] = False
         if not len(told := np.flatnonzero(is_told)):
@@ -60,6 +66,16 @@ class LocalSurrogate(Surrogate):
         distances = np.sqrt(np.min([self._squared_distances(rows, row) for row in anchors], axis=0))
         latest = np.sort(distances[-count:][distances[-count:] > 0])
         extent = _EXTENT * latest[(len(latest) - 1) // 2] if len(latest) else 0.0
-        if len(told) <= count:
+        if trials.declared.safe_limits:  # A crossing must not be forgotten because it is far.
+            extent = math.inf
+        elif len(told) <= count:
             extent = max(extent, _FIRST_EXTENT * math.sqrt(trials.dimension))
         return np.union1d(rows[distances <= extent][-_MOST_TRIALS:], anchors)
+
+    def _latest(self, end: int) -> Rows:
+        """Return the rows before `end` that were told last, at a cost that never grows."""
+        trials = self._trials
+        rows = np.arange(max(end - _RECENT, self._horizon), end)
+        rows = rows[~np.isnan(trials.readings[rows]) & ~np.isin(rows, self._strays)]
+        count = min(max(_DRIFTING_TRIALS, 8 * trials.dimension), _MOST_TRIALS)
+        return np.sort(rows[np.argsort(trials.times[rows], kind="stable")[-count:]])

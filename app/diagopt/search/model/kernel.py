@@ -9,6 +9,8 @@ The covariance is the sum of:
     effects      one for each label, which holds whatever the other parameters are
     a constant
 
+Under drift, an observation's age is one more number of the surface.
+
 `log_scales` are the hyperparameters: the logs of the inverse squared length scales (numbers,
 descriptors, labels), and then of the variances (surface, trends, effects). Points are positions in
 the unit cube, shape (n, d).
@@ -33,6 +35,7 @@ _TRADE_OFF_EFFECT = 0.4
 _LENGTH_LOG_STD, _VARIANCE_LOG_STD = 1.6, 1.0  # These are the priors' standard deviations.
 # Descriptors are often beside the point, so they count for little until the values bear them out.
 _DESCRIBED_LENGTH, _DESCRIBED_TREND, _DESCRIBED_LOG_STD = 1.5, 0.01, 2.5
+_TIME_LENGTH, _TIME_LOG_STD = 200, 3.0  # This is the prior of a drift's length scale, in trials.
 _MOST_DESCRIPTORS = 8  # More descriptors are reduced to so many principal components.
 
 Inputs = tuple[Array, list[Array], Rows]
@@ -59,7 +62,11 @@ RESPONSE = Prior((0.4, 3.0), (20.0, 2.0), 1.8, is_local=True)
 
 class Kernel:
     def __init__(
-        self, lattice: Lattice, has_trade_offs: bool = False, prior: Prior = WHOLE_BOX
+        self,
+        lattice: Lattice,
+        has_trade_offs: bool = False,
+        prior: Prior = WHOLE_BOX,
+        drifts: bool = False,
     ) -> None:
         self._numbers, self._labels = lattice.number_axes, lattice.label_axes
         self._steps = np.array([lattice.axes[index].steps for index in self._labels])
@@ -72,13 +79,15 @@ class Kernel:
         for table in self._descriptors.values():
             width = table.shape[1]
             lengths += [(_DESCRIBED_LENGTH * math.sqrt(width), _DESCRIBED_LOG_STD)] * width
+        self._drifts = drifts
+        lengths += [(_TIME_LENGTH / math.sqrt(lattice.dimension or 1), _TIME_LOG_STD)] * drifts
         lengths += [(_LABEL_LENGTH, _LENGTH_LOG_STD)] * len(labelled)
         effect = _TRADE_OFF_EFFECT if has_trade_offs else _EFFECT
         variances = [prior.variance]
         variances += [(_SLOPE, _VARIANCE_LOG_STD), (_BEND, _VARIANCE_LOG_STD)] * self._has_trend
         variances += [(_DESCRIBED_TREND, _DESCRIBED_LOG_STD)] * len(self._descriptors)
         variances += [(effect, _VARIANCE_LOG_STD)] * len(labelled)
-        weights = [(length**-2 / lattice.dimension, std) for length, std in lengths]
+        weights = [(length**-2 / (lattice.dimension or 1), std) for length, std in lengths]
         medians, self.prior_stds = np.array(weights + variances).T
         self.prior_means, self._length_count = np.log(medians), len(lengths)
         self.common_stds = prior.common_std * (np.arange(len(medians)) < len(self._numbers))
@@ -119,14 +128,14 @@ class Kernel:
         lengths[self._numbers] = np.exp(-log_scales[: len(self._numbers)] / 2)
         return lengths
 
-    def among(self, points: Array) -> "Pairs":
+    def among(self, points: Array, ages: Array | None = None) -> "Pairs":
         """Return the parts of the points' covariance that don't depend on the hyperparameters."""
-        numbers, trends, labels = self.inputs(points)
+        numbers, trends, labels = self.inputs(points, ages)
         is_same = labels[:, :, None] == labels[:, None]
         terms = np.array([*(terms @ terms.T for terms in trends), *is_same], dtype=float)
         return Pairs(numbers - numbers.mean(axis=0), ~is_same, terms, self._shape)
 
-    def inputs(self, points: Array) -> Inputs:
+    def inputs(self, points: Array, ages: Array | None = None) -> Inputs:
         """Return the kernel's inputs.
 
         They are the numbers with the descriptors, shape (n, k); each trend's features, shape (n,
@@ -137,6 +146,8 @@ class Kernel:
         described = [table[labels[index]] for index, table in self._descriptors.items()]
         trends = [*_legendre(numbers)] if self._has_trend else []
         trends += [np.hstack(_legendre(part)) for part in described]
+        if self._drifts:  # Without ages, the points are at the present.
+            described.append(np.zeros((len(points), 1)) if ages is None else ages[:, None])
         return np.hstack([numbers, *described]), trends, labels
 
 

@@ -32,7 +32,7 @@ _OPTIONS = {"maxiter": 25, "maxfun": 50, "ftol": 1e-4}  # A rough fit is enough,
 
 
 class Sample(NamedTuple):
-    """Observations: positions of shape (m, d), and three arrays of shape (m,).
+    """Observations: positions of shape (m, d), and four arrays of shape (m,).
 
     The values are standardized. Each has the noise variance `known + shares * inferred noise`.
     """
@@ -41,6 +41,8 @@ class Sample(NamedTuple):
     values: Array
     known: Array
     shares: Array
+    ages: Array
+    """How many results were told after each. Only a kernel with drift uses them."""
 
 
 class Hyperparameters(NamedTuple):
@@ -80,7 +82,7 @@ def fit(kernel: Kernel, sample: Sample) -> Hyperparameters:
         return prior_hyperparameters(kernel)
     # The last variable moves several hyperparameters together.
     mixing = np.column_stack([np.diag(prior_stds), np.append(kernel.common_stds, 0)])
-    pairs = kernel.among(sample.positions)
+    pairs = kernel.among(sample.positions, sample.ages)
 
     def negative_log_posterior(standardized: Array) -> tuple[float, Array]:
         logs = prior_means + mixing @ standardized
@@ -109,14 +111,14 @@ class GaussianProcess:
         self._kernel, self.fitted, self.sample = kernel, fitted, sample
         self.noises = sample.known + fitted.noise * sample.shares + _JITTER
         """The observations' noise variances, shape (m,)."""
-        self._inputs = kernel.inputs(sample.positions)
+        self._inputs = kernel.inputs(sample.positions, sample.ages)
         prior = kernel.between(fitted.log_scales, self._inputs, self._inputs)
         self._root = _inverse_cholesky(prior + np.diag(self.noises))
         self._whitened = self._root @ sample.values
 
-    def at(self, points: Array) -> Posterior:
-        """Return the posterior at (n, d) points."""
-        inputs, log_scales = self._kernel.inputs(points), self.fitted.log_scales
+    def at(self, points: Array, ages: Array | None = None) -> Posterior:
+        """Return the posterior at (n, d) points: now, or else so many results ago."""
+        inputs, log_scales = self._kernel.inputs(points, ages), self.fitted.log_scales
         basis = self._root @ self._kernel.between(log_scales, self._inputs, inputs)
         explained = np.einsum("ij,ij->j", basis, basis)
         variances = self._kernel.variance(log_scales, inputs) - explained
@@ -140,7 +142,7 @@ class GaussianProcess:
 
     def conditioned_on(self, positions: Array, values: Array) -> "GaussianProcess":
         """Return the process with these observations added, and the same hyperparameters."""
-        more = positions, values, np.zeros(len(values)), np.ones(len(values))
+        more = positions, values, np.zeros(len(values)), np.ones(len(values)), np.zeros(len(values))
         joined = (np.concatenate(pair) for pair in zip(self.sample, more, strict=True))
         return GaussianProcess(self._kernel, self.fitted, Sample(*joined))
 

@@ -129,7 +129,8 @@ class Surrogate:
             misfit = np.mean(found.process.left_out_residuals() ** 2)
             if misfit > (1 - _PREDICTABLE) * found.sample.values.var():
                 failures.remove("partial")  # Objectives go unread wherever the trial lies.
-        return failures + [limit for limit in often if broken[limit]]
+        safe = self._trials.declared.safe_limits
+        return failures + [limit for limit in often if broken[limit] or limit in safe]
 
     def log_feasibility(self, risks: list[Quantity], points: Array) -> Array:
         """Return the log probability that a trial neither fails nor breaks a limit, shape (n,)."""
@@ -210,6 +211,7 @@ class Surrogate:
             else:
                 numbers = trials.excesses(rows)[:, quantity]
                 noise = known(declared.limit_noises[quantity])
+                scale = Scaling.linear if quantity in declared.safe_limits else scale
             rows, numbers = rows[np.isfinite(numbers)], numbers[np.isfinite(numbers)]
             positions = trials.actual_positions(rows)
         if not len(rows):
@@ -221,7 +223,16 @@ class Surrogate:
             errors = np.where(np.isnan(told), of_means, told)
             shares = np.where(np.isnan(told), shares, KNOWN_SHARE)
         scaling = scale(numbers, float(errors.min()))
-        return rows, Sample(positions, scaling(numbers), scaling.variances(errors), shares), scaling
+        sample = Sample(
+            positions, scaling(numbers), scaling.variances(errors), shares, self._ages(rows)
+        )
+        return rows, sample, scaling
+
+    def _ages(self, rows: Rows) -> Array:
+        """Return how many of these rows were told after each, shape (m,)."""
+        return np.asarray(
+            len(rows) - 1.0 - np.argsort(self._trials.times[rows], kind="stable").argsort()
+        )
 
     def _has_value(self, rows: Rows) -> Mask:
         """Return whether each row has a real value, and not a failure or a penalty, shape (m,)."""

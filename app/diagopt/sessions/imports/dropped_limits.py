@@ -31,6 +31,8 @@ def _constraints(old: Definition, new: Definition) -> Iterator[str]:
             for after in new.constraints
             for side, _ in after.limits()
         }
+        if before.safe and not any(c.outcome == before.outcome for c in new.safe_limits):
+            yield f"'safe' of {before.outcome}"
         missing = [(side, limit) for side, limit in before.limits() if side not in kept]
         if len(missing) == 2 and before.min == before.max:
             yield f"{_quantity(before)} = {before.max:.15g}"

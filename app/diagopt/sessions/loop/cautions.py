@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from diagopt.search.trials import FAR_OFF
+from diagopt.sessions.loop.limits import crossings
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import Caution, OddValue
 from diagopt.sessions.schemas.requests import Measured, finite, unread
@@ -16,6 +17,10 @@ _DETAILS = {
     ),
     "actual_not_read": (
         "Not read in 'actual': {}. The rest is stored. The setting that was asked stands for it."
+    ),
+    "safe_limit_crossed": (
+        "Beyond a safe limit: {}. The result is stored. Ask again before you move on: the next "
+        "point leads back to a safe setting."
     ),
     "reading_not_read": "Not read: {}. The rest is stored.",
     "actual_differs": (
@@ -49,7 +54,7 @@ class Cautions:
     """Gathers any number of oddities into one short warning of each kind."""
 
     def __init__(self, definition: Definition) -> None:
-        self._parameters = definition.parameters
+        self._definition, self._parameters = definition, definition.parameters
         self._places: dict[str, list[str]] = {}
         self._values: dict[str, list[OddValue]] = {}
 
@@ -63,6 +68,7 @@ class Cautions:
     ) -> None:
         """Note what a result left unread, and an `actual` that is far from `x`, the one asked."""
         self.note("outcome_not_read", [f"'{name}'" for name in unread(outcomes)], place)
+        self.note("safe_limit_crossed", crossings(self._definition, finite(outcomes)), place)
         self.note("actual_not_read", [f"'{name}'" for name in unread(actual)], place)
         if lost := len(result.readings or ()) - len(result.finite_readings or ()):
             self.note("reading_not_read", [f"{lost} of the 'readings'"], place)

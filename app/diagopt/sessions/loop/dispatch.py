@@ -19,6 +19,7 @@ from diagopt.space.moves import is_within
 from diagopt.storage import TrialRecord
 
 _MOST_SETBACKS = 3  # A pending point is passed over after so many steps toward it went wrong.
+_NEVER_WITHDRAWN = "user", "step", "replicate"  # The user chose these, or they lead back to safety.
 _WARNINGS = {
     "fixed_differs": (
         "This worker still holds {}, with other settings than 'fixed'. Those stay as they are "
@@ -35,6 +36,11 @@ _WARNINGS = {
         "No allowed setting is one move from where the machine may be, such as {}. Move it by hand "
         "if need be, and ask with its present place as 'start'."
     ),
+    "no_safe_setting": (
+        "No setting is known to keep the safe limits, so there is no point to ask. Find one that "
+        "does, and add it as an earlier trial with its result. Or correct a result that is wrong."
+    ),
+    "not_known_safe": "Not known to keep the safe limits: {}. {}",
     "new_machine": (
         "The worker '{}' is new, so its moves begin at the session's 'start', or anywhere if there "
         "is none. If its machine is elsewhere, release the points, and ask with 'start'."
@@ -62,7 +68,10 @@ class Dispatch:
         if machine:
             self._too_far = [t for t in self._held if not machine.reaches(t.x, machine.known())]
             self._held = [trial for trial in self._held if trial not in self._too_far]
-            for trial in self._too_far:
+        self._unsafe = [trial for trial in self._held if self._has_turned_unsafe(trial)]
+        self._held = [trial for trial in self._held if trial not in self._unsafe]
+        if machine:
+            for trial in self._too_far + self._unsafe:
                 machine.forget(trial.id)
         if len(self._held) < count:
             require_room(state, self._fixed, [] if self._held else self._places())
@@ -70,11 +79,11 @@ class Dispatch:
     def hand_out(self, expiry: float, may_search: bool) -> list[Caution]:
         """Top up the worker's points, leased until `expiry`, and return any warnings."""
         state = self._state
-        if self._too_far:
-            self._warn("out_of_reach", _listed(self._too_far))
+        self._warn_of_withdrawals()
         if not self._count:
             return self._cautions
-        state.put(*(replace(trial, worker=None, lease_expires_at=None) for trial in self._too_far))
+        withdrawn = self._too_far + self._unsafe
+        state.put(*(replace(trial, worker=None, lease_expires_at=None) for trial in withdrawn))
         if len(self._held) < self._count:
             unclaimed = state.unclaimed(self._now)
             self._unclaimed = {t.id: t for t in unclaimed if t.worker != self._worker}
@@ -94,9 +103,37 @@ class Dispatch:
                 self._machine.hand(new.id)
         if self._machine:
             self._machine.save()
+        self._warn_of_risks()
         if self._unclaimed and not (self._held or state.paused or state.has_new_trials):
             self._give_up_on_unclaimed()
         return self._cautions
+
+    def _has_turned_unsafe(self, trial: TrialRecord) -> bool:
+        """Return whether the search chose this point before a crossing, and wouldn't now."""
+        state = self._state
+        is_older = trial.origin not in _NEVER_WITHDRAWN and state.predates_a_crossing(trial)
+        return is_older and not state.search.is_known_safe(tuple(trial.point))
+
+    def _warn_of_withdrawals(self) -> None:
+        if self._too_far:
+            self._warn("out_of_reach", _listed(self._too_far))
+        if self._unsafe:
+            self._warn("not_known_safe", _listed(self._unsafe), "Don't go there: ask again.")
+
+    def _warn_of_risks(self) -> None:
+        """Warn of the user's own settings that aren't known to be safe. `start` is trusted."""
+        search, start = self._state.search, self._state.start
+        risky = [
+            trial
+            for trial in self._held
+            if trial.origin == "user" or self._fixed
+            if not (start and _agrees(trial.x, start))
+            and not search.is_known_safe(tuple(trial.point))
+        ]
+        if risky:
+            self._warn(
+                "not_known_safe", _listed(risky), "It is your own setting, so it is handed out."
+            )
 
     def _next(self, may_search: bool) -> TrialRecord | None:
         """Return the next trial: the session's `start`, an unclaimed point, or a new one."""
@@ -122,7 +159,8 @@ class Dispatch:
         """Return an unclaimed trial that has the held settings and is in reach, or None."""
         machine, places = self._machine, self._places() if self._unclaimed else []
         for trial in self._unclaimed.values():
-            if _agrees(trial.x, held) and (not machine or machine.reaches(trial.x, places)):
+            is_in_reach = not machine or machine.reaches(trial.x, places)
+            if _agrees(trial.x, held) and is_in_reach and not self._has_turned_unsafe(trial):
                 return self._unclaimed.pop(trial.id)
         return None
 
@@ -150,6 +188,8 @@ class Dispatch:
         """Return the first unclaimed point to step toward, unless the way there keeps failing."""
         setbacks = self._state.course.setbacks
         for trial in self._unclaimed.values():
+            if self._has_turned_unsafe(trial):
+                continue
             if _agrees(trial.x, held) and setbacks.count(trial.id) < _MOST_SETBACKS:
                 if self._machine and self._machine.had_a_setback and not self._held:
                     setbacks.append(trial.id)
@@ -183,6 +223,9 @@ class Dispatch:
         if places and not self._held and not self._conditions(held, places):
             pairs = zip(state.definition.parameters, places[0], strict=True)
             self._warn("no_move", {one.name: at for one, at in pairs if one.max_move})
+        elif not state.search.is_known_safe():
+            if not state.pending:
+                self._warn("no_safe_setting")
         elif self._fixed and not (self._held and places):
             self._warn("no_untried_setting")
         elif not self._held:
@@ -191,9 +234,10 @@ class Dispatch:
     def _give_up_on_unclaimed(self) -> None:
         """Deal with unclaimed points that don't fit this ask, when the budget has no trial left.
 
-        Another ask could take them, unless they need a move or a context.
+        Another ask could take them, unless they need a move or a context, or may be unsafe.
         """
-        if self._machine or self._state.space.lattice.context_axes:
+        state = self._state
+        if self._machine or state.space.lattice.context_axes or state.definition.safe_limits:
             self._state.course.stranded = list(self._unclaimed)
         elif self._fixed:
             self._warn("no_untried_setting")

@@ -1,7 +1,7 @@
 """Judges a result by the session's measured constraints."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from diagopt.search import Noise
 from diagopt.sessions.schemas.definition import Definition
@@ -15,6 +15,22 @@ def noises(definition: Definition) -> list[Noise]:
         for c in definition.constraints
         if c.outcome
         for _ in c.limits()
+    ]
+
+
+def safe_indices(definition: Definition) -> list[int]:
+    """Return the entries of `excess` that belong to safe limits."""
+    limits = [c for c in definition.constraints if c.outcome for _ in c.limits()]
+    return [index for index, limit in enumerate(limits) if limit.safe]
+
+
+def crossings(definition: Definition, outcomes: Mapping[str, float | None] | None) -> list[str]:
+    """Return a phrase for each safe limit that these outcomes cross."""
+    return [
+        f"'{c.outcome}' ({at:g}, {'above' if sign > 0 else 'below'} {limit:g})"
+        for c in definition.safe_limits
+        for sign, limit in c.limits()
+        if (at := (outcomes or {}).get(c.outcome or "")) is not None and sign * at > sign * limit
     ]
 
 

@@ -46,6 +46,9 @@ class SessionState:
         self.ledger, self.course = Ledger(), Course()
         self.has_moves = definition.has_moves
         self.start = _start(definition, self.space)
+        self._safe_indices = limits.safe_indices(definition)
+        self._crossed_at = 0.0
+        """When a result last crossed a safe limit, failed, or left such a limit unread."""
         self.unsaved: dict[int, TrialRecord] = {}
 
     @property
@@ -84,6 +87,10 @@ class SessionState:
 
     def is_excursion(self, trial_id: int) -> bool:
         return self.ledger.is_descending and trial_id in self.ledger.vertices
+
+    def predates_a_crossing(self, trial: TrialRecord) -> bool:
+        """Return whether a safe limit was crossed after this point was last handed out."""
+        return bool(self._crossed_at) and (trial.asked_at or 0) <= self._crossed_at
 
     def held_by(self, worker: str) -> list[TrialRecord]:
         """In the order in which they were handed out."""
@@ -148,6 +155,10 @@ class SessionState:
 
     def _enter(self, trial: TrialRecord) -> None:
         self.ledger.enter(trial)
+        if self._safe_indices and trial.status != "pending":
+            excess = limits.excess(self.definition, trial)
+            if not (excess and all(excess[index] <= 0 for index in self._safe_indices)):
+                self._crossed_at = max(self._crossed_at, trial.told_at or 0)
         if trial.origin == "user" or self.course.has_own_digits:
             self.ledger.own_x[trial.id] = trial.x
         if self.has_moves:
@@ -157,7 +168,7 @@ class SessionState:
         definition, has_front = self.definition, self.definition.has_front
         for trial in trials:
             if trial.status != "pending":
-                has_more = trial.actual or trial.readings or trial.corrections
+                has_more = definition.drift or trial.actual or trial.readings or trial.corrections
                 if has_front or has_more or trial.error is not None:
                     self.search.describe(trial.id, self._detail(trial))
                 yield Reading(trial.id, self._reading(trial), limits.excess(definition, trial))
@@ -177,7 +188,10 @@ class SessionState:
         goals = self.definition.objectives if self.definition.has_front else None
         read = trial.outcomes if trial.status == "completed" else None
         scores = tuple(o.sign * (read or {}).get(o.name, math.nan) for o in goals or ())
-        return Detail(trial.error, len(readings), position, scatter, scores if read else ())
+        told_at = (trial.told_at or 0.0) * self.definition.drift
+        return Detail(
+            trial.error, len(readings), position, scatter, scores if read else (), told_at
+        )
 
 
 def _start(definition: Definition, space: Space) -> dict[int, float]:
@@ -209,7 +223,12 @@ def _new_search(definition: Definition, lattice: Lattice) -> Search:
             for o in definition.objectives or ()
         ]
         return FrontSearch(
-            lattice, definition.epsilon, goals, limits.noises(definition), definition.scope
+            lattice,
+            definition.epsilon,
+            goals,
+            limits.noises(definition),
+            definition.scope,
+            limits.safe_indices(definition),
         )
     return HybridSearch(
         lattice,
@@ -218,4 +237,6 @@ def _new_search(definition: Definition, lattice: Lattice) -> Search:
         tolerance=definition.tolerance or 0.0,
         limit_noises=limits.noises(definition),
         scope=definition.scope,
+        safe_limits=limits.safe_indices(definition),
+        drift=definition.drift,
     )

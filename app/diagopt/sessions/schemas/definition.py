@@ -68,6 +68,9 @@ class Options(Input):
     scope: Scope = "global"
     """`local` stays with the optimum above `start`, or above the best earlier trial. It spends no
     trial far away, and so may miss a better optimum."""
+    drift: bool = False
+    """The machine changes by itself. Old values count for less, and `best` is the best setting now.
+    It implies the scope `local`, and the noise `auto` unless that is given."""
     source: SessionId | None = Field(default=None, alias="from")
     """Begin with this session's measurements. Its parameters, direction, objectives, noise,
     tolerance and constraints are the defaults."""
@@ -101,6 +104,10 @@ class Definition(Options):
     @property
     def has_moves(self) -> bool:
         return any(parameter.max_move for parameter in self.parameters)
+
+    @property
+    def safe_limits(self) -> list[Constraint]:
+        return [limit for limit in self.constraints if limit.safe]
 
     @property
     def objective_names(self) -> list[str]:

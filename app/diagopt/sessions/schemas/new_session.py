@@ -37,11 +37,24 @@ class NewSession(Options):
         ((name, uses),) = Counter(p.name for p in definition.parameters).most_common(1)
         if uses > 1:
             raise ValueError(f"duplicate parameter name '{name}': each needs its own")
+        if not definition.objectives and any(c.outcome == "value" for c in definition.safe_limits):
+            definition.objectives = [Objective(name="value")]  # So the value is an outcome too.
         if definition.objectives:
             self._settle_objectives(definition, definition.objectives)
         if definition.strategy == "diagonal":
             _require_published(definition)
+        if definition.drift:
+            self._settle_drift(definition)
+        _require_whole_start(definition)
         return definition
+
+    def _settle_drift(self, definition: Definition) -> None:
+        if definition.has_front:
+            raise ValueError("'drift' needs one 'direction', not several 'objectives' or a 'match'")
+        if "scope" in self.model_fields_set and self.scope == "global":
+            raise ValueError("'drift' follows one optimum, so its 'scope' can't be 'global'")
+        definition.scope = "local"
+        definition.noise = "auto" if definition.noise is None else definition.noise
 
     def _inherited_from(self, source: Definition) -> set[str]:
         """What is said of one value doesn't pass to another."""
@@ -86,6 +99,16 @@ class NewSession(Options):
                 raise ValueError(f"'{name}' is {own}, but the objective's is {its}")
 
 
+def _require_whole_start(definition: Definition) -> None:
+    if not (definition.safe_limits and (start := definition.start)):
+        return
+    for parameter in definition.parameters:
+        if parameter.name not in start and parameter.scale().axis.steps and not parameter.context:
+            raise ValueError(
+                f"'start' lacks '{parameter.name}', but a 'safe' limit needs a whole setting"
+            )
+
+
 _HARDWARE = "max_move", "per_batch", "context"
 
 
@@ -96,6 +119,7 @@ def _require_published(definition: Definition) -> None:
         "constraints": definition.constraints,
         "match": definition.objective.match is not None,
         "start": definition.start,
+        "drift": definition.drift,
         "scope": definition.scope == "local",
         **{name: any(getattr(p, name) for p in definition.parameters) for name in _HARDWARE},
         "from": definition.source,

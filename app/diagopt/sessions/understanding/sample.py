@@ -5,6 +5,7 @@ import numpy as np
 from diagopt.storage import SessionRecord, Transaction, TrialRecord
 
 MOST_TRIALS = 250
+DRIFTING_TRIALS = 120  # Under drift, only so many of the latest say anything of the present.
 _MOST_READ, _LATEST = 2000, 200
 
 

@@ -123,8 +123,14 @@ class Study:
             return None
         if objective.direction and not self.definition.has_front:
             rows = rows[~is_penalty(numbers[rows])]
-        rows = rows[sample.thinned(self._positions[rows], numbers[rows])]
-        evidence = Evidence(self._positions[rows], numbers[rows], np.array(errors)[rows])
+        ages = None
+        if self.definition.drift:
+            times = [self._trials[row].told_at or 0 for row in rows.tolist()]
+            rows = rows[np.argsort(times, kind="stable")][-sample.DRIFTING_TRIALS :]
+            ages = np.arange(len(rows) - 1.0, -1, -1)
+        else:
+            rows = rows[sample.thinned(self._positions[rows], numbers[rows])]
+        evidence = Evidence(self._positions[rows], numbers[rows], np.array(errors)[rows], ages)
         trials = [self._trials[row] for row in rows.tolist()]
         return Quantity(objective, trials, partial(predictor_for, self.space.lattice, evidence))
 

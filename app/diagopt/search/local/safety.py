@@ -1,0 +1,161 @@
+"""The rule for safe limits: a setting is allowed only if it is forecast to keep all of them.
+
+    g(x)      a limit's excess, which is safe at or below zero
+    anchor    a trial that kept every safe limit, with its margin -(mean + 2 std) of g
+    slope     the steepest change of g per unit of distance, seen around that anchor
+
+A setting must pass two guards. The model's mean plus three standard deviations must keep the limit.
+A model can be wrong, so the setting must also lie within a ball around some anchor. That ball is so
+small that the slope, allowing for its growth, can't use up the margin: a Lipschitz bound, as in the
+paper, with the constant estimated. It is a forecast, and no interlock.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from diagopt.search.arrays import Array, Mask, Rows
+from diagopt.search.local.surrogate import LocalSurrogate
+from diagopt.search.model.surrogate import Regression
+from diagopt.search.region import Rule
+from diagopt.search.trials import Trials
+
+_BOUND, _MARGIN = 3.0, 2.0  # These are standard deviations: in the model's guard, and in a margin.
+_SLOPE_FACTOR = 1.5  # This multiplies the steepest slope seen, since a steeper one may be unseen.
+_RATE_FACTOR = 4.0  # This multiplies the fastest growth seen, since that may grow too.
+_LEAST_HEIGHT = 0.02  # Growth counts from this share of the way to the limit, or from the noise.
+# A step is at first and at most so long, times sqrt(d). In between it is at most twice the longest
+# that has proved safe.
+_FIRST_STEP, _LONGEST_STEP, _STEP_GROWTH = 0.004, 0.03, 2.0
+# Each crossing among so many trials divides all radii by `_CARE`, up to `_MOST_CARE` in all.
+_RECENT, _CARE, _MOST_CARE = 20, 1.3, 3.0
+_TOWARD_A_CROSSING = 0.4  # A ball reaches at most this share of the way to a trial that crossed.
+_OTHER_LABEL = 1e3  # Nothing is known of another label, so it is this far away.
+
+
+class _Balls(NamedTuple):
+    """The anchors' rows and positions, and their radii by the slopes and by the length of steps."""
+
+    rows: Rows
+    centres: Array
+    radii: Array
+    step: float
+
+
+class Safety(Rule):
+    def __init__(self, trials: Trials, surrogate: LocalSurrogate) -> None:
+        self._trials, self._surrogate, self._limits = trials, surrogate, trials.declared.safe_limits
+        self._cached: tuple[Rows | None, _Balls | None] = None, None
+
+    @property
+    def anchors(self) -> Rows:
+        """The rows of the trials that are known to be safe."""
+        return self._balls.rows
+
+    def admits(self, positions: Array) -> Mask:
+        is_safe = np.asarray((self._excesses(positions) <= 1).any(axis=1))
+        for found in self._regressions() if is_safe.any() else ():
+            posterior = found.process.at(positions)
+            is_safe &= (
+                posterior.means + _BOUND * np.sqrt(posterior.variances) <= found.scaling.limit()
+            )
+        return is_safe
+
+    def repair(self, positions: Array) -> Array:
+        """Return each position, moved straight toward an anchor until it is within its ball."""
+        balls = self._balls
+        if not len(balls.rows):
+            return positions
+        excesses = np.maximum(self._excesses(positions) / 0.999, 1)
+        distances = cdist(positions * self._metric, balls.centres * self._metric)
+        nearest = (distances * (1 - 1 / excesses)).argmin(axis=1)
+        centres, shares = balls.centres[nearest], 1 / excesses[np.arange(len(nearest)), nearest]
+        return np.asarray(centres + shares[:, None] * (positions - centres))
+
+    def retreat(self, position: Array) -> int | None:
+        """Return the anchor to go back to from a position: a near one with a wide margin."""
+        balls = self._balls
+        if not len(balls.rows):
+            return None
+        distances = cdist(position[None] * self._metric, balls.centres * self._metric)[0]
+        return int(balls.rows[(distances - 2 * np.minimum(balls.radii, balls.step)).argmin()])
+
+    @cached_property
+    def _metric(self) -> Array:
+        """Offsets are multiplied by this, shape (d,)."""
+        lattice = self._trials.lattice
+        return np.where(np.isin(range(lattice.dimension), lattice.label_axes), _OTHER_LABEL, 1.0)
+
+    @cached_property
+    def _gaps(self) -> Array:
+        """The shortest step along each axis, shape (d,). A context takes no steps of ours."""
+        lattice = self._trials.lattice
+        gaps = np.array([1.01 * axis.gap(0) for axis in lattice.axes])
+        gaps[lattice.label_axes], gaps[lattice.context_axes] = 0, np.inf
+        return gaps
+
+    @property
+    def _balls(self) -> _Balls:
+        rows, balls = self._cached
+        if balls is None or rows is not self._surrogate.rows:
+            self._cached = self._surrogate.rows, (balls := self._build())
+        return balls
+
+    def _regressions(self) -> list[Regression]:
+        return list(filter(None, map(self._surrogate.regression, self._limits)))
+
+    def _excesses(self, positions: Array) -> Array:
+        """Return each position's distance from each anchor in its radii, shape (n, anchors)."""
+        balls, metric = self._balls, self._metric
+        per_step = metric / np.maximum(balls.step, self._gaps)
+        by_slopes = cdist(positions * metric, balls.centres * metric) / np.maximum(
+            balls.radii, 1e-12
+        )
+        return np.asarray(
+            np.maximum(by_slopes, cdist(positions * per_step, balls.centres * per_step))
+        )
+
+    def _build(self) -> _Balls:
+        trials, rows = self._trials, self._surrogate.rows
+        positions = trials.actual_positions(rows)
+        # A failure or an unread outcome is NaN, and so it counts as a crossing.
+        is_safe = np.asarray((trials.excesses(rows)[:, self._limits] <= 0).all(axis=1))
+        distances = cdist(positions * self._metric, positions * self._metric)
+        step = self._longest_step(distances[np.ix_(is_safe, is_safe)])
+        radii = _TOWARD_A_CROSSING * distances[:, ~is_safe].min(axis=1, initial=np.inf)
+        care = min(_CARE ** int(np.sum(~is_safe[-_RECENT:])), _MOST_CARE)
+        for found in self._regressions():
+            read = np.searchsorted(rows, found.rows)
+            by_slopes = _radii(found, distances[np.ix_(read, read)])
+            radii[read] = np.minimum(radii[read], by_slopes / care)
+        radii = np.minimum(radii, 1.0)
+        return _Balls(rows[is_safe], positions[is_safe], radii[is_safe], step / care)
+
+    def _longest_step(self, distances: Array) -> float:
+        """Return how long a step may be, from the (m, m) distances among the safe trials."""
+        earlier = np.where(np.tri(len(distances), k=-1, dtype=bool), distances, np.inf)
+        taken = earlier.min(axis=1, initial=np.inf)[1:]
+        size = math.sqrt(self._trials.dimension)
+        proved = taken[taken <= 1.01 * _LONGEST_STEP * size].max(initial=0)
+        return float(np.clip(_STEP_GROWTH * proved, _FIRST_STEP * size, _LONGEST_STEP * size))
+
+
+def _radii(limit: Regression, distances: Array) -> Array:
+    """Return how far from each of m trials the limit is kept, by the slopes around it, (m,)."""
+    sample, posterior = limit.sample, limit.process.at(limit.sample.positions)
+    means, noise = posterior.means, math.sqrt(np.median(limit.process.noises))
+    margins = limit.scaling.limit() - means - _MARGIN * np.sqrt(posterior.variances)
+    # A difference counts as the model sees it, or as it was read if noise can't explain that.
+    as_read = np.abs(sample.values[:, None] - sample.values) - 3 * math.sqrt(2) * noise
+    rises = np.maximum(np.abs(means[:, None] - means), as_read)
+    spans = np.where(distances > 1e-9, distances, np.inf)
+    slopes = np.maximum(_SLOPE_FACTOR * (rises / spans).max(axis=1), 1e-9)
+    # A monitor may rise exponentially from its lowest level. Its rate shows in the logarithms.
+    highs, lowest = np.maximum(means, sample.values - noise), means.min()
+    least = max(noise, _LEAST_HEIGHT * abs(limit.scaling.limit() - lowest), 1e-9)
+    logs = np.log(highs - lowest + least)
+    rates = np.maximum(_RATE_FACTOR * ((logs[:, None] - logs) / spans).max(axis=1), 1e-9)
+    return np.asarray(np.log1p(rates * np.maximum(margins, 0) / slopes) / rates)
