@@ -24,7 +24,7 @@ PARTING_SECONDS = 3
 
 
 class ServiceError(Exception):
-    """The service refused a request. `code` is stable."""
+    """The service refused a request, or a loop can't go on. `code` is stable."""
 
     def __init__(self, status: int, code: str, detail: str) -> None:
         super().__init__(detail)
@@ -77,7 +77,7 @@ class Connection:
         """The mark of the database that answered last. An older server gives none."""
         self._patience = patience
         self._has_answered = False
-        self._last_warnings: list[dict[str, str]] = []
+        self._last_warnings: list[dict[str, Any]] = []
 
     def request(
         self, method: str, path: str, body: object = None, patience: float | None = None
@@ -150,7 +150,7 @@ class Connection:
         detail = f"{reply.status_code} {reply.reason_phrase}, which is not a reply of diagopt"
         raise ServiceError(reply.status_code, "http_error", f"{self._route} answered {detail}.")
 
-    def _log_new(self, warnings: list[dict[str, str]]) -> None:
+    def _log_new(self, warnings: list[dict[str, Any]]) -> None:
         """A loop that waits asks every second, and hears the same each time."""
         for warning in warnings:
             if warning not in self._last_warnings and not self.is_quiet:

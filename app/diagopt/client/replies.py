@@ -29,8 +29,8 @@ class Turn:
     retry_after: float
     stop_reason: str | None
     best: Best | None
-    warnings: list[dict[str, str]] = field(default_factory=list)
-    """Each has a `code` and a `detail`."""
+    warnings: list[dict[str, Any]] = field(default_factory=list)
+    """Each has a `code` and a `detail`, and some have `values`."""
 
 
 class History(Iterator[dict[str, Any]]):

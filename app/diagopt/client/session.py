@@ -10,6 +10,7 @@ from concurrent.futures import Executor
 from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from functools import partial
+from http import HTTPStatus
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
@@ -27,6 +28,12 @@ from diagopt.client.spool import Measurement, Spool
 Fixed = Mapping[str, Any] | Callable[[], Mapping[str, Any]] | None
 
 _UNSAID: Any = object()  # None says that a setting can't be measured
+
+_NO_SAFE_SETTING = (
+    "The loop stops, since no setting is known to be safe. Add a result that keeps the safe "
+    "limits, with add_trials or the dashboard's 'Add earlier data', or correct one that is wrong. "
+    "Then run it again."
+)
 
 
 class Session:
@@ -56,7 +63,8 @@ class Session:
     def trials(self, fixed: Fixed = None) -> Iterator[Trial]:
         """As iterating the session, with `fixed` settings or a function that reads them anew.
 
-        If settings that never change leave nothing untried, it ends there.
+        If settings that never change leave nothing untried, it ends there. If no setting is known
+        to be safe, it raises a ServiceError with the code `no_safe_setting`.
         """
         # If it is abandoned and the session asks on, the points are no longer its to release.
         asks: int | None = None
@@ -311,6 +319,8 @@ class Session:
             for trial in turn.trials:
                 self.release(trial)
             turn = self.ask(count, fixed=settings)
+        if _warns(turn, "no_safe_setting") and not turn.trials:  # Only a person can end this wait.
+            raise ServiceError(HTTPStatus.OK, "no_safe_setting", _NO_SAFE_SETTING)
         is_over = _warns(turn, "no_untried_setting") and not (turn.trials or callable(fixed))
         return replace(turn, status="finished") if is_over else turn
 

@@ -12,7 +12,7 @@ import gest_api
 from gest_api.vocs import VOCS
 
 from diagopt import local
-from diagopt.client import Client, ServiceError, Session, Trial
+from diagopt.client import Client, ServiceError, Session, Trial, Turn
 from diagopt.client.reports import plain
 from diagopt.fields import MAX_TRIALS
 from diagopt.integrations.gest.rows import Row, read_row
@@ -41,7 +41,8 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         """`storage` is a database file or a server's URL; by default the session is in memory.
 
         `options` are a session's fields, such as `noise=0.1`, or its parameters' by variable, such
-        as `step={"x": 0.1}`. With the same `storage` and `id`, a later run carries on.
+        as `step={"x": 0.1}`. `safe=["loss"]` names constraints that no trial should cross. With the
+        same `storage` and `id`, a later run carries on.
         """
         self._options = {"max_trials": MAX_TRIALS} | options
         super().__init__(vocs)
@@ -150,8 +151,9 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
             time.sleep(turn.retry_after)  # someone has paused it
         new = [trial for trial in turn.trials if trial.id not in out][:count]
         if len(new) < count:
-            cause = turn.stop_reason or "max_trials, the grid or max_move leaves no more"
-            raise ValueError(f"There are {len(new)} new points to give, not {count} ({cause}).")
+            raise ValueError(
+                f"There are {len(new)} new points to give, not {count} ({_why(turn)})."
+            )
         return new
 
     def _read(self, results: Sequence[Point]) -> tuple[list[Row], list[str]]:
@@ -224,6 +226,12 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
                 "Results without an _id are earlier data, and say nothing of where the machine is."
             )
         return []
+
+
+def _why(turn: Turn) -> str:
+    """Return why a reply has fewer points than were asked for."""
+    warned = " ".join(warning["detail"] for warning in turn.warnings).removesuffix(".")
+    return turn.stop_reason or warned or "max_trials, the grid, max_move or safe leaves no more"
 
 
 def _pending_trials(session: Session) -> dict[int, Trial]:

@@ -1,7 +1,7 @@
 """A VOCS as a session's definition, and its points in both directions."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from numbers import Real
 from typing import Any
 
@@ -38,8 +38,13 @@ class Translation:
             if "low" in one
         }
         self.outcomes = list(dict.fromkeys([*vocs.objectives, *vocs.constraints]))
-        limits = [_limit(name, limit) for name, limit in vocs.constraints.items()]
-        self.definition = {name: at for name, at in options.items() if name not in BY_VARIABLE} | {
+        safe = _safe_names(options.get("safe"), vocs)
+        limits = [
+            _limit(name, limit) | ({"safe": True} if name in safe else {})
+            for name, limit in vocs.constraints.items()
+        ]
+        own = {*BY_VARIABLE, "safe"}
+        self.definition = {name: at for name, at in options.items() if name not in own} | {
             "parameters": self.parameters,
             "objectives": [_objective(name, goal) for name, goal in vocs.objectives.items()],
             "constraints": [*limits, *options.get("constraints", [])],
@@ -122,6 +127,17 @@ def _objective(name: str, goal: object) -> dict[str, str]:
         raise ValueError(f"diagopt can minimize or maximize '{name}', but not explore it.")
     is_high = isinstance(goal, standard.MaximizeObjective)
     return {"name": name, "direction": "maximize" if is_high else "minimize"}
+
+
+def _safe_names(given: object, vocs: standard.VOCS) -> list[str]:
+    """A name that matched nothing would leave a limit unguarded, so it is refused."""
+    if given is None:
+        return []
+    names = [given] if isinstance(given, str) else given
+    known = list(vocs.constraints)
+    if not isinstance(names, list | tuple | Set) or any(name not in known for name in names):
+        raise ValueError(f"'safe' must list some of the constraints {known}, but it is {given!r}.")
+    return list(names)
 
 
 def _limit(name: str, limit: Any) -> dict[str, Any]:

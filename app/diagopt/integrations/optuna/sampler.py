@@ -17,7 +17,7 @@ from optuna.trial import FrozenTrial, TrialState
 from diagopt.fields import MAX_CONSTRAINTS, MAX_OBJECTIVES, MAX_PARAMETERS
 from diagopt.integrations.optuna.choice import record
 from diagopt.integrations.optuna.mirror import Mirror, Space, parameter
-from diagopt.search import Noise
+from diagopt.search import Noise, Scope
 from diagopt.sessions.schemas.definition import Options
 from diagopt.space import Parameter
 
@@ -34,14 +34,25 @@ class Sampler(BaseSampler):
         seed: int | None = None,
         noise: Noise | None = None,
         tolerance: float | None = None,
+        scope: Scope | None = None,
+        drift: bool = False,
+        safe: object = None,
     ) -> None:
         """Without a `search_space`, it is that which all completed trials share.
 
         Other parameters go to the `independent_sampler`, by default a random one with this `seed`.
+        `scope` and `drift` are a session's, and an enqueued trial stands for its `start`.
         """
+        if safe:
+            raise ValueError(
+                "The sampler can't keep 'safe' limits: Optuna needs a point for every trial, and "
+                "gets a random one when diagopt has none. Use a session or the gest Generator."
+            )
         self._given, self._constraints_func = search_space, constraints_func
         self._independent = independent_sampler or RandomSampler(seed)
-        self._options, self._has_warned = {"noise": noise, "tolerance": tolerance}, False
+        options = {"noise": noise, "tolerance": tolerance, "scope": scope, "drift": drift}
+        self._options = {name: option for name, option in options.items() if option is not None}
+        self._has_warned = False
         Options.model_validate(self._options)
         self._mirror: tuple[object, Mirror] | None = None
         self._lock = threading.Lock()
