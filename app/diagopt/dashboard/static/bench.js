@@ -20,7 +20,10 @@ export function bench(view) {
       body?.id && h("p.faint", {}, `Trial ${body.id} is saved.`),
       warningsWithOffers(view, turn),
     );
-    [trial, mustWait, hasBegun] = [turn.trials?.[0] ?? null, turn.status === "wait", true];
+    // Without a safe setting, waiting doesn't help. The warning says what does.
+    const isStuck = turn.warnings?.some(({ code }) => code === "no_safe_setting");
+    [trial, hasBegun] = [turn.trials?.[0] ?? null, true];
+    mustWait = turn.status === "wait" && !isStuck;
     update();
     content.querySelector("input, button")?.focus();
     view.refresh().catch(() => {}); // the poll reports a lost connection

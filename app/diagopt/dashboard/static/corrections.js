@@ -1,7 +1,7 @@
 // Changing a stored result: in a form, or by one click where a typo was noticed.
 
 import { get } from "./api.js";
-import { action, ask, button, errorLine, field, fill, h, select } from "./dom.js";
+import { action, ask, button, errorLine, field, fill, h, select, warningLines } from "./dom.js";
 import { resultInputs } from "./entry.js";
 import * as format from "./format.js";
 
@@ -48,7 +48,7 @@ export function warningsWithOffers(view, { warnings = [] }) {
     doubted.map((odd) => [JSON.stringify([odd.trial, odd.name, odd.is_outcome]), odd]),
   );
   return [
-    ...warnings.map(({ detail }) => h("p.warning", {}, detail)),
+    ...warningLines({ warnings }),
     ...[...distinct.values()].slice(0, MOST_OFFERS).map((odd) => offer(view, odd)),
   ];
 }

@@ -3,6 +3,9 @@
 import { button, field, h, redraw, select } from "./dom.js";
 import { describedChoices, itemsOf } from "./lists.js";
 
+export const HOW_TO_START =
+  'Give that setting as "Where it is now", under each parameter\'s "What the hardware allows", or reuse data.';
+
 export const input = (name, properties) => h("input", { name, autocomplete: "off", ...properties });
 
 // The filled-in, visible fields of a group, by name.
@@ -164,6 +167,12 @@ export function limitRow(names) {
   const weights = h("div.row.fields");
   const outcome = input("outcome", { required: true });
   const noise = input("noise", { placeholder: "none, or auto" });
+  const safe = h("input", { type: "checkbox", onchange: adapt });
+  const aboutSafe = h(
+    "p.faint.full",
+    { hidden: true },
+    `This is a forecast, and no interlock: a trial can still cross the limit. It needs a setting within the limit to begin from. ${HOW_TO_START}`,
+  );
   const kind = select(
     [
       ["outcome", "A measured outcome"],
@@ -181,12 +190,15 @@ export function limitRow(names) {
     field("At most", input("max")),
     field("Its scatter (std. dev.)", noise),
     button("Remove", () => row.remove(), { className: "quiet" }),
+    h("label.check.full", {}, safe, "Safe limit: every trial should keep it, not only the best"),
+    aboutSafe,
   );
   const typed = new Map();
 
   function adapt() {
     const isSum = kind.value === "sum";
-    showIf(!isSum, outcome, noise);
+    showIf(!isSum, outcome, noise, safe);
+    aboutSafe.hidden = isSum || !safe.checked;
     redraw(weights, isSum ? names() : [], (shown) =>
       shown.map((name) =>
         field(
@@ -207,7 +219,8 @@ export function limitRow(names) {
         .filter((name) => typed.get(name))
         .map((name) => [name, typed.get(name)]),
     );
-    return kind.value === "sum" ? { ...entries(row), coefficients } : entries(row);
+    if (kind.value === "sum") return { ...entries(row), coefficients };
+    return { ...entries(row), ...(safe.checked && { safe: true }) };
   };
   return row;
 }

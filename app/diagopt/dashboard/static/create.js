@@ -5,6 +5,7 @@ import { get, post, Refusal } from "./api.js";
 import {
   entries,
   GOALS,
+  HOW_TO_START,
   input,
   limitRow,
   objectiveRow,
@@ -21,6 +22,14 @@ const REPEATS = [
   ["0", "No, they are exact"],
   ["auto", "Yes"],
   ["known", "Yes, by a known amount"],
+];
+const SCOPES = [
+  ["", "Anywhere within the bounds"],
+  ["local", "Only near a setting that works"],
+];
+const DRIFTS = [
+  ["", "No"],
+  ["yes", "Yes: keep following the best setting"],
 ];
 const ROW_NAMES = { parameters: "parameter", constraints: "limit", objectives: "objective" };
 const orNothing = (list) => (list.length ? list : undefined);
@@ -59,6 +68,13 @@ export function createPage() {
   });
   const noise = input("noise", { required: true });
   const repeats = select(REPEATS, { onchange: () => showIf(repeats.value === "known", noise) });
+  const scope = select(SCOPES, { name: "scope", onchange: explainScope });
+  const drift = select(DRIFTS, { onchange: explainScope });
+  const aboutScope = h(
+    "p.faint.full",
+    { hidden: true },
+    `The search stays near a setting that works, so it may miss a better one elsewhere. ${HOW_TO_START}`,
+  );
   const [quantity, unit] = [h("input", { placeholder: "value" }), h("input")];
   const possible = h("div.row.fields.compact", {}, possibleFields());
   const options = h(
@@ -80,6 +96,13 @@ export function createPage() {
       field("Noise (std. dev.)", noise),
       field("Most trials", input("max_trials", { value: 100, required: true })),
       field("Reuse data of", source),
+    ),
+    h(
+      "div.row.fields",
+      {},
+      field("Does the machine drift by itself?", drift),
+      field("Where to search", scope),
+      aboutScope,
     ),
     h(
       "details",
@@ -107,6 +130,11 @@ export function createPage() {
   );
   showIf(false, noise, match);
 
+  function explainScope() {
+    showIf(!drift.value, scope); // a drifting machine is always searched locally
+    aboutScope.hidden = !drift.value && !scope.value;
+  }
+
   async function showGoalOfSource() {
     const id = source.value.trim();
     const { direction } = id
@@ -131,6 +159,7 @@ export function createPage() {
     const sent = {
       start: start.length ? Object.fromEntries(start) : undefined,
       noise: repeats.value || undefined,
+      drift: drift.value ? true : undefined,
       ...entries(options),
       direction,
       objectives:

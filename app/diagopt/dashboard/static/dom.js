@@ -30,8 +30,14 @@ export const figure = (caption, ...children) =>
   h("figure", {}, h("figcaption", {}, caption), children);
 export const field = (label, input, className = "") => h("label", { className }, label, input);
 export const errorLine = () => h("p.error", { role: "alert" });
+// These warnings are about harm to a machine, so they stand out from the others.
+const ALARMS = ["safe_limit_crossed", "no_safe_setting", "not_known_safe"];
 export const warningLines = (reply) =>
-  (reply.warnings ?? []).map(({ detail }) => h("p.warning", {}, detail));
+  (reply.warnings ?? []).map(({ code, detail }) =>
+    ALARMS.includes(code)
+      ? h("p.error.alarm", { role: "alert" }, detail)
+      : h("p.warning", {}, detail),
+  );
 export const badge = (status, text = status) => h(`span.badge.${status}`, {}, text);
 export const button = (text, onclick, properties = {}) =>
   h("button", { type: "button", onclick, ...properties }, text);

@@ -24,6 +24,9 @@ export const listed = (pairs) => pairs.map(([name, at]) => `${name} ${short(at)}
 export const objective = ({ objectives }) => objectives?.[0] ?? { name: "value" };
 export const valueLabel = (session) => label(objective(session));
 export const hasLimits = ({ constraints }) => constraints.some((limit) => limit.outcome);
+export const limitedNames = ({ constraints }) => [
+  ...new Set(constraints.flatMap((limit) => limit.outcome ?? [])),
+];
 export const isFeasible = (session, trial) => trial.feasible ?? !hasLimits(session);
 export const varies = ({ low, high, values, choices }) =>
   (values ?? choices ?? [...new Set([low, high])]).length > 1;
@@ -135,6 +138,8 @@ export function constraint({ outcome, coefficients, min, max }) {
       .join(" + ");
   return [min, sum, max].filter((part) => part !== undefined).join(" ≤ ");
 }
+
+export const limit = (one) => constraint(one) + (one.safe ? " (safe limit)" : "");
 
 export const possible = ({ objectives = [] }) =>
   objectives

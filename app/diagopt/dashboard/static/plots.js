@@ -5,6 +5,7 @@ import { parameterAxis, valueScale } from "./axes.js";
 import { axis, chart, colour } from "./chart.js";
 import { card, field, h, objectiveChoice, select } from "./dom.js";
 import * as format from "./format.js";
+import { periodChoice, timelines } from "./timelines.js";
 
 const ORIGINS = {
   vertex: ["exploring", "accent"],
@@ -56,8 +57,12 @@ function byOrigin(session, trials, x) {
   ];
 }
 
+// An old record says nothing about a machine that drifts.
+export const courseTitle = ({ drift }) => (drift ? "Value over time" : "Best so far");
+
 export function courseOf(session, trials) {
-  const [records, scale] = [trials.filter((trial) => trial.is_record), scaleOf(trials)];
+  const records = session.drift ? [] : trials.filter((trial) => trial.is_record);
+  const scale = scaleOf(trials);
   if (records.length) records.push({ ...records.at(-1), id: trials.at(-1).id });
   const line = {
     name: "best so far",
@@ -93,7 +98,10 @@ export function remarksOn({ trials, total }) {
 
 export function plots(view) {
   const { parameters } = view.session;
-  const course = chart("Best value so far, over the trials", view.signal);
+  const course = chart(
+    `${view.session.drift ? "Value" : "Best value so far"}, over the trials`,
+    view.signal,
+  );
   const slices = parameters.map(({ name }) => chart(`Value against ${name}`, view.signal));
   const plane = chart("Measured points and boxes over two parameters", view.signal);
   const hull = chart("Box size against mean value, with the hull", view.signal);
@@ -104,14 +112,18 @@ export function plots(view) {
   );
   up.selectedIndex = Math.min(1, parameters.length - 1);
   const objective = objectiveChoice("Plots of", view.session, () => (drawn = null));
+  const period = periodChoice(view.session, () => drawValues().catch(() => {}));
+  const overTime = timelines(view);
   const cuts = card("Which boxes are worth a cut", hull.element, phase);
   let [session, trials, drawn] = [view.session, [], null];
 
   async function drawValues() {
     const history = await get(`${view.path}/history`);
-    [session, trials] = format.seenAs(view.session, history.trials, objective.index());
+    const shown = period.of(history.trials);
+    [session, trials] = format.seenAs(view.session, shown, objective.index());
     note.textContent = remarksOn({ ...history, trials });
     await course.draw(() => courseOf(session, trials));
+    await overTime.draw(history.trials, shown);
     for (const [index, slice] of slices.entries()) {
       await slice.draw(() => [
         byOrigin(session, trials, (trial) => trial.x[index]),
@@ -218,7 +230,10 @@ export function plots(view) {
   }, view.signal);
 
   return {
-    course: card("Best so far", objective.element, course.element, note),
+    course: [
+      card(courseTitle(view.session), objective.element, period.element, course.element, note),
+      ...overTime.elements,
+    ],
     details: [
       card(
         "Value against each parameter",

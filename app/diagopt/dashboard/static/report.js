@@ -7,10 +7,11 @@ import * as format from "./format.js";
 import { frontOf, frontTable, parallelsOf } from "./front.js";
 import { effectOf, fitOf, importanceOf, insightInto, ranked, verdictOn } from "./model-plots.js";
 import { allNotes, noteLine } from "./notes.js";
-import { courseOf, remarksOn } from "./plots.js";
+import { courseOf, courseTitle, remarksOn } from "./plots.js";
 import { drawBest, facts } from "./summary.js";
+import { crossingLines, knobsOf, pathOf, readingsOf } from "./timelines.js";
 
-const [MOST_EFFECTS, MOST_TRIALS, MOST_COLUMNS, MOST_NOTES] = [6, 8, 8, 10];
+const [MOST_EFFECTS, MOST_TRIALS, MOST_COLUMNS, MOST_NOTES, MOST_PATHS] = [6, 8, 8, 10, 12];
 
 export async function reportPage(id, signal) {
   const path = `sessions/${id}`;
@@ -31,6 +32,7 @@ export async function reportPage(id, signal) {
   }
 
   const titled = (title, build) => figure(title, plot(title, build));
+  const knobs = knobsOf(session);
   const isReliable = insight?.fit.reliable;
   const printing = button("Print", () => print(), { className: "primary push", disabled: true });
   const page = h(
@@ -60,10 +62,35 @@ export async function reportPage(id, signal) {
           frontOf(session, front.trials, history.trials, session.objectives, session.best),
         )
       : figure(
-          "Best so far",
-          plot("Best so far", () => courseOf(session, history.trials)),
+          courseTitle(session),
+          plot(courseTitle(session), () => courseOf(session, history.trials)),
           h("p.faint", {}, remarksOn(history)),
         ),
+    format.hasLimits(session) &&
+      figure(
+        "Readings and their limits",
+        crossingLines(session, history.trials),
+        format
+          .limitedNames(session)
+          .map((name) =>
+            plot(`${name} and its limits`, () => readingsOf(session, history.trials, name)),
+          ),
+      ),
+    session.drift &&
+      figure(
+        knobs.length > MOST_PATHS
+          ? `Where the first ${MOST_PATHS} of ${knobs.length} parameters have been`
+          : "Where each parameter has been",
+        h(
+          "div.columns.three",
+          {},
+          knobs
+            .slice(0, MOST_PATHS)
+            .map((knob) =>
+              plot(`The setting of ${knob.name}`, () => pathOf(session, history.trials, knob)),
+            ),
+        ),
+      ),
     session.objectives?.length > 2 &&
       titled("The front in all objectives", () => parallelsOf(session, front.trials, session.best)),
     insight &&
@@ -98,7 +125,10 @@ export async function reportPage(id, signal) {
             MOST_TRIALS,
           ),
         )
-      : figure("The best readings", bestTrials(session, history.trials)),
+      : figure(
+          `The ${session.drift ? "latest" : "best"} readings`,
+          chosenTrials(session, history.trials),
+        ),
     notes.length > 0 &&
       figure(
         notes.length > MOST_NOTES ? `The last ${MOST_NOTES} of ${notes.length} notes` : "Notes",
@@ -113,20 +143,22 @@ export async function reportPage(id, signal) {
   return page;
 }
 
-function bestTrials(session, trials) {
+// The best, or the latest if the machine drifts.
+function chosenTrials(session, trials) {
   const [objective, outcomes] = [
     session.objectives?.[0] ?? session,
     format.outcomeNames(session).slice(0, 2),
   ];
   const counts = (trial) => trial.value !== null && format.isFeasible(session, trial);
-  const best = trials
+  const rank = ({ id, value }) => (session.drift ? -id : format.loss(objective, value));
+  const chosen = trials
     .filter(counts)
-    .sort((a, b) => format.loss(objective, a.value) - format.loss(objective, b.value))
+    .sort((a, b) => rank(a) - rank(b))
     .slice(0, MOST_TRIALS);
   const shown = session.parameters.slice(0, MOST_COLUMNS);
   return table(
     ["Trial", format.valueLabel(session), ...outcomes, ...shown.map(format.label)],
-    best.map((trial) => [
+    chosen.map((trial) => [
       trial.id,
       format.short(trial.value),
       ...outcomes.map((name) => format.short(trial.outcomes?.[name])),

@@ -57,9 +57,12 @@ export function drawBest(session) {
 
 export function facts(session) {
   const { counts } = session;
+  const isLocal = session.scope === "local" || session.constraints.some((limit) => limit.safe);
   const known = {
     Goal: format.goal(session),
     Strategy: session.strategy,
+    ...(isLocal && { Search: "stays near what works" }),
+    ...(session.drift && { Drift: "followed, so the best is that of now" }),
     Failed: counts.failed,
     Out: counts.pending,
     ...(session.imported && { Imported: session.imported }),
@@ -72,7 +75,7 @@ export function facts(session) {
     ...(format.possible(session).length && { Possible: format.possible(session).join("; ") }),
     ...(session.tolerance && { Tolerance: session.tolerance }),
     ...(session.constraints.length && {
-      Limits: session.constraints.map(format.constraint).join("; "),
+      Limits: session.constraints.map(format.limit).join("; "),
     }),
   };
   return h(
