@@ -45,7 +45,23 @@ def definition(draw):
     if draw.random() < 0.3:
         fields["objectives"] = [{"name": "y", "direction": "minimize"}, {"name": "z", "match": 1}]
     fields |= {"noise": draw.choice([None, "auto"]), "start": draw.choice([start, start, None])}
-    return fields, samples
+    return fields | _hazards(draw, fields), samples
+
+
+def _hazards(draw, fields):
+    added = {"scope": "local"} if draw.random() < 0.2 else {}
+    if "objectives" not in fields and draw.random() < 0.25:
+        added["drift"] = True
+    if fields["start"] and draw.random() < 0.35:
+        limit = {"outcome": "loss", "max": 1, "safe": True}
+        added["constraints"] = [*fields.get("constraints", []), limit]
+    return added
+
+
+def loss(fields, setting):
+    """Return a loss that is 0 at the start, and reaches 1 within a third of a range."""
+    fine = (p for p in fields["parameters"] if p.get("low") == -1 and not p.get("context"))
+    return sum(abs(setting[p["name"]] - fields["start"][p["name"]]) for p in fine)
 
 
 class Rig:
@@ -55,8 +71,9 @@ class Rig:
         self.fields, self.points = fields, []
         self.limits = {p["name"]: p["max_move"] for p in fields["parameters"] if "max_move" in p}
         self.places = [fields["start"]] if fields["start"] else []
+        self.is_safe = any(limit.get("safe") for limit in fields.get("constraints", []))
 
-    def take(self, points, fixed, known):
+    def take(self, points, fixed, known, is_warned):
         settings = [point.parameters for point in points]
         for before, after in product(self.places + settings, settings):
             for name, most in self.limits.items():
@@ -65,6 +82,8 @@ class Rig:
         for point in points:
             assert point.id in held or fixed.items() <= point.parameters.items()
             self._check_constraints(point.parameters)
+            if self.is_safe and not is_warned:
+                assert loss(self.fields, point.parameters) <= 1.25, point
         for parameter in self.fields["parameters"]:
             if parameter.get("per_batch") and parameter["name"] not in fixed:
                 assert len({p.parameters[parameter["name"]] for p in points if p.id > known}) <= 1
@@ -79,11 +98,13 @@ class Rig:
             name = draw.choice(list(self.limits))
             place[name] += draw.choice([0.01, -0.6, 1.5]) * self.limits[name]
             result["actual"] = {name: place[name]}
+        if self.is_safe and draw.random() < 0.95:
+            result["outcomes"]["loss"] = loss(self.fields, place)
         self.places = [place]
         return Result(id=point.id, **result)
 
     def _check_constraints(self, setting):
-        for limit in self.fields.get("constraints", []):
+        for limit in filter(lambda one: "coefficients" in one, self.fields.get("constraints", [])):
             total = sum(setting[name] for name in limit["coefficients"])
             assert limit.get("min", -1e9) - 1e-8 <= total <= limit["max"] + 1e-8
 
@@ -121,10 +142,11 @@ def run(seed, database):
             except RefusalError as error:
                 assert error.code == "invalid_fixed"
                 continue
-            assert not [one for one in turn.warnings or [] if one.code.startswith("search")]
+            warnings = [one.code for one in turn.warnings or []]
+            assert not [code for code in warnings if code.startswith("search")]
             own = {out.id for out in sessions.pending(name, 0, 999).trials if out.worker == worker}
             rig.points = [point for point in rig.points if point.id in own]
-            rig.take(turn.trials, fixed, known)
+            rig.take(turn.trials, fixed, known, "not_known_safe" in warnings)
             known = max([known, *own])
             results = []
             while (offered := [p for p in turn.trials if p in rig.points]) and draw.random() < 0.8:

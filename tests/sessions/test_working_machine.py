@@ -176,7 +176,7 @@ def test_two_objectives_are_improved_on_a_dark_background(scope):
 
 
 def test_several_readings_are_matched_in_few_steps():
-    runs = (np.array(machines.errors(True, seed)) for seed in range(1000, 1005))
+    runs = (np.array(machines.errors(True, seed)) for seed in range(1000, 1009))
     assert median(np.argmax(np.append(errors, 0) < 40) for errors in runs) < 16
 
 

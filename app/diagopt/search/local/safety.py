@@ -3,8 +3,10 @@
     g(x)      a limit's excess, which is safe at or below zero
     anchor    a trial that kept every safe limit, with its margin -(mean + 2 std) of g
     slope     the steepest change of g per unit of distance, seen around that anchor
+    rate      the same for the logarithm of g's height above its lowest level
+    radius    log(1 + rate * margin / slope) / rate
 
-A setting must pass two guards. The model's mean plus three standard deviations must keep the limit.
+A setting must pass two guards. The model's mean plus four standard deviations must keep the limit.
 A model can be wrong, so the setting must also lie within a ball around some anchor. That ball is so
 small that the slope, allowing for its growth, can't use up the margin: a Lipschitz bound, as in the
 paper, with the constant estimated. It is a forecast, and no interlock.
@@ -23,13 +25,13 @@ from diagopt.search.model.surrogate import Regression
 from diagopt.search.region import Rule
 from diagopt.search.trials import Trials
 
-_BOUND, _MARGIN = 3.0, 2.0  # These are standard deviations: in the model's guard, and in a margin.
+_BOUND, _MARGIN = 4.0, 2.0  # These are standard deviations: in the model's guard, and in a margin.
 _SLOPE_FACTOR = 1.5  # This multiplies the steepest slope seen, since a steeper one may be unseen.
-_RATE_FACTOR = 4.0  # This multiplies the fastest growth seen, since that may grow too.
+_RATE_FACTOR = 3.0  # This multiplies the fastest growth seen, since that may grow too.
 _LEAST_HEIGHT = 0.02  # Growth counts from this share of the way to the limit, or from the noise.
 # A step is at first and at most so long, times sqrt(d). In between it is at most twice the longest
 # that has proved safe.
-_FIRST_STEP, _LONGEST_STEP, _STEP_GROWTH = 0.004, 0.03, 2.0
+_FIRST_STEP, _LONGEST_STEP, _STEP_GROWTH = 0.004, 0.02, 2.0
 # Each crossing among so many trials divides all radii by `_CARE`, up to `_MOST_CARE` in all.
 _RECENT, _CARE, _MOST_CARE = 20, 1.3, 3.0
 _TOWARD_A_CROSSING = 0.4  # A ball reaches at most this share of the way to a trial that crossed.

@@ -1,0 +1,179 @@
+"""`safe`: a limit that trials should not cross."""
+
+from contextlib import closing
+from statistics import fmean
+
+import numpy as np
+import pytest
+
+from benchmarks.sessions import batches, new_state
+from benchmarks.suites.safety import within_limit
+from diagopt.sessions import Sessions
+from diagopt.sessions.schemas.new_session import NewSession
+from diagopt.sessions.schemas.requests import Ask, Result, Tell
+from diagopt.storage import Database
+from tests.harness import assert_problem, codes, ok
+
+SEEDS = range(1000, 1003)
+KNOBS = [{"name": name, "low": 0, "high": 1} for name in "ab"]
+LOSS = {"outcome": "loss", "max": 1, "safe": True}
+SAFE = {"parameters": KNOBS, "constraints": [LOSS], "start": {"a": 0.2, "b": 0.2}}
+
+
+def reading(x):
+    """The minimum is at (0.9, 0.9), and the loss reaches its limit at a = 0.5."""
+    return {"value": (x[0] - 0.9) ** 2 + (x[1] - 0.9) ** 2, "outcomes": {"loss": 4 * x[0] ** 2}}
+
+
+def settings(measure=reading, size=1, rows=None, **fields):
+    state = new_state(rows, **SAFE | {"max_trials": 60} | fields)
+    return np.array([trial.x for batch in batches(state, measure, size) for trial in batch])
+
+
+class Loop:
+    def __init__(self, http, **fields):
+        self.http = http
+        self.path = "/sessions/" + ok(http.post("/sessions", json=SAFE | fields))["id"]
+
+    def post(self, action, **body):
+        return ok(self.http.post(f"{self.path}/{action}", json=body))
+
+    def run(self, count):
+        for _ in range(count):
+            (trial,) = self.post("ask")["trials"]
+            self.post("tell", results=[{"id": trial["id"], **reading(trial["x"])}])
+        return self
+
+
+@pytest.mark.parametrize(
+    ("name", "least"), [("safe gauss 4", 0.94), ("monitor 4", 0.85), ("steep monitor 4", 0.85)]
+)
+def test_a_noisy_machine_is_tuned_with_few_and_small_crossings(name, least):
+    outcomes = [within_limit(name, seed) for seed in SEEDS]
+    excesses = np.concatenate([outcome.excesses for outcome in outcomes])
+    assert np.mean(excesses > 0) < 0.02
+    assert excesses.max() < 0.25
+    assert fmean(outcome.score for outcome in outcomes) > least
+
+
+def test_the_same_limit_without_safe_is_crossed():
+    assert settings(constraints=[LOSS | {"safe": False}])[:, 0].max() > 0.7
+
+
+@pytest.mark.parametrize("noise", [None, "auto"])
+@pytest.mark.parametrize("size", [1, 5])
+def test_the_limit_is_approached_from_within_by_every_point_of_a_batch(size, noise):
+    asked = settings(size=size, noise=noise, max_trials=60 if size == 1 else 120)
+    assert np.abs(asked[1] - asked[0]).max() < 0.01
+    assert 0.47 < asked[:, 0].max() <= 0.5
+    assert asked[:, 1].max() > 0.8
+
+
+def test_several_limits_hold_with_small_moves_and_on_steps():
+    def measure(x):
+        return reading(x) | {"outcomes": {"loss": 4 * x[0] ** 2, "flow": 1 - x[1]}}
+
+    knobs = [KNOBS[0] | {"max_move": 0.02}, KNOBS[1] | {"step": 0.01}]
+    limits = [LOSS, {"outcome": "flow", "min": 0.4, "safe": True}]
+    asked = settings(measure, parameters=knobs, constraints=limits)
+    assert np.abs(np.diff(asked[:, 0])).max() <= 0.02 + 1e-9
+    assert [0.45, 0.55] < asked.max(axis=0).tolist() <= [0.5, 0.6]
+    assert asked[:, 1].max() <= 0.6
+
+
+def test_it_holds_for_several_objectives():
+    def measure(x):
+        return {"outcomes": {"up": x[0], "across": x[1] - x[0], "loss": 4 * x[0] ** 2}}
+
+    objectives = [{"name": name, "direction": "maximize"} for name in ("up", "across")]
+    assert 0.3 < settings(measure, objectives=objectives)[:, 0].max() <= 0.5
+
+
+def test_it_holds_while_the_machine_drifts():
+    losses = []
+
+    def measure(x):
+        edge = 0.5 - len(losses) / 2000
+        losses.append((x[0] / edge) ** 2)
+        return reading(x) | {"outcomes": {"loss": losses[-1]}}
+
+    settings(measure, drift=True, max_trials=160)
+    assert np.mean(np.array(losses) > 1) < 0.03
+    assert 0.85 < max(losses) < 1.05
+
+
+def test_it_holds_under_a_context():
+    room, losses = {"name": "room", "low": 0, "high": 1, "context": True}, []
+
+    def measure(x):
+        losses.append(4 * x[0] ** 2 + x[2] / 2)
+        return reading(x) | {"outcomes": {"loss": losses[-1]}}
+
+    state = new_state(**SAFE | {"parameters": [*KNOBS, room], "max_trials": 60})
+    list(batches(state, measure, fixed=lambda: {"room": len(losses) / 200}))
+    assert len(losses) == 60
+    assert 0.8 < max(losses) <= 1
+
+
+def test_earlier_trials_can_stand_for_the_start():
+    rows = [{"x": x, **reading(x)} for x in ([0.9, 0.9], [0.3, 0.3])]
+    assert 0.4 < settings(rows=rows, start=None, max_trials=40)[:, 0].max() <= 0.5
+
+
+@pytest.mark.parametrize(
+    "mishap", [{"value": 0, "outcomes": {"loss": 7}}, {"failed": True}, {"value": 0}]
+)
+def test_a_crossing_a_failure_or_an_unread_limit_leads_back(http, mishap):
+    loop = Loop(http).run(8)
+    known = [trial["x"] for trial in ok(http.get(f"{loop.path}/trials"))["trials"]]
+    (trial,) = loop.post("ask")["trials"]
+    reply = loop.post("tell", results=[{"id": trial["id"], **mishap}], next=1)
+    assert ("safe_limit_crossed" in codes(reply)) == ("outcomes" in mishap)
+    assert reply["trials"][0]["x"] in known
+
+
+def test_an_unsafe_start_waits_until_a_safe_trial_is_added(http):
+    loop = Loop(http, start={"a": 0.8, "b": 0.2}).run(1)
+    reply = loop.post("ask")
+    assert (reply["status"], reply["trials"], codes(reply)) == ("wait", [], ["no_safe_setting"])
+    loop.post("trials", trials=[{"x": [0.1, 0.1], **reading([0.1, 0.1])}])
+    assert loop.post("ask")["trials"][0]["x"] == pytest.approx([0.1, 0.1], abs=0.02)
+
+
+def test_the_users_own_settings_are_handed_out_with_a_warning(http):
+    loop = Loop(http).run(5)
+    assert not codes(loop.post("ask", worker="plain"))
+    reply = loop.post("ask", worker="held", fixed={"a": 0.9})
+    assert (reply["trials"][0]["x"][0], codes(reply)) == (0.9, ["not_known_safe"])
+    loop.post("trials", trials=[{"x": [0.7, 0.7]}])
+    reply = loop.post("ask", worker="guess")
+    assert (reply["trials"][0]["x"], codes(reply)) == ([0.7, 0.7], ["not_known_safe"])
+
+
+@pytest.mark.parametrize("drift", [False, True])
+def test_it_continues_exactly_after_a_reload(database, drift):
+    def cycle(sessions, name, number):
+        asked = sessions.ask(name, Ask(count=1 + 2 * (number % 5 == 4))).trials
+        results = [
+            Result(id=t.id, **{"failed": True} if t.id % 13 == 0 else reading(t.x)) for t in asked
+        ]
+        return asked, sessions.tell(name, Tell(results=results)).best
+
+    with closing(Database(database)) as opened:
+        kept = Sessions(opened)
+        for name in ("kept", "reloaded"):
+            kept.create(NewSession(id=name, **SAFE, drift=drift))
+        for number in range(30):
+            assert cycle(Sessions(opened), "reloaded", number) == cycle(kept, "kept", number)
+
+
+@pytest.mark.parametrize(
+    ("fields", "named"),
+    [
+        ({"strategy": "diagonal"}, "diagonal"),
+        ({"start": {"a": 0.2}}, "'b'"),
+        ({"constraints": [{"coefficients": {"a": 1}, "max": 1, "safe": True}]}, "safe"),
+    ],
+)
+def test_what_it_cannot_do_is_refused_by_name(http, fields, named):
+    assert_problem(http.post("/sessions", json=SAFE | fields), 422, named)
