@@ -98,8 +98,8 @@ class Rig:
             name = draw.choice(list(self.limits))
             place[name] += draw.choice([0.01, -0.6, 1.5]) * self.limits[name]
             result["actual"] = {name: place[name]}
-        if self.is_safe and draw.random() < 0.95:
-            result["outcomes"]["loss"] = loss(self.fields, place)
+        if self.is_safe:
+            result["outcomes"]["loss"] = loss(self.fields, place) if draw.random() < 0.95 else None
         self.places = [place]
         return Result(id=point.id, **result)
 

@@ -61,7 +61,8 @@ def test_best_predict_and_insight_speak_of_now(http):
     then, now = ok(http.post(f"{path}/predict", json=asked))["predictions"]
     assert then["mean"] > now["mean"] == pytest.approx(0.3, abs=0.05)
     effect = ok(http.get(f"{path}/insight"))["effects"]["x1"]
-    assert min(effect, key=lambda point: point["mean"])["at"] == pytest.approx(0.6, abs=0.1)
+    settings, means = ([point[name] for point in effect] for name in ("setting", "mean"))
+    assert np.interp(0.6, settings, means) == pytest.approx(0.3, abs=0.05)
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ from statistics import fmean
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 
 from benchmarks.sessions import batches, new_state
 from benchmarks.suites.safety import within_limit
@@ -16,6 +17,7 @@ from tests.harness import assert_problem, codes, ok
 
 SEEDS = range(1000, 1003)
 KNOBS = [{"name": name, "low": 0, "high": 1} for name in "ab"]
+SLOW = [knob | {"max_move": 0.1} for knob in KNOBS]
 LOSS = {"outcome": "loss", "max": 1, "safe": True}
 SAFE = {"parameters": KNOBS, "constraints": [LOSS], "start": {"a": 0.2, "b": 0.2}}
 
@@ -121,15 +123,53 @@ def test_earlier_trials_can_stand_for_the_start():
 
 
 @pytest.mark.parametrize(
-    "mishap", [{"value": 0, "outcomes": {"loss": 7}}, {"failed": True}, {"value": 0}]
+    "mishap",
+    [
+        {"value": 0, "outcomes": {"loss": 7}},
+        {"failed": True},
+        {"value": 0, "outcomes": {"loss": None}},
+    ],
 )
 def test_a_crossing_a_failure_or_an_unread_limit_leads_back(http, mishap):
     loop = Loop(http).run(8)
     known = [trial["x"] for trial in ok(http.get(f"{loop.path}/trials"))["trials"]]
     (trial,) = loop.post("ask")["trials"]
     reply = loop.post("tell", results=[{"id": trial["id"], **mishap}], next=1)
-    assert ("safe_limit_crossed" in codes(reply)) == ("outcomes" in mishap)
-    assert reply["trials"][0]["x"] in known
+    assert ("safe_limit_crossed" in codes(reply)) == (mishap.get("outcomes") == {"loss": 7})
+    crossing, following = cdist([trial["x"], reply["trials"][0]["x"]], known).min(axis=1)
+    assert following < crossing / 2
+
+
+def test_a_crossing_withdraws_the_rest_of_a_batch_and_the_session_goes_on(http):
+    loop = Loop(http, max_trials=30).run(10)
+    first, *others = loop.post("ask", count=4)["trials"]
+    loop.post("tell", results=[{"id": first["id"], "value": 0, "outcomes": {"loss": 5}}])
+    assert "not_known_safe" in codes(reply := loop.post("ask"))
+    while reply["status"] == "ready":
+        (trial,) = reply["trials"]
+        reply = loop.post("tell", results=[{"id": trial["id"], **reading(trial["x"])}], next=1)
+    assert reply["status"] == "finished"
+    assert trial["id"] > others[-1]["id"]
+
+
+def test_a_correction_withdraws_a_point_too(http):
+    loop = Loop(http).run(1)
+    assert loop.post("ask")["trials"]
+    loop.post("trials/1/correct", outcomes={"loss": 3})
+    reply = loop.post("ask")
+    assert (reply["trials"], codes(reply)) == ([], ["not_known_safe", "no_safe_setting"])
+
+
+@pytest.mark.parametrize("fields", [{}, {"drift": True}, {"drift": True, "parameters": SLOW}])
+def test_it_stops_soon_when_the_whole_machine_turns_unsafe(http, fields):
+    loop, crossings = Loop(http, **fields).run(30), 0
+    reply = loop.post("ask", count=3)
+    while reply["trials"]:
+        crossings, trial = crossings + 1, reply["trials"][0]
+        result = {"id": trial["id"], "value": 5, "outcomes": {"loss": 5}}
+        reply = loop.post("tell", results=[result], next=1)
+    assert crossings <= 6
+    assert "no_safe_setting" in codes(loop.post("ask"))
 
 
 def test_an_unsafe_start_waits_until_a_safe_trial_is_added(http):

@@ -89,7 +89,7 @@ class Schedule:
         trials, window = self._trials, allowed.window
         if window.low == window.high:
             yield from (Offer(point, "user") for point in allowed.untried())
-        if self.safety is None or (trials.pending and not allowed.is_restricted):
+        if self.safety is None or (self.safety.awaits_a_result and not allowed.is_restricted):
             return
         row = self.safety.retreat(
             allowed.here if allowed.is_restricted else trials.positions[trials.size - 1]
@@ -99,7 +99,8 @@ class Schedule:
                 yield Offer(point, "step")
             elif allowed.conditions.may_repeat or not allowed.is_restricted:
                 is_away = not allowed.reach.admits(point)
-                yield from [Offer(point, "replicate")] * (is_away or trials.declared.is_noisy)
+                if is_away or trials.declared.is_noisy or self.safety.is_wary:
+                    yield Offer(point, "replicate")
 
     def notice(self, offer: Offer, allowed: AllowedSet) -> None:
         """Count an offer that was taken toward the vertices' share."""

@@ -91,8 +91,8 @@ class SharingSearch(Search):
         return self.propose(conditions)
 
     def run_out(self) -> None:
-        declared = self._declared
-        may_go_on = (declared.is_noisy or declared.safe_limits) and self.sites.pending
+        declared, safety = self._declared, self._schedule.safety
+        may_go_on = safety.awaits_a_result if safety else declared.is_noisy and self.sites.pending
         self._has_run_out = not (may_go_on or declared.drifts) and self.is_known_safe()
 
     def control(self) -> dict[str, Any]:

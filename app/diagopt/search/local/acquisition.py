@@ -23,6 +23,7 @@ _LEAST_RISE = 0.05  # Without noise, this standardized rise keeps the points apa
 
 
 class LocalImprovement(ExpectedImprovement):
+    doubt = 2.0  # Or else the region would leap to an old setting of which nothing is known now.
     is_exploiting = False
     """Whether it seeks the lowest mean instead, so that the estimated optimum gets measured."""
 

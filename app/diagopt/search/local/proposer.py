@@ -129,6 +129,9 @@ class TrustRegion(Proposer):
     def nearest_offers(self, allowed: AllowedSet) -> Iterator[Offer]:
         """Yield random untried points ever further from the best trial, or else from the first."""
         trials, candidates = self._trials, allowed.reach.candidates
+        if not trials.dimension:  # All parameters are constant.
+            yield from (Offer(point, "model") for point in allowed.untried())
+            return
         centre = (
             trials.positions[trials.best_row or 0]
             if trials.size

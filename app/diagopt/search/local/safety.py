@@ -26,6 +26,10 @@ from diagopt.search.region import Rule
 from diagopt.search.trials import Trials
 
 _BOUND, _MARGIN = 4.0, 2.0  # These are standard deviations: in the model's guard, and in a margin.
+# A share of the way to the limit is left free, since only tiny steps along it are safe from right
+# on it. That share is so large at first, falls by e in so many times d trials, and ends so small.
+_FIRST_CLEARANCE, _CLOSING_IN, _LAST_CLEARANCE = 0.5, 7.0, 0.05
+_LOST = 5  # After so many crossings in a row, the machine has changed and nothing is known of it.
 _SLOPE_FACTOR = 1.5  # This multiplies the steepest slope seen, since a steeper one may be unseen.
 _RATE_FACTOR = 3.0  # This multiplies the fastest growth seen, since that may grow too.
 _LEAST_HEIGHT = 0.02  # Growth counts from this share of the way to the limit, or from the noise.
@@ -37,6 +41,8 @@ _RECENT, _CARE, _MOST_CARE = 20, 1.3, 3.0
 _TOWARD_A_CROSSING = 0.4  # A ball reaches at most this share of the way to a trial that crossed.
 _OTHER_LABEL = 1e3  # Nothing is known of another label, so it is this far away.
 
+NEVER_WITHDRAWN = "user", "step", "replicate"  # The user chose these, or they lead back to safety.
+
 
 class _Balls(NamedTuple):
     """The anchors' rows and positions, and their radii by the slopes and by the length of steps."""
@@ -45,6 +51,8 @@ class _Balls(NamedTuple):
     centres: Array
     radii: Array
     step: float
+    is_wary: bool
+    """Whether a recent trial was not safe."""
 
 
 class Safety(Rule):
@@ -57,14 +65,33 @@ class Safety(Rule):
         """The rows of the trials that are known to be safe."""
         return self._balls.rows
 
+    @property
+    def is_wary(self) -> bool:
+        return self._balls.is_wary
+
     def admits(self, positions: Array) -> Mask:
         is_safe = np.asarray((self._excesses(positions) <= 1).any(axis=1))
-        for found in self._regressions() if is_safe.any() else ():
-            posterior = found.process.at(positions)
-            is_safe &= (
-                posterior.means + _BOUND * np.sqrt(posterior.variances) <= found.scaling.limit()
-            )
-        return is_safe
+        if not is_safe.any():
+            return is_safe
+        balls, is_kept = self._balls, np.ones_like(is_safe)
+        age = self._trials.own_trials / (_CLOSING_IN * max(self._trials.dimension, 1))
+        share = max(_FIRST_CLEARANCE * math.exp(-age), _LAST_CLEARANCE)
+        for found in self._regressions():
+            posterior, limit = found.process.at(positions), found.scaling.limit()
+            clearance = share * max(limit - found.sample.values.min(), 0)
+            errors = np.maximum(_BOUND * np.sqrt(posterior.variances), clearance)
+            is_kept &= posterior.means + errors <= limit
+        if len(balls.rows) <= self._trials.dimension:  # The model can't vouch for any step yet.
+            nearest = cdist(positions, balls.centres).min(axis=1)
+            is_kept |= nearest <= _FIRST_STEP * math.sqrt(self._trials.dimension)
+        return is_safe & is_kept
+
+    @property
+    def awaits_a_result(self) -> bool:
+        """Whether some pending trial is still to be measured, and wasn't withdrawn as unsafe."""
+        trials, rows = self._trials, list(self._trials.pending)
+        is_kept = any(trials.origins[row] in NEVER_WITHDRAWN for row in rows)
+        return is_kept or bool(rows and self.admits(trials.positions[rows]).any())
 
     def repair(self, positions: Array) -> Array:
         """Return each position, moved straight toward an anchor until it is within its ball."""
@@ -125,6 +152,7 @@ class Safety(Rule):
         positions = trials.actual_positions(rows)
         # A failure or an unread outcome is NaN, and so it counts as a crossing.
         is_safe = np.asarray((trials.excesses(rows)[:, self._limits] <= 0).all(axis=1))
+        has_crossed = np.asarray((trials.excesses(rows)[:, self._limits] > 0).any(axis=1))
         distances = cdist(positions * self._metric, positions * self._metric)
         step = self._longest_step(distances[np.ix_(is_safe, is_safe)])
         radii = _TOWARD_A_CROSSING * distances[:, ~is_safe].min(axis=1, initial=np.inf)
@@ -134,7 +162,12 @@ class Safety(Rule):
             by_slopes = _radii(found, distances[np.ix_(read, read)])
             radii[read] = np.minimum(radii[read], by_slopes / care)
         radii = np.minimum(radii, 1.0)
-        return _Balls(rows[is_safe], positions[is_safe], radii[is_safe], step / care)
+        # A setting that crossed later is no anchor any more.
+        is_safe &= ~np.triu((distances < 1e-9) & has_crossed, 1).any(axis=1)
+        is_own = [trials.origins[row] != "user" for row in rows[-_LOST:]]
+        if np.sum(has_crossed[-_LOST:] & np.array(is_own, bool)) == _LOST:
+            is_safe[:] = False
+        return _Balls(rows[is_safe], positions[is_safe], radii[is_safe], step / care, care > 1)
 
     def _longest_step(self, distances: Array) -> float:
         """Return how long a step may be, from the (m, m) distances among the safe trials."""

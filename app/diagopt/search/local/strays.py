@@ -14,7 +14,7 @@ from diagopt.search.trials import Trials
 _SURPRISING = 3.5  # A reading is suspect if it misses its prediction by so many errors.
 _DISAGREEING = 5.0  # Two readings disagree if they differ by so many times the noise.
 _MOST_READINGS = 3  # A setting is not measured more often than this to settle a doubt.
-_JUMP, _RECENT = 6.0, 3  # One of so few latest trials, worse by so many times the noise, is a jump.
+_JUMP, _RECENT = 9.0, 3  # One of so few latest trials, worse by so many times the noise, is a jump.
 _MOST_KEPT = 50  # Only the latest strays are remembered, to keep the stored state small.
 
 

@@ -27,6 +27,9 @@ _OPTIMISM, _NOTICEABLE = 1.0, 0.2
 
 
 class ExpectedImprovement(Acquisition):
+    doubt = 0.0
+    """So many standard deviations count against a trial from another context as the incumbent."""
+
     @classmethod
     def of(cls, trials: Trials, surrogate: Surrogate, candidates: Candidates) -> Self | None:
         """Return the acquisition, or None while all values are equal and nothing has failed."""
@@ -46,7 +49,10 @@ class ExpectedImprovement(Acquisition):
 
         self._has_context = bool(trials.lattice.context_axes)
         positions = candidates.in_context(sample.positions)
-        means, is_feasible = process.at(positions).means, trials.is_feasible(value.rows)
+        posterior, is_feasible = process.at(positions), trials.is_feasible(value.rows)
+        means = posterior.means
+        if self._has_context and self.doubt:
+            means = means + self.doubt * np.sqrt(posterior.variances)
         if (in_section := is_feasible & candidates.holds(positions)).any():
             is_feasible = in_section  # An incumbent at other held settings can't be had now.
         ranks = (

@@ -7,6 +7,7 @@ conditions of each new point. A session without any has none.
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 
+from diagopt.search.local.safety import NEVER_WITHDRAWN
 from diagopt.search import Conditions, Point
 from diagopt.sessions.loop.machines import Machine, Setting, place_of
 from diagopt.sessions.loop.results import TICK
@@ -19,7 +20,6 @@ from diagopt.space.moves import is_within
 from diagopt.storage import TrialRecord
 
 _MOST_SETBACKS = 3  # A pending point is passed over after so many steps toward it went wrong.
-_NEVER_WITHDRAWN = "user", "step", "replicate"  # The user chose these, or they lead back to safety.
 _WARNINGS = {
     "fixed_differs": (
         "This worker still holds {}, with other settings than 'fixed'. Those stay as they are "
@@ -111,7 +111,7 @@ class Dispatch:
     def _has_turned_unsafe(self, trial: TrialRecord) -> bool:
         """Return whether the search chose this point before a crossing, and wouldn't now."""
         state = self._state
-        is_older = trial.origin not in _NEVER_WITHDRAWN and state.predates_a_crossing(trial)
+        is_older = trial.origin not in NEVER_WITHDRAWN and state.predates_a_crossing(trial)
         return is_older and not state.search.is_known_safe(tuple(trial.point))
 
     def _warn_of_withdrawals(self) -> None:
@@ -224,7 +224,7 @@ class Dispatch:
             pairs = zip(state.definition.parameters, places[0], strict=True)
             self._warn("no_move", {one.name: at for one, at in pairs if one.max_move})
         elif not state.search.is_known_safe():
-            if not state.pending:
+            if not any(trial.worker for trial in state.pending.values()):
                 self._warn("no_safe_setting")
         elif self._fixed and not (self._held and places):
             self._warn("no_untried_setting")

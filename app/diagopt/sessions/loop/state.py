@@ -158,7 +158,8 @@ class SessionState:
         if self._safe_indices and trial.status != "pending":
             excess = limits.excess(self.definition, trial)
             if not (excess and all(excess[index] <= 0 for index in self._safe_indices)):
-                self._crossed_at = max(self._crossed_at, trial.told_at or 0)
+                times = [change["corrected_at"] for change in trial.corrections or []]
+                self._crossed_at = max(self._crossed_at, trial.told_at or 0, *times)
         if trial.origin == "user" or self.course.has_own_digits:
             self.ledger.own_x[trial.id] = trial.x
         if self.has_moves:
