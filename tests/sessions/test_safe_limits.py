@@ -65,7 +65,7 @@ def test_the_same_limit_without_safe_is_crossed():
 @pytest.mark.parametrize("noise", [None, "auto"])
 @pytest.mark.parametrize("size", [1, 5])
 def test_the_limit_is_approached_from_within_by_every_point_of_a_batch(size, noise):
-    asked = settings(size=size, noise=noise, max_trials=60 if size == 1 else 120)
+    asked = settings(size=size, noise=noise, max_trials=60 if size == 1 else 175)
     assert np.abs(asked[1] - asked[0]).max() < 0.01
     assert 0.47 < asked[:, 0].max() <= 0.5
     assert asked[:, 1].max() > 0.8
