@@ -318,7 +318,10 @@ class Sample(Output):
 
 class History(Output):
     trials: list[Sample]
-    """The told trials; of a long session, the records, the best and an even sample."""
+    """The told trials; of a long session, the records, the best and an even sample.
+
+    With `drift`, the latest trials take the place of the records.
+    """
     total: int
 
 
