@@ -34,6 +34,13 @@ def hartmann(seed: int) -> Machine:
     return Machine(height, next(x for x in starts if 0.5 < height(x) < 0.6), 120, noise=0.05)
 
 
+def brightened(machine: Machine) -> Machine:
+    """Return the machine with its start moved uphill, to half the peak."""
+    top = minimize(lambda x: -machine.height(x), machine.start).x
+    way = np.linspace(machine.start, top, 200)
+    return replace(machine, start=next(x for x in way if machine.height(x) >= 0.5))
+
+
 def monitored(knobs: int, is_steep: bool, seed: int, has_wall: bool = False) -> Monitored:
     """Return a peak that lies beyond a round limit, or else beyond a slanted wall."""
     machine, rng = (
@@ -94,7 +101,9 @@ DRIFTS: dict[str, Callable[[int], Machine]] = {
     "drift 8": lambda seed: swaying(peak(8, seed, at_start=0.6, trials_per_knob=75), 800, seed),
 }
 # These took no part in the choice of constants.
-HELD_OUT_FLOORS: dict[str, Callable[[int], Machine]] = {"safe crystals 5": partial(crystals, 5)}
+HELD_OUT_FLOORS: dict[str, Callable[[int], Machine]] = {
+    "safe crystals 5": lambda seed: brightened(crystals(5, seed))
+}
 HELD_OUT_MONITORS: dict[str, Callable[[int], Monitored]] = {
     "steep wall 6": partial(monitored, 6, True, has_wall=True)
 }

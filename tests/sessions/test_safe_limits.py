@@ -144,7 +144,8 @@ def test_a_crossing_withdraws_the_rest_of_a_batch_and_the_session_goes_on(http):
     loop = Loop(http, max_trials=30).run(10)
     first, *others = loop.post("ask", count=4)["trials"]
     loop.post("tell", results=[{"id": first["id"], "value": 0, "outcomes": {"loss": 5}}])
-    assert "not_known_safe" in codes(reply := loop.post("ask"))
+    reply = loop.post("ask")
+    assert "not_known_safe" in codes(reply)
     while reply["status"] == "ready":
         (trial,) = reply["trials"]
         reply = loop.post("tell", results=[{"id": trial["id"], **reading(trial["x"])}], next=1)

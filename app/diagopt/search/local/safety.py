@@ -32,7 +32,7 @@ _FIRST_CLEARANCE, _CLOSING_IN, _LAST_CLEARANCE = 0.5, 7.0, 0.05
 _LOST = 5  # After so many crossings in a row, the machine has changed and nothing is known of it.
 _SLOPE_FACTOR = 1.5  # This multiplies the steepest slope seen, since a steeper one may be unseen.
 _RATE_FACTOR = 3.0  # This multiplies the fastest growth seen, since that may grow too.
-_LEAST_HEIGHT = 0.02  # Growth counts from this share of the way to the limit, or from the noise.
+_LEAST_HEIGHT = 0.03  # Growth counts from this share of the way to the limit.
 # A step is at first and at most so long, times sqrt(d). In between it is at most twice the longest
 # that has proved safe.
 _FIRST_STEP, _LONGEST_STEP, _STEP_GROWTH = 0.004, 0.02, 2.0
@@ -159,7 +159,7 @@ class Safety(Rule):
         care = min(_CARE ** int(np.sum(~is_safe[-_RECENT:])), _MOST_CARE)
         for found in self._regressions():
             read = np.searchsorted(rows, found.rows)
-            by_slopes = _radii(found, distances[np.ix_(read, read)])
+            by_slopes = _radii(found, distances[np.ix_(read, read)], step)
             radii[read] = np.minimum(radii[read], by_slopes / care)
         radii = np.minimum(radii, 1.0)
         # A setting that crossed later is no anchor any more.
@@ -178,19 +178,20 @@ class Safety(Rule):
         return float(np.clip(_STEP_GROWTH * proved, _FIRST_STEP * size, _LONGEST_STEP * size))
 
 
-def _radii(limit: Regression, distances: Array) -> Array:
+def _radii(limit: Regression, distances: Array, step: float) -> Array:
     """Return how far from each of m trials the limit is kept, by the slopes around it, (m,)."""
-    sample, posterior = limit.sample, limit.process.at(limit.sample.positions)
+    values, posterior = limit.sample.values, limit.process.at(limit.sample.positions)
     means, noise = posterior.means, math.sqrt(np.median(limit.process.noises))
-    margins = limit.scaling.limit() - means - _MARGIN * np.sqrt(posterior.variances)
-    # A difference counts as the model sees it, or as it was read if noise can't explain that.
-    as_read = np.abs(sample.values[:, None] - sample.values) - 3 * math.sqrt(2) * noise
-    rises = np.maximum(np.abs(means[:, None] - means), as_read)
-    spans = np.where(distances > 1e-9, distances, np.inf)
-    slopes = np.maximum(_SLOPE_FACTOR * (rises / spans).max(axis=1), 1e-9)
+    end, spans = limit.scaling.limit(), np.where(distances > 1e-9, distances, np.inf)
+    margins = end - np.maximum(means + _MARGIN * np.sqrt(posterior.variances), values)
+    # A difference counts as the model sees it, or as it was read if noise can't explain that. The
+    # model may take a first steep rise for noise, so over a whole step each reading counts in full.
+    as_read, steps = np.abs(values[:, None] - values), np.maximum(spans, step)
+    rises = np.maximum(np.abs(means[:, None] - means), as_read - 3 * math.sqrt(2) * noise)
+    slopes = np.maximum(rises / spans, as_read / steps).max(axis=1, initial=1e-9) * _SLOPE_FACTOR
     # A monitor may rise exponentially from its lowest level. Its rate shows in the logarithms.
-    highs, lowest = np.maximum(means, sample.values - noise), means.min()
-    least = max(noise, _LEAST_HEIGHT * abs(limit.scaling.limit() - lowest), 1e-9)
-    logs = np.log(highs - lowest + least)
-    rates = np.maximum(_RATE_FACTOR * ((logs[:, None] - logs) / spans).max(axis=1), 1e-9)
+    lowest = min(means.min(), np.quantile(values, 0.25))
+    least = max(_LEAST_HEIGHT * abs(end - lowest), 1e-9)
+    logs = np.log(np.maximum(np.maximum(means, values - least) - lowest, 0) + least)
+    rates = ((logs[:, None] - logs) / steps).max(axis=1, initial=1e-9) * _RATE_FACTOR
     return np.asarray(np.log1p(rates * np.maximum(margins, 0) / slopes) / rates)
