@@ -155,7 +155,7 @@ def test_with_noise_shared_samplers_still_repeat_settings_on_purpose():
     space, chance = {"n": optuna.distributions.IntDistribution(0, 2)}, random.Random(0)
     studies = shared(2, space)
     for study in studies:
-        study.sampler = Sampler(space, noise=0.5)
+        study.sampler = Sampler(space, noise=3)  # Twelve trials can't settle which is best.
     for study in studies * 6:
         study.optimize(lambda t: t.suggest_int("n", 0, 2) + chance.gauss(0, 0.5), n_trials=1)
-    assert settings(studies[0]).count((0,)) > 4
+    assert sorted(settings(studies[0])) == [(0,)] * 4 + [(1,)] * 4 + [(2,)] * 4

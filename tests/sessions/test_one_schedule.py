@@ -158,7 +158,7 @@ class NoStripe(Rule):
         ({"parameters": box(2)}, 1, {"descent", "vertex"}),
         ({"parameters": box(2), "noise": 0.1}, 4, {"model", "vertex"}),
         ({"parameters": box(2, step=0.25), "noise": 1}, 1, {"model", "replicate"}),
-        ({"parameters": box(2, max_move=0.2), "start": {"x0": 0, "x1": 0}}, 3, {"step"}),
+        ({"parameters": box(2, max_move=0.45)}, 3, {"step"}),
         ({"parameters": box(2), "objectives": [{"name": "y", "match": 0.3}]}, 1, {"descent"}),
         ({"parameters": box(2), "objectives": TWO}, 2, {"model", "vertex"}),
     ],

@@ -26,6 +26,7 @@ from diagopt.search.work import WorkLimitError
 _NEIGHBOURS = 100  # So many grid points are considered when the direct step was already tried.
 _SAME_STEP = 0.01  # A step within this share of a move from a trial would only repeat it.
 _LEAST_APPROACH = 0.05  # Under safe limits, a step toward a guess must gain this share of a move.
+_MOST_PASSES = 4  # On the way to a guess, a setting is measured at most so often.
 _LONGEST_PATH = 200  # So many moves of a straight path are checked for failed trials.
 
 # Such an aim is offered again at each turn, so it needs no journey. Nothing else is left to do,
@@ -134,6 +135,9 @@ class Gate:
         if new := next(filter(is_new, closer), None):
             return Offer(new, "step")
         sound = [point for point in closer if not has_failed(point)]
+        if trials.row_at(aim) in trials.pending:  # A guess out of reach must not be tried for ever.
+            rows = ((point, trials.row_at(point)) for point in sound)
+            sound = [at for at, row in rows if row is None or trials.count_at(row) < _MOST_PASSES]
         if may_repeat and sound and not any(map(has_failed, path)):
             return Offer(sound[0], "replicate")
         return None
