@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from diagopt.search.allowed import AllowedSet
+from diagopt.search.arrays import Array
 from diagopt.search.lattice import Point
 from diagopt.search.proposer import Offer
 from diagopt.search.records import Origin
@@ -136,8 +137,13 @@ class Gate:
             return Offer(new, "step")
         sound = [point for point in closer if not has_failed(point)]
         if trials.row_at(aim) in trials.pending:  # A guess out of reach must not be tried for ever.
-            rows = ((point, trials.row_at(point)) for point in sound)
-            sound = [at for at, row in rows if row is None or trials.count_at(row) < _MOST_PASSES]
+            sound = [point for point in sound if self._passes(point, moves) < _MOST_PASSES]
         if may_repeat and sound and not any(map(has_failed, path)):
             return Offer(sound[0], "replicate")
         return None
+
+    def _passes(self, point: Point, moves: Array) -> int:
+        """Return how many trials are at the point, or too near it to count as a step."""
+        trials = self._trials
+        offsets = np.abs(trials.positions[: trials.size] - trials.lattice.vector(point))
+        return int(np.sum(offsets.max(axis=1) <= _SAME_STEP * moves.min()))
