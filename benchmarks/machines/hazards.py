@@ -36,8 +36,11 @@ def hartmann(seed: int) -> Machine:
 
 def brightened(machine: Machine) -> Machine:
     """Return the machine with its start moved uphill, to half the peak."""
-    top = minimize(lambda x: -machine.height(x), machine.start).x
-    way = np.linspace(machine.start, top, 200)
+
+    def depth(x: Array) -> float:
+        return -machine.height(x)
+
+    way = np.linspace(machine.start, minimize(depth, machine.start).x, 200)
     return replace(machine, start=next(x for x in way if machine.height(x) >= 0.5))
 
 
