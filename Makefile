@@ -16,7 +16,7 @@ serve demo: install
 # The tests start many interpreters, which may not be allowed to cache what they compile.
 test: .venv/.with-test
 	$(BIN)/python -m compileall -q app benchmarks
-	$(BIN)/pytest $(PARALLEL) -rs $(ARGS)
+	$(BIN)/pytest $(PARALLEL) -rs -m "not soak" $(ARGS)
 
 # The tests on the lowest declared version of each run-time dependency.
 test-lowest:
@@ -31,8 +31,9 @@ test-xopt:
 	.venv/torch/bin/python -m pip install --quiet -e '.[test-xopt]'
 	.venv/torch/bin/python tests/integrations/with_xopt.py
 
-# The property tests over many sessions. ARGS may give other seeds: FIRST END.
+# The long tests, and the property tests over many sessions. ARGS may give other seeds: FIRST END.
 soak: .venv/.with-test
+	$(BIN)/pytest $(PARALLEL) -rs -m soak
 	$(BIN)/python -m tests.search.random_sessions $(or $(ARGS),0 20000)
 	$(BIN)/python -m tests.sessions.random_rigs $(or $(ARGS),0 2000)
 	$(BIN)/python -m tests.client.random_accidents $(or $(ARGS),0 500)

@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.harness import Server
 
 CHECKS = (
@@ -9,6 +11,7 @@ CHECKS = (
 )
 
 
+@pytest.mark.soak
 def test_schemathesis_finds_no_error_and_no_reply_outside_the_schema(tmp_path):
     with Server(tmp_path / "x.db") as server:
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json"]

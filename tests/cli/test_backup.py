@@ -1,5 +1,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
 from tests.harness import Remote, Server
 from tests.warm import output_of as diagopt
 
@@ -27,6 +29,7 @@ def test_a_backup_of_a_busy_database_restores_and_carries_on(database, tmp_path)
     )
 
 
+@pytest.mark.soak
 def test_sessions_move_from_sqlite_to_postgres(database, cluster):
     target = cluster.new_database()
     with Server(database) as old:

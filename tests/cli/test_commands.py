@@ -158,6 +158,7 @@ def test_doubtful_output_is_shown_and_not_measured_again(start, create, tmp_path
     assert session.get()["counts"] == {"completed": 0, "failed": 0, "pending": 1}
 
 
+@pytest.mark.soak
 def test_the_demo_prints_where_to_watch_and_tunes_its_laser(tmp_path):
     command = [*DIAGOPT, "demo", "--port", "0", "--seconds", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=tmp_path) as demo:
@@ -181,6 +182,7 @@ def test_run_reports_outcomes_and_passes_labels(start, create):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.soak
 def test_a_signal_that_falls_in_a_finalizer_at_the_start_still_ends_the_server(database, workers):
     code = f"""
 import signal, weakref

@@ -122,6 +122,7 @@ def test_a_forked_process_can_go_on_with_an_open_file(database):
         ("Thread(target=lambda: (time.sleep(0.2), session.optimize(lambda at: 1))).start()", 3),
     ],
 )
+@pytest.mark.soak
 def test_the_end_of_a_script_neither_hangs_nor_strands_a_point(database, ending, told):
     code = f"""import diagopt, time; from threading import Thread
 session = diagopt.open({str(database)!r}).create("s", bounds=[(0, 1)], max_trials=3)

@@ -66,6 +66,7 @@ def during(monkeypatch, owner, method, accident):
     monkeypatch.setattr(owner, method, disturbed)
 
 
+@pytest.mark.soak
 def test_random_kills_forks_and_copies_lose_nothing():
     command = [sys.executable, "-m", "tests.client.random_accidents", "0", "6"]
     ran = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2])
@@ -107,6 +108,7 @@ def test_a_fork_waits_for_a_request_of_another_thread(database, monkeypatch):
     assert values(session) == [1.25, 2.25, 3.25]
 
 
+@pytest.mark.soak
 def test_a_child_is_a_worker_of_its_own_in_any_folder(tmp_path):
     code = """import diagopt, os, sys
 session = diagopt.open("lab.db").create("s", bounds=[(0, 1)] * 2)

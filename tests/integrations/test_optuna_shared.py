@@ -24,6 +24,7 @@ def shared(count, space=PLANE, storage=None, **options):
     ]
 
 
+@pytest.mark.soak
 def test_later_trials_may_suggest_first_and_the_points_are_those_of_one_sampler():
     def points(studies):
         for _ in range(15):
@@ -53,6 +54,7 @@ def work(study):
     ("seed", "space", "pruner"),
     [(0, PLANE, None), (1, None, None), (2, PLANE, optuna.pruners.HyperbandPruner(1, 27))],
 )
+@pytest.mark.soak
 def test_workers_in_any_order(seed, space, pruner):
     studies, chance = shared(4, space, pruner=pruner), random.Random(seed)
     workers = list(map(work, studies))
@@ -102,6 +104,7 @@ study.optimize(f, n_trials=12)
 """
 
 
+@pytest.mark.soak
 def test_processes_that_share_a_database(tmp_path):
     storage = f"sqlite:///{tmp_path}/study.db"
     study = optuna.create_study(study_name="s", storage=storage)

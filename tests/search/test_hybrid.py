@@ -31,6 +31,7 @@ def always_better():
 
 
 @pytest.mark.parametrize("f", [rosenbrock, bumpy, always_better()])
+@pytest.mark.soak
 def test_vertices_keep_their_share_at_every_moment(f):
     origins = [proposal.origin for proposal in drive(unit_search("hybrid", 6), f, 600)]
     vertices = np.cumsum(np.array(origins) == "vertex")
@@ -58,6 +59,7 @@ def test_a_power_of_two_as_the_unit_changes_no_point():
     assert runs[0] == runs[1] == runs[2]
 
 
+@pytest.mark.soak
 def test_units_and_offsets_hardly_change_the_trials_needed():
     plain, scaled, shifted = (
         fmean(trials_until_near("hybrid", gkls("2d-hard", n, *told), 5000) for n in range(25))
@@ -102,6 +104,7 @@ def test_scattered_failures_do_not_derail_a_descent():
 
 
 @pytest.mark.parametrize("dimension", [1, 2, 4])
+@pytest.mark.soak
 def test_unannounced_noise_is_not_chased_with_tiny_steps(dimension):
     generator, search = np.random.default_rng(1), unit_search("hybrid", dimension)
     asked = drive(search, lambda x: bowl(x) + 0.005 * generator.normal(), 300)

@@ -45,6 +45,7 @@ def test_the_boxes_tile_the_domain(strategy, dimension, f):
 
 @settings(max_examples=40)
 @given(strategies, st.integers(1, 5), objectives)
+@pytest.mark.soak
 def test_no_point_is_asked_twice_or_outside(strategy, dimension, f):
     search = unit_search(strategy, dimension)
     points = [proposal.point for proposal in drive(search, f, 150)]

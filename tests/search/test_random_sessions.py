@@ -22,5 +22,6 @@ def test_a_random_session_keeps_every_promise(seed):
 
 
 @pytest.mark.parametrize("seed", FOUND_FAULTS.values(), ids=list(FOUND_FAULTS))
+@pytest.mark.soak
 def test_a_session_that_once_failed(seed):
     run_session(seed)

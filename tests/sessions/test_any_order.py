@@ -133,6 +133,7 @@ class Laboratory(RuleBasedStateMachine):
         assert session.counts.failed == len(self.results) - len(standing)
 
 
+@pytest.mark.soak
 def test_any_order_of_operations(database, monkeypatch):
     monkeypatch.setattr(Transaction, "now", lambda _: Laboratory.now)
     with closing(Database(database)) as Laboratory.database:

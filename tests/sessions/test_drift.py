@@ -32,6 +32,7 @@ def test_it_follows_with_small_moves():
     assert fmean(followed(machine, 0)[80:]) > 0.92
 
 
+@pytest.mark.soak
 def test_a_context_for_the_time_holds_a_drifting_peak_too():
     machine = replace(DRIFTS["drift 4"](1000), budget=450)
     run, fields = Run(machine, 0), definition(machine)

@@ -165,6 +165,7 @@ def test_an_unreadable_file_adds_nothing(session, content, status, cause):
 
 @on_both_databases
 @pytest.mark.parametrize("route", ["trials.csv", "trials.csv?decimal=comma", "trials"])
+@pytest.mark.soak
 def test_our_own_export_imports_without_loss(create, route):
     parameters = [
         {"name": "value", "low": 0, "high": 3},

@@ -163,6 +163,7 @@ class NoStripe(Rule):
         ({"parameters": box(2), "objectives": TWO}, 2, {"model", "vertex"}),
     ],
 )
+@pytest.mark.soak
 def test_every_proposer_obeys_a_new_rule(monkeypatch, fields, size, origins):
     monkeypatch.setattr(space, "RULES", [*space.RULES, lambda *_: NoStripe()])
     _, asked = run(noisy(fields.get("noise", 0)), size, max_trials=70, **fields)

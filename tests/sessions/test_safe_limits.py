@@ -50,6 +50,7 @@ class Loop:
 @pytest.mark.parametrize(
     ("name", "least"), [("safe gauss 4", 0.94), ("monitor 4", 0.85), ("steep monitor 4", 0.85)]
 )
+@pytest.mark.soak
 def test_a_noisy_machine_is_tuned_with_few_and_small_crossings(name, least):
     outcomes = [within_limit(name, seed) for seed in SEEDS]
     excesses = np.concatenate([outcome.excesses for outcome in outcomes])
@@ -64,6 +65,7 @@ def test_the_same_limit_without_safe_is_crossed():
 
 @pytest.mark.parametrize("noise", [None, "auto"])
 @pytest.mark.parametrize("size", [1, 5])
+@pytest.mark.soak
 def test_the_limit_is_approached_from_within_by_every_point_of_a_batch(size, noise):
     asked = settings(size=size, noise=noise, max_trials=60 if size == 1 else 175)
     assert np.abs(asked[1] - asked[0]).max() < 0.01

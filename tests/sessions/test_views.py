@@ -80,6 +80,7 @@ def test_an_unknown_session_has_no_export(http):
     assert_problem(http.get("/sessions/nobody/trials.csv"), 404)
 
 
+@pytest.mark.soak
 def test_a_long_history_is_thinned_but_keeps_its_best(create):
     session = create(bounds=[[0, 1]] * 3, max_trials=4000, direction="maximize")
     session.run(count=500)

@@ -33,6 +33,7 @@ def tuned(machine, seed, size=1, change=None, **fields):
     return machine.height(np.array(state.x(state.search.best().trial))), asked
 
 
+@pytest.mark.soak
 def test_it_beats_the_peers_and_keeps_delivering():
     def scores(tuner):
         return np.mean([machines.score(tuner, "gauss 8", seed) for seed in SEEDS], axis=0)
@@ -44,6 +45,7 @@ def test_it_beats_the_peers_and_keeps_delivering():
 
 @pytest.mark.parametrize("noise", ["auto", 0.01, None])
 @pytest.mark.parametrize("knobs", [2, 5])
+@pytest.mark.soak
 def test_a_narrow_peak_on_a_dark_background_is_climbed(knobs, noise):
     narrow = (peak(knobs, seed, at_start=0.3, offset=0.01) for seed in SEEDS)
     heights = [tuned(one, 0, noise=noise, max_trials=60)[0] for one in narrow]
@@ -176,6 +178,7 @@ def test_two_objectives_are_improved_on_a_dark_background(scope):
     assert machine.height(np.array(state.x(state.search.best().trial))) > 0.8
 
 
+@pytest.mark.soak
 def test_several_readings_are_matched_in_few_steps():
     runs = (np.array(machines.errors(True, seed)) for seed in range(1000, 1009))
     assert median(np.argmax(np.append(errors, 0) < 40) for errors in runs) < 16

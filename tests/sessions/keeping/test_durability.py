@@ -50,6 +50,7 @@ def cycle(sessions, name):
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
 @on_both_databases
+@pytest.mark.soak
 def test_two_processes_catch_up_on_each_other(database, strategy):
     with closing(Database(database)) as one, closing(Database(database)) as other:
         services, generator = [Sessions(one), Sessions(other)], random.Random(3)
@@ -89,6 +90,7 @@ def test_a_failed_transaction_leaves_no_trace(database, monkeypatch):
 
 
 @on_both_databases
+@pytest.mark.soak
 def test_concurrent_workers_never_share_a_point(create):
     session = create(max_trials=120)
 

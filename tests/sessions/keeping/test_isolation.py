@@ -48,6 +48,7 @@ def values(session):
 
 
 @on_both_databases
+@pytest.mark.soak
 def test_a_search_that_raises_or_blocks_costs_no_value(troubled, orders, server, database):
     session = troubled.create(bounds=CUBE)
     session.ask(count=6)

@@ -26,6 +26,7 @@ def start_together(stack, servers):
         return list(pool.map(stack.enter_context, servers))
 
 
+@pytest.mark.soak
 def test_two_replicas_ride_out_a_kill_and_a_restart_of_postgres(create):
     trials, measured, acknowledged = 250, [], {}
     deadline = time.monotonic() + 200
@@ -116,6 +117,7 @@ def test_a_newer_postgres_database_is_refused_without_showing_the_password(clust
 
 
 @pytest.mark.parametrize("workers", ["1", "2"])
+@pytest.mark.soak
 def test_workers_pool_their_metrics_and_end_cleanly_on_sigterm(database, workers):
     with Server(database, "--workers", workers, stderr=subprocess.PIPE) as server:
         server.http.headers["Connection"] = "close"  # so that requests reach every worker
