@@ -57,7 +57,7 @@ bench: .venv/.with-bench
 bench-torch:
 	$(PYTHON) -m venv .venv/torch
 	.venv/torch/bin/python -m pip install --quiet -e '.[bench-torch]'
-	.venv/torch/bin/python -m benchmarks $(or $(ARGS),lab fronts)
+	.venv/torch/bin/python -m benchmarks $(or $(ARGS),lab fronts safety)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

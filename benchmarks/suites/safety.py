@@ -4,13 +4,14 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
+from importlib.util import find_spec
 from itertools import groupby, product
 from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.machines import hazards
+from benchmarks.machines import hazards, safe_peer
 from benchmarks.machines.hazards import FLOOR, MONITOR_NOISE
 from benchmarks.machines.rigs import Machine, Run, peak
 from benchmarks.machines.tuners import checkpoints, definition
@@ -21,6 +22,7 @@ from diagopt.search.arrays import Array
 FLOORS = hazards.FLOORS | hazards.HELD_OUT_FLOORS
 MONITORS = hazards.MONITORS | hazards.HELD_OUT_MONITORS
 DRIFTS = hazards.DRIFTS | hazards.HELD_OUT_DRIFTS
+WITH_XOPT = ["safe gauss 4", "monitor 4", "steep monitor 4"]  # It is too slow for more knobs.
 # Extremum seeking tries each pair of a dither, as a share of the range, and a gain.
 SEEKER_SETTINGS = list(product([0.01, 0.02, 0.04], [1, 2, 4, 8]))
 
@@ -34,12 +36,15 @@ class Outcome(NamedTuple):
 def main(quick: bool) -> None:
     limits(["safe gauss 4"] if quick else [*FLOORS, *MONITORS], 1 if quick else 20)
     if not quick:
+        if find_spec("xopt"):
+            limits(WITH_XOPT, 20, tuner="Xopt")
         drifts(20)
         long_run(20_000)
 
 
-def limits(names: list[str], seeds: int, first: int = 0) -> None:
-    runs = run_all("Safe limits", within_limit, list(product(names, range(first, first + seeds))))
+def limits(names: list[str], seeds: int, first: int = 0, tuner: str = "diagopt") -> None:
+    title = f"Safe limits: {tuner}"
+    runs = run_all(title, within_limit, list(product(names, range(first, first + seeds), [tuner])))
     rows = []
     for name in names:
         found = [outcome for job, outcome in runs.items() if job[0] == name]
@@ -48,10 +53,12 @@ def limits(names: list[str], seeds: int, first: int = 0) -> None:
         rows.append(
             [name, f"{np.mean(excesses > 0):.2%}", f"{max(excesses.max(), 0):.0%}", f"{score:.3f}"]
         )
-    table("Safe limits", ["Machine", "Trials beyond", "By at most", "Score"], rows)
+    table(title, ["Machine", "Trials beyond", "By at most", "Score"], rows)
 
 
-def within_limit(name: str, seed: int, size: int = 1, **fields: Any) -> Outcome:
+def within_limit(
+    name: str, seed: int, tuner: str = "diagopt", size: int = 1, **fields: Any
+) -> Outcome:
     """With a monitor, the score is the last best's share of the allowed best."""
     loss: Callable[[Array], float] | None = None
     if name in MONITORS:
@@ -70,10 +77,14 @@ def within_limit(name: str, seed: int, size: int = 1, **fields: Any) -> Outcome:
             "outcomes": {"loss": loss(x) + MONITOR_NOISE * rng.normal()} if loss else None,
         }
 
-    state = new_state(**definition(machine) | fields, constraints=[limit | {"safe": True}])
-    for _ in batches(state, measure, size):
-        best = state.search.best()
-        bests += [run.heights[best.trial - 1] if best else 0.0] * (len(run.heights) - len(bests))
+    if tuner == "Xopt":
+        bests += (run.heights[best] for best in safe_peer.best_trials(machine, measure, seed))
+    else:
+        state = new_state(**definition(machine) | fields, constraints=[limit | {"safe": True}])
+        for _ in batches(state, measure, size):
+            best = state.search.best()
+            height = run.heights[best.trial - 1] if best else 0.0
+            bests += [height] * (len(run.heights) - len(bests))
     bests += bests[-1:] * machine.budget  # A session whose start reads as unsafe waits.
     score = (
         bests[-1] / allowed_best
