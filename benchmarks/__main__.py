@@ -7,6 +7,7 @@ from importlib import import_module
 SUITES = [
     "machines",
     "safety",
+    "tuning",
     "lab",
     "insight",
     "typos",

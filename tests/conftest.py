@@ -18,6 +18,15 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# No search and no beacon of EPICS may leave this computer.
+os.environ |= {
+    "EPICS_CA_ADDR_LIST": "127.0.0.1",
+    "EPICS_CA_AUTO_ADDR_LIST": "NO",
+    "EPICS_CAS_INTF_ADDR_LIST": "127.0.0.1",
+    "EPICS_CAS_BEACON_ADDR_LIST": "127.0.0.1",
+    "EPICS_CAS_AUTO_BEACON_ADDR_LIST": "NO",
+}
+
 
 @pytest.fixture(scope="session", autouse=True)
 def blas_as_in_the_server():

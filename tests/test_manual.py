@@ -5,10 +5,12 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 
+from diagopt.tuning.rig_file import RigFile
 from tests.harness import ok, program
 
 ROOT = Path(__file__).parents[1]
@@ -20,6 +22,7 @@ PRELUDE = """
 set -eo pipefail
 curl() { command curl --fail-with-body --noproxy '*' "$@"; }
 diagopt() {
+  [ "$1" != tune ] || { DIAGOPT_URL= DIAGOPT_PORT=0 command diagopt "$@"; return; }
   [ "$1" = serve ] || { command diagopt "$@"; return; }
   exec 3< <(exec diagopt "${@/0.0.0.0/127.0.0.1}" --port 0)
   read -r line <&3; kill $!; wait $! || true; [[ $line == "diagopt serves"* ]]
@@ -79,6 +82,11 @@ def test_the_json_is_taken(create):
     session = create(**reactor | {"id": "the-manual-2"})
     session.ask(count=tell["id"])
     assert ok(session.post("tell", **tell))["best"]["value"] == tell["value"]
+
+
+@pytest.mark.parametrize("page", ["machines.md", "instruments.md"])
+def test_the_toml_is_a_rig(page):
+    assert RigFile(tomllib.loads("".join(blocks(page, "toml")))).rig.knob
 
 
 @pytest.mark.parametrize("page", sorted(PAGES))

@@ -8,7 +8,9 @@ import multiprocessing
 import os
 
 _CONTEXT = multiprocessing.get_context("forkserver")
-_CONTEXT.set_forkserver_preload(["diagopt.cli", "diagopt.api.server", "openpyxl", __name__])
+_CONTEXT.set_forkserver_preload(
+    ["diagopt.cli", "diagopt.api.server", "diagopt.tuning", "openpyxl", __name__]
+)
 
 
 def _run(arguments, environment, output, streams):

@@ -8,13 +8,19 @@ if TYPE_CHECKING:
     from diagopt.client import Client
     from diagopt.local import open as open
     from diagopt.offline import minimize
+    from diagopt.tuning import tune
 
 # Without `open`, or `import *` would hide the built-in one.
-__all__ = ["Client", "__version__", "minimize"]
+__all__ = ["Client", "__version__", "minimize", "tune"]
 
 __version__ = version("diagopt")
 
-_HOMES = {"Client": "diagopt.client", "minimize": "diagopt.offline", "open": "diagopt.local"}
+_HOMES = {
+    "Client": "diagopt.client",
+    "minimize": "diagopt.offline",
+    "open": "diagopt.local",
+    "tune": "diagopt.tuning",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -55,9 +55,11 @@ class Local(Client):
         spool: Location,
         is_quiet: bool = False,
         patience: float = _OUTAGE_SECONDS,
+        stays_open: bool = False,
     ) -> None:
+        """A file that `stays_open` is faster, but safe only in a process that never forks."""
         self._store, self._options = store, (spool, is_quiet, patience)
-        self._transport = _InProcess(Database(store, stays_open=False), patience)
+        self._transport = _InProcess(Database(store, stays_open=stays_open), patience)
         super().__init__(
             "http://localhost",
             patience=max(patience, PATIENCE_SECONDS),

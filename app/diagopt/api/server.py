@@ -7,8 +7,8 @@ import signal
 import socket
 import sys
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from ipaddress import ip_address
@@ -44,18 +44,7 @@ class Settings:
 
 
 def serve(settings: Settings, on_listening: Callable[[str], None] | None = None) -> None:
-    host = settings.host
-    config = uvicorn.Config(
-        partial(_start_process, settings),
-        factory=True,
-        workers=settings.workers,
-        log_level="warning",
-        access_log=False,
-        proxy_headers=False,
-        timeout_keep_alive=_KEEP_ALIVE_SECONDS,
-        timeout_graceful_shutdown=_PARTING_SECONDS,
-        timeout_worker_healthcheck=60,
-    )
+    host, config = settings.host, _config(partial(_start_process, settings), settings.workers)
     server = uvicorn.Server(config)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, partial(_interrupt, server))
@@ -77,6 +66,44 @@ def serve(settings: Settings, on_listening: Callable[[str], None] | None = None)
             with TemporaryDirectory() as folder:
                 os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder  # where workers pool their counts
                 Multiprocess(config, sockets=[listener]).run()
+
+
+@contextmanager
+def in_background(database: str, port: int | None) -> Iterator[str]:
+    """Serve this computer alone from a thread, and yield the URL. Signals stay the caller's.
+
+    Without a port it takes 8000, or else a free one, since the real service may well be running.
+    """
+    try:
+        listener = _listen("127.0.0.1", 8000 if port is None else port, Access())
+    except StartupError:
+        if port is not None:
+            raise
+        listener = _listen("127.0.0.1", 0, Access())
+    with listener:
+        app = create_app(Database(database), Access())
+        server = uvicorn.Server(_config(lambda: app))
+        thread = threading.Thread(target=server.run, args=[[listener]], daemon=True)
+        thread.start()
+        try:
+            yield f"http://127.0.0.1:{listener.getsockname()[1]}"
+        finally:
+            server.should_exit = True
+            thread.join(_PARTING_SECONDS + _LINGERING_SECONDS)
+
+
+def _config(start: Callable[[], FastAPI], workers: int = 1) -> uvicorn.Config:
+    return uvicorn.Config(
+        start,
+        factory=True,
+        workers=workers,
+        log_level="warning",
+        access_log=False,
+        proxy_headers=False,
+        timeout_keep_alive=_KEEP_ALIVE_SECONDS,
+        timeout_graceful_shutdown=_PARTING_SECONDS,
+        timeout_worker_healthcheck=60,
+    )
 
 
 def _interrupt(server: uvicorn.Server, *_: object) -> None:

@@ -3,18 +3,15 @@
 import json
 import logging
 import signal
-import sys
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
-from types import FrameType
 from typing import Annotated, NoReturn
 
 import typer
 from tqdm.contrib.logging import logging_redirect_tqdm
 
-from diagopt.cli.shared import fail
+from diagopt.cli.shared import Spool, Token, fail, on_interrupt
 from diagopt.client import Client, ServiceError, Session, UnreachableError
 from diagopt.program import GRACE_SECONDS, Program, ProgramError, conditions
 from diagopt.reading.body import parse
@@ -22,10 +19,12 @@ from diagopt.reading.errors import UnreadableError
 
 
 def run(
-    session_id: Annotated[str, typer.Argument(metavar="SESSION")],
+    session_id: Annotated[str, typer.Argument(metavar="SESSION", help="The session's id.")],
     command: Annotated[list[str], typer.Argument(help="After --: ./measure {tilt} {power}")],
-    url: Annotated[str, typer.Option(envvar="DIAGOPT_URL")] = "http://127.0.0.1:8000",
-    token: Annotated[str | None, typer.Option(envvar="DIAGOPT_TOKEN")] = None,
+    url: Annotated[
+        str, typer.Option(envvar="DIAGOPT_URL", help="The server's address.")
+    ] = "http://127.0.0.1:8000",
+    token: Token = None,
     create: Annotated[
         Path | None,
         typer.Option(exists=True, dir_okay=False, help="Create the session from this JSON file."),
@@ -40,10 +39,7 @@ def run(
     grace: Annotated[
         float, typer.Option(min=0, help="Seconds for a program to end, before it is killed.")
     ] = GRACE_SECONDS,
-    spool: Annotated[
-        str | None,
-        typer.Option(envvar="DIAGOPT_SPOOL", help="The folder for unsent results, or 'off'."),
-    ] = None,
+    spool: Spool = None,
     fixed: Annotated[
         list[str] | None, typer.Option(metavar="NAME=SETTING", help="Hold a parameter there.")
     ] = None,
@@ -53,7 +49,7 @@ def run(
     ] = None,
 ) -> None:
     """Run a program for each point, and tell the last number that it prints."""
-    _on_interrupt(signal.default_int_handler)
+    on_interrupt(signal.default_int_handler)
     logging.basicConfig(format="%(message)s")  # tqdm redirects only a handler that exists
     try:
         with Client(url, token, spool=spool) as client, ThreadPoolExecutor(workers) as executor:
@@ -67,7 +63,7 @@ def run(
             program = Program(
                 command, names, outcomes, timeout, retries, skip_crashes, grace, objectives, given
             )
-            _on_interrupt(partial(_wind_down, program))
+            on_interrupt(partial(_wind_down, program))
             now = (lambda: held | conditions.observed(observe, names, timeout)) if observe else held
             try:
                 with logging_redirect_tqdm():  # or a warning would run on from the progress bar
@@ -83,16 +79,9 @@ def run(
     typer.echo(json.dumps({name: item for name, item in vars(best).items() if item is not None}))
 
 
-def _on_interrupt(handler: Callable[[int, FrameType | None], object]) -> None:
-    signal.signal(signal.SIGINT, handler)  # even in a background job, which would ignore it
-    signal.signal(signal.SIGTERM, handler)
-    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
-        signal.signal(signal.SIGHUP, handler)
-
-
 def _wind_down(program: Program, *_: object) -> NoReturn:
     """Later signals raise nothing, so that no program is left running and no result unsaved."""
-    _on_interrupt(lambda number, _: program.kill() if number == signal.SIGINT else None)
+    on_interrupt(lambda number, _: program.kill() if number == signal.SIGINT else None)
     program.stop()
     raise KeyboardInterrupt
 

@@ -30,6 +30,11 @@ class Client:
         self._connection = Connection(url, token, patience, transport)
         self._spool = Spool(spool)
 
+    @property
+    def url(self) -> str:
+        """The server's address without any password, or the location of the database."""
+        return self._connection.url.rstrip("/")
+
     def create(self, id: str | None = None, *, worker: str | None = None, **fields: Any) -> Session:
         """Create a session from the fields of `POST /sessions`, or attach to the identical one.
 

@@ -5,7 +5,7 @@ import os
 import secrets
 import socket
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
@@ -60,8 +60,12 @@ class Session:
         """The trials to measure, until the session is finished. Tell or release each."""
         return self.trials()
 
-    def trials(self, fixed: Fixed = None) -> Iterator[Trial]:
+    def trials(
+        self, fixed: Fixed = None, *, start: Mapping[str, Any] | None = None
+    ) -> Generator[Trial, None, None]:
         """As iterating the session, with `fixed` settings or a function that reads them anew.
+
+        With `max_move`, `start` says where the machine is at the beginning.
 
         If settings that never change leave nothing untried, it ends there. If no setting is known
         to be safe, it raises a ServiceError with the code `no_safe_setting`.
@@ -69,11 +73,11 @@ class Session:
         # If it is abandoned and the session asks on, the points are no longer its to release.
         asks: int | None = None
         with self._leasing(lambda: asks in (None, self._asks)):
-            while (turn := self._ask_on(fixed, 1)).status != "finished":
+            while (turn := self._ask_on(fixed, 1, start)).status != "finished":
                 if not turn.trials:
                     time.sleep(turn.retry_after)
                 for trial in turn.trials:
-                    asks = self._asks
+                    asks, start = self._asks, None
                     yield trial
                     asks = None
                     if trial.id in self._held:
@@ -311,14 +315,14 @@ class Session:
                 with suppress(ServiceError):
                     self._post(f"trials/{number}/release", PARTING_SECONDS, worker=self.worker)
 
-    def _ask_on(self, fixed: Fixed, count: int) -> Turn:
+    def _ask_on(self, fixed: Fixed, count: int, start: Mapping[str, Any] | None = None) -> Turn:
         """For a loop, which measures whatever it gets."""
         settings, is_under_way = fixed() if callable(fixed) else fixed, bool(self._held)
-        turn = self.ask(count, fixed=settings)
+        turn = self.ask(count, fixed=settings, start=start)
         if not is_under_way and _warns(turn, "fixed_differs"):  # from an earlier run
             for trial in turn.trials:
                 self.release(trial)
-            turn = self.ask(count, fixed=settings)
+            turn = self.ask(count, fixed=settings, start=start)
         if _warns(turn, "no_safe_setting") and not turn.trials:  # Only a person can end this wait.
             raise ServiceError(HTTPStatus.OK, "no_safe_setting", _NO_SAFE_SETTING)
         is_over = _warns(turn, "no_untried_setting") and not (turn.trials or callable(fixed))

@@ -81,7 +81,9 @@ class Shape:
         for name, item in data.items():
             place = (*path, name[:60])
             if name not in fields and others is False:
-                raise FieldError(place, f"unknown field; {_suggestion(name, list(fields))}")
+                raise FieldError(
+                    place, f"unknown field; {suggestion(name, list(fields), 'fields')}"
+                )
             inner = fields.get(name, others)
             if item is not None or inner is True or inner.get("default") is None:
                 fitted[name] = item if inner is True else self._fit(item, inner, place)
@@ -108,6 +110,10 @@ def _scalar(data: Any, schema: Schema) -> Any:
     return int(number) if kind == "integer" and number % 1 == 0 else number
 
 
-def _suggestion(name: str, known: list[str]) -> str:
-    nearest = get_close_matches(name[:60].strip().lower(), known, n=1, cutoff=0.5)
-    return f"did you mean '{nearest[0]}'?" if nearest else f"the fields are {', '.join(known)}"
+def suggestion(name: str, known: list[str], kind: str = "names") -> str:
+    """Return the end of a message about an unknown name: the nearest known one, or else all."""
+    folded = {one.lower(): one for one in known}
+    nearest = get_close_matches(name[:60].strip().lower(), folded, n=1, cutoff=0.5)
+    return (
+        f"did you mean '{folded[nearest[0]]}'?" if nearest else f"the {kind} are {', '.join(known)}"
+    )

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator
+from fractions import Fraction
 from functools import lru_cache
 from itertools import islice
 
@@ -119,8 +120,13 @@ def is_same_unit(first: str, second: str) -> bool:
 
 def is_multiple(text: str, unit: str) -> bool:
     """Whether the text is a unit of the same kind but of another size, and not an amount."""
-    one, other = reduced(_usual(text)), reduced(_usual(unit))
-    return bool(one and other and one.powers == other.powers and one != other and text[0].isalpha())
+    return factor_between(text, unit) not in (None, 1) and text[0].isalpha()
+
+
+def factor_between(given: str, wanted: str) -> Fraction | None:
+    """Return what turns a number in one unit into the other, or None if they differ in kind."""
+    one, other = reduced(_usual(given)), reduced(_usual(wanted))
+    return one.factor / other.factor if one and other and one.powers == other.powers else None
 
 
 def looks_like_unit(text: str) -> bool:

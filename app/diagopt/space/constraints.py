@@ -42,6 +42,10 @@ class Constraint(Input):
             raise ValueError("no measurement hits a limit exactly: set 'min' below 'max'")
         return self
 
+    @property
+    def parameter_names(self) -> set[str]:
+        return set(self.coefficients or ())
+
     def limits(self) -> list[tuple[int, float]]:
         """Pairs of a sign and a limit, each meaning `sign * quantity <= sign * limit`."""
         pairs = (1, self.max), (-1, self.min)

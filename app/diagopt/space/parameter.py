@@ -88,6 +88,10 @@ class Parameter(Input):
             return max(decimals, -(Decimal(repr(self.max_move)) / 50).adjusted())
         return decimals
 
+    def shown(self, at: float) -> float | str:
+        """Return a number of `x` as the user names it: a choice's index becomes its label."""
+        return self.choices[int(at)] if self.choices else at
+
     def share_between(self, asked: float, actual: float) -> float:
         """How far two settings are apart, as a share of the range. Labels are a range apart."""
         low, high = (min(self.values), max(self.values)) if self.values else (self.low, self.high)

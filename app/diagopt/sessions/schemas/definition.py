@@ -144,5 +144,4 @@ class Definition(Options):
         return own[1:] + [name for name in self.limited_names if name not in own]
 
     def named(self, x: list[float]) -> dict[str, float | str]:
-        pairs = zip(self.parameters, x, strict=True)
-        return {p.name: p.choices[int(at)] if p.choices else at for p, at in pairs}
+        return {p.name: p.shown(at) for p, at in zip(self.parameters, x, strict=True)}

@@ -1,0 +1,100 @@
+"""One channel of a driver: its answers as numbers, and its troubles under its name."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from decimal import Decimal
+
+from diagopt.reading.numbers import read_number
+from diagopt.reading.units import factor_between, is_same_unit, split_number
+from diagopt.tuning.drivers import Driver, Sample
+from diagopt.tuning.errors import ChannelError, TuningError
+
+_STATES = {"on": 1.0, "off": 0.0}
+_CURRENT = re.compile(r"(?<=[VA])\s?[AD]C$")  # A multimeter says VDC for volts.
+
+
+class Channel:
+    def __init__(
+        self,
+        driver: Driver,
+        address: str,
+        name: str | None = None,
+        unit: str | None = None,
+        choices: Sequence[str] | None = None,
+        converts: bool = True,
+    ) -> None:
+        """With `converts`, an answer in mW counts for the unit W. A label is read as its index."""
+        self._driver, self.address, self._choices = driver, address, choices
+        self._unit, self._converts = unit, converts and bool(unit)
+        self.title = f"{name} ({address})" if name and name != address else address
+
+    def read(self) -> float:
+        return self.read_stamped()[0]
+
+    def read_stamped(self) -> tuple[float, object]:
+        """Return a finite number, and its time stamp or None."""
+        with self._named_troubles():
+            answer = self._driver.get(self.address)
+            sample = answer if isinstance(answer, Sample) else Sample(answer)
+            number = self._index(sample) if self._choices else self._number(sample.value)
+            if not math.isfinite(number):
+                raise ChannelError(f"it reads {sample.value}")
+            return number, sample.stamp
+
+    def changes(self) -> list[float]:
+        """Return the values since the last call, as far as the driver keeps them."""
+        with self._named_troubles():
+            kept = getattr(self._driver, "changes", None)
+            return list(map(self._number, kept(self.address))) if kept else []
+
+    def write(self, command: str, setting: float) -> None:
+        with self._named_troubles():
+            self._driver.set(command, self._choices[int(setting)] if self._choices else setting)
+
+    def _index(self, sample: Sample) -> int:
+        labels = [label.casefold() for label in self._choices or ()]
+        said = sample.label or str(sample.value).strip().removesuffix(".0")
+        if said in (self._choices or ()):
+            return list(self._choices or ()).index(said)
+        if labels.count(said.casefold()) != 1:
+            raise TuningError(f"it is at '{said}', which is not one of {self._choices}")
+        return labels.index(said.casefold())
+
+    def _number(self, value: float | str | None) -> float:
+        if not isinstance(value, str):
+            return math.nan if value is None else float(value)
+        if (text := value.strip()).casefold() in _STATES:
+            return _STATES[text.casefold()]
+        numeral, unit = split_number(text)
+        try:
+            if "," in text:  # It may be a decimal comma, or part two values.
+                raise ValueError
+            number = read_number(numeral)
+        except ValueError as error:
+            raise ChannelError(f"it answers {text[:60]!r}, which is not one number") from error
+        return float(Decimal(repr(number)) * self._factor(unit)) if unit else number
+
+    def _factor(self, unit: str) -> Decimal:
+        """Return what turns this unit into the channel's, which by default is its first."""
+        own = self._unit = self._unit or unit
+        plain = _CURRENT.sub("", unit)
+        # In an instrument's capitals, MW may stand for mW. So only the file's unit can settle it.
+        if is_same_unit(unit, own) or is_same_unit(plain, own) or plain == own.upper():
+            return Decimal(1)
+        is_doubtful = plain.isupper() and plain.startswith("M")
+        if self._converts and not is_doubtful and (factor := factor_between(plain, own)):
+            return Decimal(factor.numerator) / factor.denominator
+        raise TuningError(f"it answers in {unit}, but {own} is expected; check its 'unit'")
+
+    @contextmanager
+    def _named_troubles(self) -> Iterator[None]:
+        try:
+            yield
+        except TuningError as error:
+            raise type(error)(f"{self.title}: {error}") from error
+        except OSError as error:
+            raise ChannelError(f"{self.title}: {error.strerror or repr(error)}") from error
+        except Exception as error:
+            raise TuningError(f"{self.title}: its driver raised {error!r}") from error

@@ -1,0 +1,75 @@
+"""One SCPI instrument, through PyVISA. A channel is a query, or a command with `{}` in it."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import pyvisa
+from pyvisa.constants import StatusCode
+from pyvisa.resources import MessageBasedResource
+
+from diagopt.tuning.errors import ChannelError, TuningError
+
+_HEADER = re.compile(r"^[:*A-Za-z][\w:]*\s+(?=[-+.\d])")  # Some instruments repeat the query.
+_NO_NUMBER = re.compile(r"[-+]?9\.9[01]?0*E\+?0*37", re.IGNORECASE)  # SCPI's INF, NINF and NAN
+
+
+class Visa:
+    def __init__(self, address: str, timeout: float, library: str = "", **options: Any) -> None:
+        """`options` are attributes of the resource, such as `baud_rate` or `read_termination`."""
+        self._address, self._manager = address, pyvisa.ResourceManager(library)
+        # A raw socket marks the end of a message by nothing else. PyVISA counts in milliseconds.
+        self._options = {"read_termination": "\n", "write_termination": "\n"} | options
+        self._milliseconds = max(round(1000 * timeout), 1)
+        self._resource: MessageBasedResource | None = None
+
+    def get(self, channel: str) -> str:
+        with self._opened() as resource:
+            answer = _HEADER.sub("", resource.query(channel).strip().strip('"'))
+        if _NO_NUMBER.match(answer):
+            raise ChannelError(f"it answers {answer}, which means an overload or no measurement")
+        return answer
+
+    def set(self, channel: str, value: float | str) -> None:
+        with self._opened() as resource:
+            resource.write(channel.format(value))
+
+    def close(self) -> None:
+        resource, self._resource = self._resource, None
+        if resource is not None:
+            with suppress(pyvisa.Error, OSError):
+                resource.close()
+
+    @contextmanager
+    def _opened(self) -> Iterator[MessageBasedResource]:
+        """Any mishap ends the connection, or a late answer would be taken for the next one."""
+        try:
+            self._resource = self._resource or self._open()
+            yield self._resource
+        except BaseException as error:
+            self.close()
+            if not isinstance(error, pyvisa.Error | UnicodeError):
+                raise
+            is_late = getattr(error, "error_code", None) == StatusCode.error_timeout
+            hint = "it timed out (is the query right, and its 'read_termination'?)"
+            raise ChannelError(hint if is_late else str(error).rstrip(".")) from error
+
+    def _open(self) -> MessageBasedResource:
+        try:
+            resource = self._manager.open_resource(
+                self._address,
+                open_timeout=self._milliseconds,
+                timeout=self._milliseconds,
+                **self._options,
+            )
+        except ValueError as error:  # The address or an option is wrong, or a backend is missing.
+            raise TuningError(str(error).rstrip(".")) from error
+        except Exception as error:  # pyvisa-py raises a bare one if it can't connect.
+            raise ChannelError(str(error).rstrip(".")) from error
+        if not isinstance(resource, MessageBasedResource):
+            raise TuningError(f"{self._address} takes no text commands")
+        if not self._address.upper().endswith("SOCKET"):  # Only a new socket is surely empty.
+            with suppress(pyvisa.Error, NotImplementedError):
+                resource.clear()
+        return resource

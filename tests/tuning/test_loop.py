@@ -1,0 +1,226 @@
+"""The loop from Python, on drivers of the user's own."""
+
+import math
+import random
+import shutil
+from pathlib import Path
+
+import pytest
+
+import diagopt
+from diagopt.tuning import ChannelError, Sample, TuningError, check
+from diagopt.tuning.channel import Channel
+from diagopt.tuning.machine import connected
+from diagopt.tuning.rig_file import RigFile
+from tests.warm import output_of
+
+
+class Supply:
+    def __init__(self, **values):
+        self.values, self.log, self.gets = {"on": 1} | values, [], 0
+
+    def get(self, channel):
+        self.gets += 1
+        return self.values[channel] if channel in self.values else self.power()
+
+    def power(self):
+        return 10 - (self.values["a"] - self.values.get("room", 2)) ** 2
+
+    def set(self, channel, value):
+        self.log.append((channel, self.values[channel], value))
+        self.values[channel] = value
+
+
+def rig(driver, trials=8, knobs=({},), **session):
+    knob = {"name": "a", "low": 0, "high": 5, "max_move": 0.5, "driver": driver}
+    return {
+        "session": {"id": "rig", "max_trials": trials} | session,
+        "knob": [knob | more for more in knobs],
+        "reading": [{"name": "power", "direction": "maximize", "driver": driver}],
+        "wait_for": [{"driver": driver, "channel": "on", "min": 1}],
+    }
+
+
+def tune(*arguments, **options):
+    return diagopt.tune(*arguments, progress=False, **options)
+
+
+def test_the_example_runs_with_the_driver_beside_its_file(tmp_path):
+    for name in ("injector.toml", "pretend_injector.py"):
+        shutil.copy(Path(__file__).parents[2] / "examples" / name, tmp_path)
+    assert "left at the best setting" in output_of("tune", tmp_path / "injector.toml")
+    assert diagopt.open(tmp_path / "injector.db").attach("injector").best().value > 80
+
+
+def test_a_resumed_run_begins_where_the_machine_was_moved_by_hand():
+    supply, lab = Supply(a=1.0), diagopt.open()
+    tune(rig(supply, 5), lab)
+    supply.values["a"] = 4.5
+    tuned = tune(rig(supply, 7), lab, leave="start")
+    assert tuned.start == {"a": 4.5}
+    assert abs(list(tuned.session.history())[5]["x"][0] - 4.5) <= 0.5
+    assert supply.values["a"] == 4.5
+    assert max(abs(to - at) for _, at, to in supply.log) <= 0.5
+
+
+def test_a_start_between_levels_is_restored_exactly():
+    supply = Supply(a=1.23)
+    tuned = tune(rig(supply, knobs=[{"step": 0.1}]), leave="start")
+    assert tuned.session.info()["start"] == {"a": 1.2}
+    assert supply.values["a"] == 1.23
+
+
+def test_a_context_is_read_and_never_set():
+    supply = Supply(a=1.0, room=3.0)
+    room = {"name": "room", "context": True, "max_move": None}
+    tuned = tune(rig(supply, 15, knobs=[{}, room]))
+    assert {trial["parameters"]["room"] for trial in tuned.session.history()} == {3.0}
+    assert {channel for channel, _, _ in supply.log} == {"a"}
+    assert supply.values["a"] == pytest.approx(3, abs=0.3)
+
+
+def test_a_lapse_between_two_looks_has_the_readings_taken_again():
+    class Flickering(Supply):
+        lapses = 0
+
+        def power(self):
+            self.has_lapsed = random.Random(self.gets).random() < 0.4
+            self.lapses += self.has_lapsed
+            return -99 if self.has_lapsed else super().power()
+
+        def changes(self, channel):
+            has_lapsed, self.has_lapsed = getattr(self, "has_lapsed", False), False
+            return [0, 1] * has_lapsed
+
+    supply = Flickering(a=1.0)
+    assert min(trial["value"] for trial in tune(rig(supply)).session.history()) > 0
+    assert supply.lapses
+
+
+def test_a_knob_that_is_changed_during_a_measurement_has_it_taken_again():
+    class Meddled(Supply):
+        is_due = True
+
+        def power(self):
+            if len(self.log) == 2 and self.is_due:
+                self.values["a"], self.is_due = 5.0, False
+            return super().power()
+
+    supply = Meddled(a=1.0)
+    for trial in tune(rig(supply)).session.history():
+        assert trial["value"] == pytest.approx(10 - (trial["x"][0] - 2) ** 2)
+    assert not supply.is_due
+
+
+def test_a_fault_in_a_driver_ends_the_run_at_the_start():
+    class Faulty(Supply):
+        def power(self):
+            return 1 / (len(self.log) < 4)
+
+    supply, lab = Faulty(a=1.0), diagopt.open()
+    with pytest.raises(TuningError, match="power: its driver raised ZeroDivisionError"):
+        tune(rig(supply, 50), lab)
+    assert supply.values["a"] == 1.0
+    assert lab.attach("rig").info()["counts"]["failed"] == 0
+
+
+def test_an_instrument_that_ignores_writes_is_named():
+    supply = Supply(a=1.0)
+    supply.set = lambda *_: None
+    with pytest.raises(TuningError, match="a doesn't settle: it stays at 1,"):
+        tune(rig(supply, knobs=[{"timeout": 0.05}]))
+
+
+def test_check_from_python():
+    found = check(rig(Supply(a=7.0, on=0)))
+    assert [(one.role, one.value, bool(one.trouble)) for one in found] == [
+        ("knob", "7", True),
+        ("reading", "-15", False),
+        ("wait_for", "0", False),
+    ]
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_every_write_keeps_the_bounds_and_the_move(seed):
+    """Some writes are lost, and some take effect without an answer."""
+    rng = random.Random(seed)
+    low, width = rng.uniform(-3, 3), rng.uniform(1, 20)
+    knobs = [
+        {"low": low, "high": low + width, "max_move": rng.uniform(0.05, 3)},
+        {"low": 0.1, "high": 30, "log": True, "max_move": rng.uniform(0.5, 3)},
+        {"low": 0, "high": 3, "step": 0.1, "max_move": rng.choice([0.1, 0.25, 0.3])},
+        {"values": [0, 0.1, 0.6, 0.65, 1.1], "low": None, "high": None},
+    ]
+    knobs = [knob | {"name": name} for name, knob in zip("abcd", knobs, strict=True)]
+
+    class Flaky(Supply):
+        def set(self, channel, value):
+            if (luck := rng.random()) < 0.95:
+                super().set(channel, value)
+            if luck > 0.9:
+                raise TimeoutError
+
+    supply = Flaky()
+    file = RigFile(rig(supply, knobs=knobs))
+    with pytest.MonkeyPatch.context() as patch, connected(file, 60) as machine:
+        patch.setattr("diagopt.tuning.machine._RETRY_SECONDS", 0)
+        first, *targets = (
+            [one.on_level(rng.uniform(one.low, one.high)) for one in machine.actuators]
+            for _ in range(3)
+        )
+        supply.values |= dict(zip("abcd", first, strict=True))
+        for target in targets:
+            machine.go(target)
+            assert machine.place() == target
+    for channel, at, to in supply.log:
+        actuator = machine.actuators["abcd".index(channel)]
+        assert actuator.low <= to <= actuator.high
+        assert abs(to - at) <= actuator.knob.max_move * (1 + 1e-11)
+
+
+def reads(answer, unit=None):
+    return Channel(Supply(x=answer), "x", unit=unit).read()
+
+
+@pytest.mark.parametrize(
+    ("answer", "unit", "number"),
+    [
+        ("+1.50000E-03", None, 0.0015),
+        ("1.5 mW", "W", 0.0015),
+        ("1.5E+00W", "mW", 1500),
+        ("12.5 VDC", "V", 12.5),
+        ("-3.2DBM", "dBm", -3.2),
+        ("3 MA", "mA", 3),
+        ("ON", None, 1),
+        (Sample("2 A", 17), None, 2),
+    ],
+)
+def test_answers_with_units(answer, unit, number):
+    assert reads(answer, unit) == number
+
+
+@pytest.mark.parametrize("answer", ["", "ERR", "1.2,3.4", "1,5", "NaN", math.inf, None])
+def test_what_is_no_number_is_a_trouble(answer):
+    with pytest.raises(ChannelError):
+        reads(answer)
+
+
+@pytest.mark.parametrize(("answer", "unit"), [("3 V", "A"), ("3 MW", "W"), ("-3 dBm", "mW")])
+def test_a_doubtful_unit_is_refused(answer, unit):
+    with pytest.raises(TuningError, match="check its 'unit'"):
+        reads(answer, unit)
+
+
+def test_a_meter_that_changes_its_range_needs_a_unit():
+    supply = Supply(x="900 uW")
+    channel = Channel(supply, "x")
+    assert channel.read() == 900
+    supply.values["x"] = "1.1 mW"
+    with pytest.raises(TuningError, match="answers in mW, but uW is expected"):
+        channel.read()
+
+
+def test_a_knob_is_never_written_in_another_unit_than_it_answers():
+    supply = Supply(a="0.002 A")
+    with pytest.raises(TuningError, match=r"Nothing was set.*answers in A, but mA"):
+        tune(rig(supply, knobs=[{"unit": "mA"}]))
