@@ -31,9 +31,9 @@ test-xopt:
 	.venv/torch/bin/python -m pip install --quiet -e '.[test-xopt]'
 	.venv/torch/bin/python tests/integrations/with_xopt.py
 
-# The long tests, and the property tests over many sessions. ARGS may give other seeds: FIRST END.
+# The long tests, and the property tests over many sessions. ARGS="FIRST END" runs only those seeds.
 soak: .venv/.with-test
-	$(BIN)/pytest $(PARALLEL) -rs -m soak
+	$(if $(ARGS),,$(BIN)/pytest $(PARALLEL) -rs -m soak)
 	$(BIN)/python -m tests.search.random_sessions $(or $(ARGS),0 20000)
 	$(BIN)/python -m tests.sessions.random_rigs $(or $(ARGS),0 2000)
 	$(BIN)/python -m tests.client.random_accidents $(or $(ARGS),0 500)

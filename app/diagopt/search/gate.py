@@ -143,7 +143,7 @@ class Gate:
         return None
 
     def _passes(self, point: Point, moves: Array) -> int:
-        """Return how many trials are at the point, or too near it to count as a step."""
-        trials = self._trials
-        offsets = np.abs(trials.positions[: trials.size] - trials.lattice.vector(point))
-        return int(np.sum(offsets.max(axis=1) <= _SAME_STEP * moves.min()))
+        """Return how many of the nearest trials are too near the point to count as a step."""
+        trials, position = self._trials, self._trials.lattice.vector(point)
+        offsets = np.abs(trials.positions[trials.nearest(position, _MOST_PASSES)[0]] - position)
+        return int(np.sum(offsets.max(axis=1, initial=0) <= _SAME_STEP * moves.min()))

@@ -10,6 +10,8 @@ from diagopt.search.lattice import Point
 
 PhaseName = Literal["local", "global"]
 Origin = Literal["vertex", "descent", "model", "user", "replicate", "step"]
+NEVER_WITHDRAWN: tuple[Origin, ...] = "user", "step", "replicate"
+"""Such a point stays out after a safe limit is crossed: the user chose it, or it leads back."""
 Scope = Literal["global", "local"]
 Noise = float | Literal["auto"]
 """A standard deviation, or zero for none."""

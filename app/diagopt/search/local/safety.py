@@ -22,6 +22,7 @@ from scipy.spatial.distance import cdist
 from diagopt.search.arrays import Array, Mask, Rows
 from diagopt.search.local.surrogate import LocalSurrogate
 from diagopt.search.model.surrogate import Regression
+from diagopt.search.records import NEVER_WITHDRAWN
 from diagopt.search.region import Rule
 from diagopt.search.trials import Trials
 
@@ -41,8 +42,6 @@ _RECENT, _CARE, _MOST_CARE = 20, 1.3, 3.0
 _TOWARD_A_CROSSING = 0.4  # A ball reaches at most this share of the way to a trial that crossed.
 _OTHER_LABEL = 1e3  # Nothing is known of another label, so it is this far away.
 
-NEVER_WITHDRAWN = "user", "step", "replicate"  # The user chose these, or they lead back to safety.
-
 
 class _Balls(NamedTuple):
     """The anchors' rows and positions, and their radii by the slopes and by the length of steps."""
@@ -58,6 +57,8 @@ class _Balls(NamedTuple):
 class Safety(Rule):
     def __init__(self, trials: Trials, surrogate: LocalSurrogate) -> None:
         self._trials, self._surrogate, self._limits = trials, surrogate, trials.declared.safe_limits
+        size = math.sqrt(trials.dimension)
+        self._first_step, self._step_limit = _FIRST_STEP * size, _LONGEST_STEP * size
         self._cached: tuple[Rows | None, _Balls | None] = None, None
 
     @property
@@ -70,7 +71,7 @@ class Safety(Rule):
         return self._balls.is_wary
 
     def admits(self, positions: Array) -> Mask:
-        is_safe = np.asarray((self._excesses(positions) <= 1).any(axis=1))
+        is_safe = np.asarray((self._in_radii(positions) <= 1).any(axis=1))
         if not is_safe.any():
             return is_safe
         balls, is_kept = self._balls, np.ones_like(is_safe)
@@ -83,7 +84,7 @@ class Safety(Rule):
             is_kept &= posterior.means + errors <= limit
         if len(balls.rows) <= self._trials.dimension:  # The model can't vouch for any step yet.
             nearest = cdist(positions, balls.centres).min(axis=1)
-            is_kept |= nearest <= _FIRST_STEP * math.sqrt(self._trials.dimension)
+            is_kept |= nearest <= self._first_step
         return is_safe & is_kept
 
     @property
@@ -98,10 +99,9 @@ class Safety(Rule):
         balls = self._balls
         if not len(balls.rows):
             return positions
-        excesses = np.maximum(self._excesses(positions) / 0.999, 1)
-        distances = cdist(positions * self._metric, balls.centres * self._metric)
-        nearest = (distances * (1 - 1 / excesses)).argmin(axis=1)
-        centres, shares = balls.centres[nearest], 1 / excesses[np.arange(len(nearest)), nearest]
+        lengths = np.maximum(self._in_radii(positions) / 0.999, 1)
+        nearest = (self._distances(positions, balls.centres) * (1 - 1 / lengths)).argmin(axis=1)
+        centres, shares = balls.centres[nearest], 1 / lengths[np.arange(len(nearest)), nearest]
         return np.asarray(centres + shares[:, None] * (positions - centres))
 
     def retreat(self, position: Array) -> int | None:
@@ -109,7 +109,7 @@ class Safety(Rule):
         balls = self._balls
         if not len(balls.rows):
             return None
-        distances = cdist(position[None] * self._metric, balls.centres * self._metric)[0]
+        distances = self._distances(position[None], balls.centres)[0]
         return int(balls.rows[(distances - 2 * np.minimum(balls.radii, balls.step)).argmin()])
 
     @cached_property
@@ -136,13 +136,14 @@ class Safety(Rule):
     def _regressions(self) -> list[Regression]:
         return list(filter(None, map(self._surrogate.regression, self._limits)))
 
-    def _excesses(self, positions: Array) -> Array:
+    def _distances(self, a: Array, b: Array) -> Array:
+        return np.asarray(cdist(a * self._metric, b * self._metric))
+
+    def _in_radii(self, positions: Array) -> Array:
         """Return each position's distance from each anchor in its radii, shape (n, anchors)."""
-        balls, metric = self._balls, self._metric
-        per_step = metric / np.maximum(balls.step, self._gaps)
-        by_slopes = cdist(positions * metric, balls.centres * metric) / np.maximum(
-            balls.radii, 1e-12
-        )
+        balls = self._balls
+        per_step = self._metric / np.maximum(balls.step, self._gaps)
+        by_slopes = self._distances(positions, balls.centres) / np.maximum(balls.radii, 1e-12)
         return np.asarray(
             np.maximum(by_slopes, cdist(positions * per_step, balls.centres * per_step))
         )
@@ -151,9 +152,10 @@ class Safety(Rule):
         trials, rows = self._trials, self._surrogate.rows
         positions = trials.actual_positions(rows)
         # A failure or an unread outcome is NaN, and so it counts as a crossing.
-        is_safe = np.asarray((trials.excesses(rows)[:, self._limits] <= 0).all(axis=1))
-        has_crossed = np.asarray((trials.excesses(rows)[:, self._limits] > 0).any(axis=1))
-        distances = cdist(positions * self._metric, positions * self._metric)
+        excesses = trials.excesses(rows)[:, self._limits]
+        is_safe = np.asarray((excesses <= 0).all(axis=1))
+        has_crossed = np.asarray((excesses > 0).any(axis=1))
+        distances = self._distances(positions, positions)
         step = self._longest_step(distances[np.ix_(is_safe, is_safe)])
         radii = _TOWARD_A_CROSSING * distances[:, ~is_safe].min(axis=1, initial=np.inf)
         care = min(_CARE ** int(np.sum(~is_safe[-_RECENT:])), _MOST_CARE)
@@ -173,9 +175,8 @@ class Safety(Rule):
         """Return how long a step may be, from the (m, m) distances among the safe trials."""
         earlier = np.where(np.tri(len(distances), k=-1, dtype=bool), distances, np.inf)
         taken = earlier.min(axis=1, initial=np.inf)[1:]
-        size = math.sqrt(self._trials.dimension)
-        proved = taken[taken <= 1.01 * _LONGEST_STEP * size].max(initial=0)
-        return float(np.clip(_STEP_GROWTH * proved, _FIRST_STEP * size, _LONGEST_STEP * size))
+        proved = taken[taken <= 1.01 * self._step_limit].max(initial=0)
+        return float(np.clip(_STEP_GROWTH * proved, self._first_step, self._step_limit))
 
 
 def _radii(limit: Regression, distances: Array, step: float) -> Array:

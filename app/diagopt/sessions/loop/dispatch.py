@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from diagopt.search import Conditions, Point
-from diagopt.search.local.safety import NEVER_WITHDRAWN
+from diagopt.search.records import NEVER_WITHDRAWN
 from diagopt.sessions.loop.machines import Machine, Setting, place_of
 from diagopt.sessions.loop.results import TICK
 from diagopt.sessions.loop.state import SessionState
