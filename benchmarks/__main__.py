@@ -9,6 +9,7 @@ SUITES = [
     "safety",
     "tuning",
     "lab",
+    "campaigns",
     "insight",
     "typos",
     "fronts",

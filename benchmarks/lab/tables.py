@@ -16,13 +16,17 @@ from scipy.interpolate import RBFInterpolator
 
 Setting = Mapping[str, Any]
 
-_ARCHIVE = zipfile.ZipFile(io.BytesIO(Path(__file__).with_name("tables.zip").read_bytes()))
-INDEX = json.loads(_ARCHIVE.read("index.json"))
+_ARCHIVES = [
+    zipfile.ZipFile(io.BytesIO(Path(__file__).with_name(name).read_bytes()))
+    for name in ("tables.zip", "more.zip")
+]
+INDEX, MORE = (json.loads(archive.read("index.json")) for archive in _ARCHIVES)
 TABLES = [name for name, entry in INDEX.items() if len(entry["objectives"]) == 1]
 
 
 def _rows(file: str) -> list[dict[str, str]]:
-    return list(csv.DictReader(io.StringIO(_ARCHIVE.read(file).decode())))
+    archive = next(archive for archive in _ARCHIVES if file in archive.namelist())
+    return list(csv.DictReader(io.StringIO(archive.read(file).decode())))
 
 
 @cache
@@ -30,7 +34,7 @@ class Table:
     """The true values: looked up, or from a smooth fit where the settings aren't a full grid."""
 
     def __init__(self, name: str, objective: int = 0) -> None:
-        self.entry = entry = INDEX[name]
+        self.entry = entry = INDEX.get(name) or MORE[name]
         repeats = defaultdict(list)
         for row in _rows(f"{name}.csv"):
             repeats[self._key(row)].append(float(row[entry["objectives"][objective]["name"]]))
@@ -44,6 +48,11 @@ class Table:
             epsilon=3,
             smoothing=entry["smoothing"],
         )
+
+    def settings(self) -> list[dict[str, Any]]:
+        """Return those that were measured."""
+        names = [parameter["name"] for parameter in self.entry["parameters"]]
+        return [dict(zip(names, key, strict=True)) for key in self._means]
 
     def true_value(self, setting: Setting) -> float:
         if not self._fit:

@@ -63,6 +63,17 @@ def test_a_resumed_run_begins_where_the_machine_was_moved_by_hand():
     assert max(abs(to - at) for _, at, to in supply.log) <= 0.5
 
 
+def test_a_changed_file_amends_the_session_only_when_asked_to():
+    supply, lab = Supply(a=1.0), diagopt.open()
+    tune(rig(supply, 5), lab)
+    wider, writes = rig(supply, 8, knobs=[{"high": 9}]), len(supply.log)
+    with pytest.raises(TuningError, match=r"'a' is now 0 to 9\. It was 0 to 5\..*--amend"):
+        tune(wider, lab)
+    assert len(supply.log) == writes
+    shown = tune(wider, lab, amend=True).session.info()
+    assert (shown["parameters"][0]["high"], shown["counts"]["completed"]) == (9, 8)
+
+
 def test_a_start_between_levels_is_restored_exactly():
     supply = Supply(a=1.23)
     tuned = tune(rig(supply, knobs=[{"step": 0.1}]), leave="start")

@@ -2,14 +2,12 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Depends, Query, Request, Response
+from fastapi import APIRouter, Body, Query, Request, Response
 
 from diagopt.api import examples
+from diagopt.api.conditions import Fixed
 from diagopt.api.routes import After, Decimal, Index, Limit, SessionId, attachment, new_router
-from diagopt.api.routing import explaining_unreadable
 from diagopt.api.uploads import XLSX
-from diagopt.reading.body import parse_json
-from diagopt.reading.errors import MisfitError
 from diagopt.sessions import Sessions
 from diagopt.sessions.schemas import insight, replies
 from diagopt.sessions.schemas.requests import NewNote, Predict
@@ -20,27 +18,6 @@ Units = Annotated[bool, Query(description="Put each unit after its name in the h
 Hold = Annotated[
     bool, Query(description="Keep the points from other workers, until told or for 30 days.")
 ]
-
-
-def _condition(
-    request: Request,
-    fixed: Annotated[
-        str | None,
-        Query(description='Settings to hold, as `{"humidity": 40}`. `?humidity=40` works too.'),
-    ] = None,
-) -> dict[str, str]:
-    with explaining_unreadable():
-        given = parse_json(fixed) if fixed else {}
-        if not isinstance(given, dict) or not all(
-            type(at) in (int, float, str) for at in given.values()
-        ):
-            raise MisfitError("fixed: it must be a JSON object of settings by name")
-    own = {"fixed", "objective", "across", "up"}
-    named = {name: at for name, at in request.query_params.items() if name not in own}
-    return named | {name: str(at) for name, at in given.items()}
-
-
-Fixed = Annotated[dict[str, float | str], Depends(_condition)]
 
 
 def sheet_routes(sessions: Sessions) -> APIRouter:

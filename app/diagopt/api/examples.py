@@ -58,6 +58,16 @@ TELL = _examples(
         "worker": "rig-1",
     },
 )
+REPEAT = _examples(once_more={})
+AMEND = _examples(
+    a_wider_range={
+        "parameters": [
+            {"name": "tilt", "low": -5, "high": 15, "unit": "mrad"},
+            {"name": "power", "low": 8, "high": 9.8, "step": 0.1, "unit": "W"},
+        ]
+    },
+    a_title={"title": "The green laser, after its repair"},
+)
 RESUME = _examples(with_a_higher_cap={"max_trials": 400})
 RESTORE = _examples(under_its_own_id={})
 LIPSCHITZ = _examples(example=100)

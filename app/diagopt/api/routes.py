@@ -5,18 +5,19 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Body, Path, Query, Response
+from fastapi import APIRouter, Body, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
 from diagopt.api import examples
+from diagopt.api.conditions import FixedAsJson, other_options
 from diagopt.api.problems import documented
 from diagopt.api.routing import AsciiJsonResponse, JsonRoute, without_nulls
 from diagopt.fields import MAX_PAGE, MAX_TRIALS
 from diagopt.sessions import Sessions
 from diagopt.sessions.schemas import replies
-from diagopt.sessions.schemas.new_session import NewSession
-from diagopt.sessions.schemas.requests import Ask, Correct, Release, Restore, Resume, Tell
+from diagopt.sessions.schemas.new_session import Amendment, NewSession
+from diagopt.sessions.schemas.requests import Ask, Correct, Keyed, Release, Restore, Resume, Tell
 from diagopt.sessions.views import export
 
 SessionId = Annotated[str, Path(openapi_examples=examples.PATH_SESSION)]
@@ -138,10 +139,16 @@ def inspection_routes(sessions: Sessions) -> APIRouter:
 
     @router.get("/{session_id}/front", response_model_exclude_none=True)
     def get_front(
-        session_id: SessionId, limit: Limit = MAX_PAGE, after: After = 0
+        session_id: SessionId,
+        request: Request,
+        fixed: FixedAsJson,
+        limit: Limit = MAX_PAGE,
+        after: After = 0,
     ) -> replies.Front:
         """With several objectives: the trials that no other beats, and their hypervolume."""
-        return sessions.front(session_id, after, limit)
+        return sessions.front(
+            session_id, after, limit, fixed, other_options(request, "limit", "after")
+        )
 
     @router.get("/{session_id}/pending")
     def list_pending(
@@ -210,6 +217,31 @@ def control_routes(sessions: Sessions) -> APIRouter:
     ) -> replies.TrialReply:
         """Change a told result at any later time. The old one stays on record."""
         return sessions.correct(session_id, trial_id, body)
+
+    @router.post(
+        "/{session_id}/trials/{trial_id}/repeat",
+        status_code=201,
+        responses={200: {"model": replies.TrialReply, "description": "This repeat waits already"}},
+    )
+    def repeat(
+        session_id: SessionId,
+        trial_id: Annotated[int, Path(ge=1, openapi_examples=examples.PATH_TOLD_TRIAL)],
+        response: Response,
+        body: Annotated[Keyed | None, Body(openapi_examples=examples.REPEAT)] = None,
+    ) -> replies.TrialReply:
+        """Queue a told trial's setting again, as for a confirming run. Safe to repeat."""
+        trial, is_new = sessions.repeat(session_id, trial_id, body or Keyed())
+        response.status_code = 201 if is_new else 200
+        return trial
+
+    @router.post("/{session_id}/amend", response_model_exclude_none=True)
+    def amend(
+        session_id: SessionId,
+        body: Annotated[Amendment, Body(openapi_examples=examples.AMEND)],
+        dry_run: Annotated[bool, Query(description="Show the changes; store nothing.")] = False,
+    ) -> replies.Amended:
+        """Change the definition in place. Every trial keeps its id and result. Safe to repeat."""
+        return sessions.amend(session_id, body, dry_run)
 
     @router.post("/{session_id}/pause", response_model_exclude_none=True)
     def pause(session_id: SessionId) -> replies.SessionReply:

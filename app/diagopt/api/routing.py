@@ -94,9 +94,10 @@ class JsonRoute(APIRoute):
             return handle
         body_type: Any = self.body_field.field_info.annotation
         shape = Shape(TypeAdapter(body_type).json_schema())
+        options = {option.name for option in self.dependant.query_params}
 
         async def handle_loosely(request: Request) -> Response:
-            if request.scope["query_string"]:
+            if request.scope["query_string"] and request.query_params.keys() - options:
                 raise HttpError(422, "invalid_request", "Send fields in the body, not in the URL.")
             with explaining_unreadable():
                 data = shape.fit(parse(await read_body(request, MAX_BODY_BYTES), charset(request)))

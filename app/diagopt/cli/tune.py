@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from enum import StrEnum
 from io import TextIOWrapper
 from pathlib import Path
@@ -35,6 +35,10 @@ def tune(
             help="Where the machine is left. By default the best, or after Ctrl-C the start."
         ),
     ] = None,
+    amend: Annotated[
+        bool,
+        typer.Option("--amend", help="Carry on though the file has changed since the last run."),
+    ] = False,
     dashboard: Annotated[
         bool, typer.Option("--dashboard", help="Serve the dashboard while it runs.")
     ] = False,
@@ -70,7 +74,11 @@ def tune(
         client = stack.enter_context(
             _local(store, spool) if store else Client(url or "", token, spool=spool)
         )
-        print(tuning.tune(rig, client, leave=leave.value if leave else None, patience=patience))
+        print(
+            tuning.tune(
+                rig, client, leave=leave.value if leave else None, patience=patience, amend=amend
+            )
+        )
         if store and "://" not in store:
             print(f'\nFor the plots: diagopt serve --database "{store}"')
 
@@ -85,7 +93,8 @@ def running() -> Iterator[None]:
 
     on_interrupt(signal.default_int_handler)
     if isinstance(sys.stdout, TextIOWrapper):  # Not every console has Ω or ±.
-        sys.stdout.reconfigure(errors="replace")
+        with suppress(OSError):
+            sys.stdout.reconfigure(errors="replace")
     logging.basicConfig(format="%(message)s")  # tqdm redirects only a handler that exists
     try:
         with one_thread(), logging_redirect_tqdm():

@@ -31,13 +31,17 @@ class Outbox:
         self._connection, self._spool = connection, spool
         self._measured_at = datetime.min.replace(tzinfo=UTC)
         self._id, self._path = shown["id"], f"/sessions/{shown['id']}"
-        self._limited = {limit["outcome"] for limit in shown["constraints"] if "outcome" in limit}
-        self._limited |= {objective["name"] for objective in shown.get("objectives", [])}
+        self.notice(shown)
         self._guard = {"key": shown["key"]} if "key" in shown else {}
         # An older server gives no key, and may be upgraded while a result waits.
         stand_in = hashlib.sha256(f"{self._id} {shown['created_at']}".encode()).hexdigest()[:32]
         self._key = shown.get("key", stand_in)
         self._keys = {self._key, stand_in}
+
+    def notice(self, shown: dict[str, Any]) -> None:
+        """Take note of the outcomes that the session's present definition needs."""
+        self._limited = {limit["outcome"] for limit in shown["constraints"] if "outcome" in limit}
+        self._limited |= {objective["name"] for objective in shown.get("objectives", [])}
 
     def record(self, readings: Sequence[Reading], worker: str) -> list[Measurement]:
         """Put results on the disk. A Ctrl-C takes effect once all of them are there."""
@@ -173,7 +177,7 @@ class Outbox:
         """A database that was restored from a backup may have given its id to another setting."""
         page = f"{self._path}/trials?after={result.trial - 1}&limit=1"
         for trial in self._connection.request("GET", page)["trials"]:
-            if not result.parameters or result.parameters == trial["parameters"]:
+            if (result.parameters or {}).items() <= trial["parameters"].items():  # Some may be new.
                 return dict(trial)
             detail = f"Trial {result.trial} is now another setting, {trial['parameters']}."
             raise ServiceError(409, "other_setting", detail)

@@ -51,7 +51,7 @@ class Session:
         self._asks = 0
         self._connection, self._path = connection, f"/sessions/{self.id}"
         self._lease_seconds: float = shown["lease_seconds"]
-        self._objectives = {objective["name"] for objective in shown.get("objectives", [])}
+        self._objectives = _objective_names(shown)
         self._held: dict[int, dict[str, Any]] = {}  # each trial's parameters
         self._outbox = Outbox(connection, spool or Spool(False), shown)
         self._outbox.send_left_over()
@@ -209,6 +209,23 @@ class Session:
         }
         self._post(f"trials/{_id(trial)}/correct", None, reason=reason, outcomes=outcomes, **change)
 
+    def repeat(self, trial: Trial | int) -> Trial:
+        """Queue a told trial's setting again, and return the new trial. It is asked next."""
+        queued = self._post(f"trials/{_id(trial)}/repeat")
+        return Trial(queued["id"], queued["x"], queued["parameters"])
+
+    def amend(self, *, dry_run: bool = False, **fields: Any) -> dict[str, Any]:
+        """Replace these fields of the definition, and return the session with its `changes`.
+
+        Every trial is kept. `loosen=True` allows a limit to be removed. A `dry_run` stores nothing.
+        """
+        shown = dict(self._post("amend?dry_run=true" if dry_run else "amend", None, **fields))
+        if not dry_run:
+            self._lease_seconds = shown["lease_seconds"]
+            self._objectives = _objective_names(shown)
+            self._outbox.notice(shown)
+        return shown
+
     def add_trials(
         self, source: str | os.PathLike[str] | Iterable[Mapping[str, Any]], **hints: str | bool
     ) -> dict[str, Any]:
@@ -252,8 +269,8 @@ class Session:
 
         With `fixed` settings, such as a context, its `best` is the best setting under them.
         """
-        query = {"objective": objective, "fixed": fixed and json.dumps(plain(fixed))}
-        return dict(self._get("insight", **{name: part for name, part in query.items() if part}))
+        query = _condition(fixed) | ({"objective": objective} if objective else {})
+        return dict(self._get("insight", **query))
 
     def pause(self) -> None:
         self._connection.request("POST", f"{self._path}/pause", {})
@@ -271,9 +288,9 @@ class Session:
     def best(self) -> Best | None:
         return best_in(self.info())
 
-    def front(self) -> list[Best]:
-        """With several objectives: the trials that no other beats."""
-        return [as_best(trial) for trial in self._listed("front", "trials")]
+    def front(self, fixed: Mapping[str, Any] | None = None) -> list[Best]:
+        """With several objectives: the trials that no other beats, of those at `fixed` settings."""
+        return [as_best(trial) for trial in self._listed("front", "trials", **_condition(fixed))]
 
     def hypervolume(self) -> float:
         return float(self._get("front", limit=1)["hypervolume"])
@@ -343,10 +360,12 @@ class Session:
             self._held.pop(result.trial, None)
         return self._outbox.send(results, patience)
 
-    def _listed(self, route: str, entries: str | None = None) -> Iterator[dict[str, Any]]:
+    def _listed(
+        self, route: str, entries: str | None = None, **query: str
+    ) -> Iterator[dict[str, Any]]:
         after = 0
         while after is not None:
-            page = self._get(route, after=after)
+            page = self._get(route, after=after, **query)
             yield from page[entries or route]
             after = page.get("next_after")
 
@@ -357,6 +376,14 @@ class Session:
         """With the key, so that nothing reaches a later session of the same id."""
         guard = {"key": self.key} if self.key else {}
         return self._connection.request("POST", f"{self._path}/{route}", body | guard, patience)
+
+
+def _objective_names(shown: dict[str, Any]) -> set[str]:
+    return {objective["name"] for objective in shown.get("objectives", [])}
+
+
+def _condition(fixed: Mapping[str, Any] | None) -> dict[str, str]:
+    return {"fixed": json.dumps(plain(fixed))} if fixed else {}
 
 
 def _unique_name() -> str:

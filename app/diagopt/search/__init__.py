@@ -10,7 +10,7 @@ from diagopt.search.diagonal.algorithm import DiagonalSearch
 from diagopt.search.front.search import FrontSearch
 from diagopt.search.hybrid import HybridSearch
 from diagopt.search.lattice import Axis, LabelAxis, Lattice, LogAxis, Point
-from diagopt.search.records import Detail, Goal, Noise, Origin, Proposal, Reading, Scope
+from diagopt.search.records import Detail, Goal, Noise, Origin, Proposal, Reading, Relative, Scope
 from diagopt.search.sharing import SharingSearch
 from diagopt.search.sites import FAILED
 from diagopt.search.window import Conditions, Window
@@ -36,6 +36,7 @@ __all__ = [
     "Point",
     "Proposal",
     "Reading",
+    "Relative",
     "Scope",
     "Search",
     "SharingSearch",

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from diagopt.search.arrays import Array
+from diagopt.search.arrays import Array, Rows
 from diagopt.search.lattice import Lattice, Point
 from diagopt.search.partition.boxes import Partition
 from diagopt.search.records import (
@@ -87,9 +87,12 @@ class Search(ABC):
     def describe(self, trial: int, detail: Detail) -> None:  # noqa: B027 (not all can use it)
         """Take note of what else is known of a trial. Call it before the value is recorded."""
 
-    def add(self, point: Point) -> Proposal:
-        """Start a trial at the user's own point, and return it."""
+    def add(self, point: Point, origin: Origin = "user") -> Proposal:
+        """Start a trial at a point that the user has chosen, and return it."""
         raise ValueError("this strategy asks only its own points")
+
+    def review(self) -> None:  # noqa: B027 (the published method never begins anew)
+        """Take all trials so far as earlier data, at the beginning of a search."""
 
     def run_out(self) -> None:  # noqa: B027 (the published method never runs out early)
         """Take note that nothing untried can be reached, under any conditions to come."""
@@ -100,6 +103,10 @@ class Search(ABC):
 
     def front(self) -> tuple[ParetoFront, ParetoFront | None] | None:
         """Return the Pareto front and the compromise on it, or None for a single value."""
+        return None
+
+    def front_among(self, rows: Rows) -> ParetoFront | None:
+        """Return the Pareto front of the readings in some rows, or None for a single value."""
         return None
 
     def reference(self) -> Array:

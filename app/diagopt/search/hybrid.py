@@ -11,7 +11,7 @@ from diagopt.search.model import estimates
 from diagopt.search.model.improvement import ExpectedImprovement
 from diagopt.search.model.proposer import Model
 from diagopt.search.model.surrogate import Surrogate
-from diagopt.search.records import Declared, Estimate, Noise, PhaseName, Scope
+from diagopt.search.records import Declared, Estimate, Noise, PhaseName, Relative, Scope
 from diagopt.search.schedule import Schedule
 from diagopt.search.sharing import SharingSearch
 
@@ -29,12 +29,24 @@ class HybridSearch(SharingSearch):
         scope: Scope = "global",
         safe_limits: Sequence[int] = (),
         drift: bool = False,
+        relatives: Sequence[Relative] = (),
+        inherited: int = 0,
     ) -> None:
         """`constraint_count` is how many excesses come with each value."""
         limit_noises = limit_noises or [0.0] * constraint_count
         noise = noise or ("auto" if drift else 0.0)  # Drift makes even exact readings differ.
         is_local = scope == "local" or drift or bool(safe_limits)
-        declared = Declared(noise, tolerance, limit_noises, (), is_local, list(safe_limits), drift)
+        declared = Declared(
+            noise,
+            tolerance,
+            limit_noises,
+            (),
+            is_local,
+            list(safe_limits),
+            drift,
+            relatives,
+            inherited,
+        )
         super().__init__(lattice, epsilon, declared)
         trials, self._descents = self._trials, Descents(self._trials)
         self._model = model = Model(trials, Surrogate(trials), ExpectedImprovement.of)
@@ -53,7 +65,8 @@ class HybridSearch(SharingSearch):
 
     @property
     def optima(self) -> list[int]:
-        return self._descents.optima or [row + 1 for row in self._region.progress.optima]
+        rows = self._region.progress.optima
+        return self._descents.optima or [r + 1 for r in rows if not self._trials.is_outside[r]]
 
     @property
     def noise_estimate(self) -> float | None:

@@ -101,8 +101,11 @@ class Lattice:
         region: Region | None = None,
         context_axes: Sequence[int] = (),
         rules: Sequence[Rule] = (),
+        former_axes: Sequence[Axis] = (),
     ) -> None:
         self.axes = tuple(axes)
+        self.former_axes = former_axes
+        """The parameters that earlier trials varied, and that are constants now."""
         self.region, self.rules = region, rules
         self.context_axes = list(context_axes)
         """The axes that are observed, not chosen."""

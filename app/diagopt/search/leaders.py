@@ -26,6 +26,7 @@ _SURVEY, _SURVEY_SPAN = 5, 0.5
 _LEAD = 0.5  # A start is special if it beats them all by this share of their own spread.
 _EARLY = 60  # For so many trials the two models take turns. Later the global one gets one in three.
 _BATCH_FILLING = 100  # For so many trials the model fills the batches of an exact function.
+_GUIDED = 10  # For so many trials the model leads if there are related campaigns, which it knows.
 _POLISH_AFTER = 30  # After so many trials, every other one refines an exact value to match.
 
 
@@ -66,8 +67,9 @@ class Leaders:
         is_near = trials.size and (declared.is_local or allowed.reach is not allowed)
         if self._region.needs_replicate:
             return [self._region]
-        if not trials.new_own_trials and not is_near:
-            return [refiner]  # The descents begin with the centre.
+        is_guided = declared.relatives and count < _GUIDED
+        if (is_guided or not trials.new_own_trials) and not is_near:
+            return [self._model, refiner] if is_guided else [refiner]  # Descents begin centrally.
         if len(trials.lattice.number_axes) >= _TOO_MANY and count < max(
             _EARLY, 2 * trials.dimension
         ):

@@ -53,6 +53,8 @@ class Merit(NamedTuple):
 
     def __call__(self, site: Site) -> float:
         assert site.reading is not None
+        if site.is_outside:
+            return FAILED
         if site.is_feasible or site.reading == FAILED:
             return site.reading
         base = 0.0 if self.ceiling is None else max(site.reading, self.ceiling)

@@ -53,6 +53,22 @@ class Detail(NamedTuple):
     """One for each goal; NaN if it was not read. The other fields describe the first goal."""
     told_at: float = 0.0
     """Any number that grows in the order of telling. Only a drifting session needs it."""
+    former: tuple[float, ...] = ()
+    """Its settings on the lattice's former axes. Zero is the present constant."""
+    is_blank: bool = False
+    """It says nothing of the present objective or space. Its value must be `FAILED`."""
+
+
+class Relative(NamedTuple):
+    """A related campaign's m results for one objective, signed so that lower is better."""
+
+    goal: int
+    """The index of this session's objective that they are for."""
+    axes: list[int]
+    """The axes that both campaigns have."""
+    positions: Array
+    """The shape is (m, axes). They may lie beyond the unit cube, and so may labels."""
+    values: Array
 
 
 class Goal(NamedTuple):
@@ -79,6 +95,9 @@ class Declared(NamedTuple):
     """The indices of the measured limits that no trial should cross."""
     drifts: bool = False
     """Whether the black box changes by itself."""
+    relatives: Sequence[Relative] = ()
+    inherited: int = 0
+    """How many trials are from before the last amendment that began the search anew."""
 
     @property
     def has_noise(self) -> bool:

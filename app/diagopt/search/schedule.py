@@ -63,6 +63,8 @@ class Schedule:
         if allowed.is_restricted and allowed.window.low == allowed.window.high:
             yield "fixed", (Offer(point, "user") for point in allowed.untried())
             return
+        if not self._trials.dimension:  # All parameters are constant.
+            yield "untried", _untried(allowed)
         yield "gate", self.gate.aims(allowed.conditions)
         if not is_local:
             yield from self._due_vertices(allowed, leaders)

@@ -51,8 +51,12 @@ class SharingSearch(Search):
         self._trials.describe(self.sites[trial].row, detail)
         self._estimate = []
 
-    def add(self, point: Point) -> Proposal:
-        return self._take_up(Offer(point, "user"))
+    def add(self, point: Point, origin: Origin = "user") -> Proposal:
+        return self._take_up(Offer(point, origin))
+
+    def review(self) -> None:
+        for row in range(self._trials.size):
+            self._announce(row, "user")
 
     def propose(self, conditions: Conditions | None = None) -> Proposal | None:
         if self.exhausted:
@@ -120,9 +124,12 @@ class SharingSearch(Search):
         row, proposal = self._trials.size, self._start_trial(offer.point, offer.origin)
         if offer.beside is not None:
             self._trials.probes[row] = offer.beside
-        for proposer in self._schedule.proposers:
-            self._attempt(proposer.name, partial(proposer.notice, row, offer.origin))
+        self._announce(row, offer.origin)
         return proposal
+
+    def _announce(self, row: int, origin: Origin) -> None:
+        for proposer in self._schedule.proposers if not self._trials.is_outside[row] else ():
+            self._attempt(proposer.name, partial(proposer.notice, row, origin))
 
     def _start_trial(self, point: Point, origin: Origin) -> Proposal:
         self._trials.add(point, origin)
@@ -145,5 +152,5 @@ class SharingSearch(Search):
         row, trials = self.sites[trial].row, self._trials
         # A probe's pair shows nothing once either of its values is corrected.
         trials.probes = {a: b for a, b in trials.probes.items() if row not in (a, b)}
-        for proposer in self._schedule.proposers:
+        for proposer in self._schedule.proposers if not trials.is_outside[row] else ():
             proposer.reconsider(row)

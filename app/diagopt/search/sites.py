@@ -25,6 +25,8 @@ class Site:
     """The deepest group of a box whose diagonal ends here, or -1 if this is no vertex."""
     waiting_boxes: list[int] = field(default_factory=list)
     """The boxes that can't be ranked until this site has a value."""
+    is_outside: bool = False
+    """The trial lies outside the space. `point` is only the nearest, and stays untried."""
 
     @property
     def row(self) -> int:
@@ -46,18 +48,23 @@ class Site:
 
     @property
     def is_feasible(self) -> bool:
-        return self.reading not in (None, FAILED) and all(excess <= 0 for excess in self.excess)
+        has_value = self.reading not in (None, FAILED) and not self.is_outside
+        return has_value and all(excess <= 0 for excess in self.excess)
 
     @property
     def is_ruled_out(self) -> bool:
         """Whether it failed or broke a limit. With an unread outcome it may be neither."""
-        return self.reading == FAILED or any(excess > 0 for excess in self.excess)
+        return (
+            self.is_outside or self.reading == FAILED or any(excess > 0 for excess in self.excess)
+        )
 
 
 class Sites:
     def __init__(self) -> None:
         self._by_point: dict[Point, Site] = {}
         self.trials: list[Site] = []
+        self.outside: set[int] = set()
+        """The trials that lie outside the space. Each is entered here before it is started."""
         self.pending = 0
         self.points_tried = 0
         self.best: Site | None = None
@@ -82,8 +89,9 @@ class Sites:
 
     def start_trial(self, point: Point) -> Site:
         """Make the point the next trial, and return its site."""
-        site = self.at(point)
-        if site.trial:
+        if len(self.trials) + 1 in self.outside:
+            site = Site(point, is_outside=True)
+        elif (site := self.at(point)).trial:
             site = Site(point)  # This is a replicate. `find` still returns the first trial here.
         else:
             self.points_tried += 1

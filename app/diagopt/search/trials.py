@@ -17,6 +17,8 @@ from diagopt.search.records import Declared, Detail, Origin
 from diagopt.search.sites import FAILED, Site, Sites
 
 SAME_POINT = 1e-10  # Points moved onto a constraint differ this much by rounding alone.
+# A trial outside the space has a position below this, so that it is nobody's neighbour.
+_NOWHERE = -1e4
 FAR_OFF = 0.05  # A trial whose actual setting differs by this share of a range has missed it.
 
 
@@ -27,10 +29,12 @@ class Trials:
         self.dimension = lattice.dimension
         self.size = 0
         self.positions: Array = np.empty((64, self.dimension))
+        self._actual: Array = np.empty((64, self.dimension))
+        self.is_outside: Mask = np.empty(64, dtype=bool)
         self.values: Array = np.empty(64)
         """The merits that rank the trials: NaN while one is pending, and infinite if it failed."""
         self.readings: Array = np.empty(64)
-        """The values as told, whatever constraints they violate."""
+        """The values as told, whatever constraints they violate. A blank trial has NaN."""
         self.scores: Array = np.empty((64, len(declared.goals)))
         """A column for each of several objectives, with NaN where it wasn't read."""
         self.times: Array = np.zeros(64)
@@ -85,18 +89,23 @@ class Trials:
     def add(self, point: Point, origin: Origin) -> None:
         if self.size == len(self.values):
             self.positions = np.concatenate([self.positions, self.positions])
+            self._actual = np.concatenate([self._actual, self._actual])
+            self.is_outside = np.tile(self.is_outside, 2)
             self.values, self.readings = np.tile(self.values, 2), np.tile(self.readings, 2)
             self._keeps_limits = np.tile(self._keeps_limits, 2)
             self.times = np.append(self.times, 0 * self.times)
             self.scores = np.concatenate([self.scores, self.scores])
-        self.positions[self.size] = self.lattice.position(point)
+        self.positions[self.size] = self._actual[self.size] = self.lattice.position(point)
+        self.is_outside[self.size] = is_outside = self.size + 1 in self.sites.outside
+        if is_outside:
+            self.positions[self.size] = _NOWHERE - self.size
         self.values[self.size] = self.readings[self.size] = self.scores[self.size] = np.nan
         self._keeps_limits[self.size] = False
         self.origins.append(origin)
         self.pending[self.size] = None
         self.own_trials += origin != "user"
         self.given += not self.own_trials
-        if self.row_at(point) is not None:
+        if not is_outside and self.row_at(point) is not None:
             self._replicates[point] += 1
         self._own_replicates += origin == "replicate"
         self.model_trials += origin == "model"
@@ -116,7 +125,10 @@ class Trials:
         self.corrections += row not in self.pending
         self.version += 1
         self.missed.discard(row)
-        if detail.position:
+        self._actual[row] = detail.position or self.lattice.position(self.point(row))
+        if row not in self.pending and self.sites.trials[row].reading == FAILED:
+            self.readings[row] = np.nan if detail.is_blank else FAILED
+        if detail.position and not self.is_outside[row]:
             offsets = np.delete(detail.position - self.positions[row], self.lattice.context_axes)
             if np.abs(offsets).max(initial=0) > FAR_OFF:
                 self.missed.add(row)
@@ -128,7 +140,10 @@ class Trials:
             del self.pending[site.row]
             self.arrivals.append(site.row)
         self.values[site.row], self.readings[site.row] = site.value, site.reading
-        self._keeps_limits[site.row] = site.reading == FAILED or site.is_feasible
+        has_failed = site.reading == FAILED and not site.is_outside
+        self._keeps_limits[site.row] = has_failed or site.is_feasible
+        if site.row in self.details and self.details[site.row].is_blank:
+            self.readings[site.row] = np.nan
         self.version += 1
 
     def rank_afresh(self) -> None:
@@ -150,11 +165,19 @@ class Trials:
 
     def actual_positions(self, rows: Rows) -> Array:
         """Return where the trials were really measured, shape (m, d)."""
-        positions = self.positions[rows]
-        for index, row in enumerate(rows.tolist()):
-            if row in self.details and (actual := self.details[row].position):
-                positions[index] = actual
-        return positions
+        return self._actual[rows]
+
+    def asked_positions(self, rows: Rows) -> Array:
+        """Return the trials' positions, shape (m, d), also of those outside the space."""
+        if not self.sites.outside:
+            return self.positions[rows]
+        return np.where(self.is_outside[rows, None], self._actual[rows], self.positions[rows])
+
+    def former_settings(self, rows: Rows) -> Array:
+        """Return the trials' `Detail.former`, shape (m, former axes)."""
+        none = (0.0,) * len(self.lattice.former_axes)
+        found = [self.details.get(row, Detail()).former or none for row in rows.tolist() if none]
+        return np.array(found).reshape(len(rows), len(none))
 
     def precisions(self, rows: Rows) -> tuple[Array, Array]:
         """Return each value's told standard error or NaN, and its number of readings, both (m,)."""

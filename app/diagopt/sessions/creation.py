@@ -4,10 +4,9 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from pydantic import ValidationError
-
-from diagopt.sessions import trash
-from diagopt.sessions.errors import ConflictError, InvalidError
+from diagopt.sessions import related, trash
+from diagopt.sessions.editions import Attachments, Editions
+from diagopt.sessions.errors import ConflictError, RefusalError, as_invalid
 from diagopt.sessions.imports.dropped_limits import limits_dropped
 from diagopt.sessions.imports.inheriting import inherited
 from diagopt.sessions.imports.intake import Intake
@@ -20,39 +19,79 @@ from diagopt.sessions.schemas.new_session import NewSession
 from diagopt.sessions.schemas.replies import Caution
 from diagopt.storage import Database, SessionRecord, Transaction
 
+_REMEMBERED: Any = {
+    "optional_outcomes": True,
+    "parameters": {"__all__": {"so_far", "former_choices"}},
+}
+
 
 def create(database: Database, session_id: str, request: NewSession) -> tuple[bool, list[Caution]]:
     """Returns whether it is new, and the warnings, which a repeated request gets too."""
     with database.read() as transaction:
-        existing = transaction.session(session_id)
-        # The session that it began from may be gone by now, so an existing one stands in.
-        source = (existing or find(transaction, request.source)) if request.source else None
-        state = _new_state(request, definition_of(source) if source else None)
-        cautions = _cautions(transaction, state.definition)
-        if source and not existing:
-            trials = transaction.trials(source, 0, source.trial_count)
-            rows = inherited(definition_of(source), state.definition, trials)
+        if existing := transaction.session(session_id):
+            return False, _as_it_exists(transaction, existing, request)
+        source = find(transaction, request.source) if request.source else None
+        attachments = Attachments(transaction)
+        editions = _new_editions(transaction, request, attachments)
+        state, cautions = editions.new_state(), _cautions(transaction, editions)
+        if source:
+            earlier = Editions.of(transaction, source)
+            trials = earlier.updated(transaction.trials(source, 0, source.trial_count))
+            rows = inherited(earlier.present, state.definition, trials)
             Intake(state, locate(state.definition, state.space, rows)).apply()
-    if existing := existing or _publish(database, state, session_id):
-        _require_same(existing, state.definition)
-    return existing is None, cautions
+    loaded = Loaded.begin(database, state, editions)
+    attachments.write(database, loaded.record)
+    if rival := _publish(database, loaded, session_id):
+        with database.read() as transaction:
+            return False, _as_it_exists(transaction, rival, request)
+    return True, cautions
 
 
 def check(database: Database, request: NewSession) -> list[Caution]:
     """The warnings that creating it would give."""
     with database.read() as transaction:
-        source = definition_of(find(transaction, request.source)) if request.source else None
-        return _cautions(transaction, _new_state(request, source).definition)
+        return _cautions(transaction, _new_editions(transaction, request, Attachments(transaction)))
 
 
-def _cautions(transaction: Transaction, definition: Definition) -> list[Caution]:
-    source = transaction.session(definition.source) if definition.source else None
-    return limits_dropped(definition_of(source), definition) if source else []
+def _new_editions(
+    transaction: Transaction, request: NewSession, attachments: Attachments
+) -> Editions:
+    source = definition_of(find(transaction, request.source)) if request.source else None
+    with as_invalid():
+        definition = request.definition(source)
+        SessionState(definition)  # It checks the space and the start.
+    attached = {"related": related.attach(transaction, definition, attachments, {})}
+    return Editions(definition.model_dump(), [], attached, attachments)
 
 
-def _publish(database: Database, state: SessionState, session_id: str) -> SessionRecord | None:
+def _as_it_exists(
+    transaction: Transaction, record: SessionRecord, request: NewSession
+) -> list[Caution]:
+    """Refuse the request unless the session has had its definition at some time."""
+    editions, refusals = Editions.of(transaction, record), list[RefusalError]()
+    caps = {record.progress["max_trials"], *(edition.max_trials for edition in editions.all)}
+    for edition in reversed(editions.all):
+        try:
+            with as_invalid():
+                # The session that it began from may be gone by now, so this one stands in.
+                sent = request.definition(edition if request.source else None)
+            _require_same(record.id, edition, sent, caps)
+        except RefusalError as refusal:
+            refusals.append(refusal)
+        else:
+            return _cautions(transaction, editions)
+    raise refusals[0]
+
+
+def _cautions(transaction: Transaction, editions: Editions) -> list[Caution]:
+    first = editions.all[0]
+    source = transaction.session(first.source) if first.source else None
+    dropped = limits_dropped(definition_of(source), first) if source else []
+    return dropped + related.cautions(editions)
+
+
+def _publish(database: Database, loaded: Loaded, session_id: str) -> SessionRecord | None:
     """Store a new session, and only then show it. Returns the rival that took its id first."""
-    loaded = Loaded.begin(database, state)
     loaded.save(database)
     with database.write() as transaction:
         transaction.reserve(session_id)
@@ -63,23 +102,16 @@ def _publish(database: Database, state: SessionState, session_id: str) -> Sessio
     return rival
 
 
-def _new_state(request: NewSession, source: Definition | None) -> SessionState:
-    try:
-        return SessionState(request.definition(source))
-    except ValueError as error:
-        cause = error.errors()[0]["msg"] if isinstance(error, ValidationError) else str(error)
-        raise InvalidError("invalid_request", f"{cause.removeprefix('Value error, ')}.") from error
-
-
-def _require_same(record: SessionRecord, sent: Definition) -> None:
-    stored = definition_of(record)
-    if sent.max_trials != stored.max_trials:  # both the first cap and today's are the same session
-        stored.max_trials = record.progress["max_trials"]
-    if differences := list(_differences("", stored.model_dump(), sent.model_dump())):
+def _require_same(session_id: str, stored: Definition, sent: Definition, caps: set[int]) -> None:
+    """`caps` are the values of `max_trials` that the session has had."""
+    fields = [one.model_dump(exclude=_REMEMBERED) for one in (stored, sent)]
+    if sent.max_trials in caps:
+        fields[0]["max_trials"] = sent.max_trials
+    if differences := list(_differences("", *fields)):
         raise ConflictError(
             "definition_conflict",
-            f"Session '{record.id}' exists with another definition: {'; '.join(differences[:5])}. "
-            "Choose another id, or raise max_trials through resume.",
+            f"Session '{session_id}' exists with another definition: {'; '.join(differences[:5])}. "
+            "Choose another id, amend it, or raise max_trials through resume.",
         )
 
 

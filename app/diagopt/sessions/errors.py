@@ -1,6 +1,10 @@
 """Requests that the rules refuse. Each is raised before anything has changed."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import ClassVar
+
+from pydantic import ValidationError
 
 
 class RefusalError(Exception):
@@ -25,3 +29,13 @@ class ConflictError(RefusalError):
 
 class InvalidError(RefusalError):
     status = 422
+
+
+@contextmanager
+def as_invalid() -> Iterator[None]:
+    """Refuse the request if a check of its definition raises ValueError."""
+    try:
+        yield
+    except ValueError as error:
+        cause = error.errors()[0]["msg"] if isinstance(error, ValidationError) else str(error)
+        raise InvalidError("invalid_request", f"{cause.removeprefix('Value error, ')}.") from error

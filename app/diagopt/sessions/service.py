@@ -3,27 +3,31 @@
 import logging
 import secrets
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar
 
-from diagopt.sessions import creation, notes, trash
+from diagopt.sessions import amending, creation, notes, trash
+from diagopt.sessions.editions import Editions
+from diagopt.sessions.errors import ConflictError
 from diagopt.sessions.imports import by_id, comments
 from diagopt.sessions.imports.intake import Intake
 from diagopt.sessions.imports.locating import NumberedRow, Upload, locate
 from diagopt.sessions.keeping.loaded import Loaded
 from diagopt.sessions.keeping.store import Store
-from diagopt.sessions.lookup import definition_of, find
+from diagopt.sessions.lookup import find
 from diagopt.sessions.loop import results, rules
 from diagopt.sessions.loop.state import SessionState
 from diagopt.sessions.schemas import replies
 from diagopt.sessions.schemas.definition import Definition, SomeSettings
 from diagopt.sessions.schemas.imports import Imported
 from diagopt.sessions.schemas.insight import Insight, Predictions, Surface
-from diagopt.sessions.schemas.new_session import NewSession
+from diagopt.sessions.schemas.new_session import Amendment, NewSession
 from diagopt.sessions.schemas.replies import SessionReply, TrialReply, TurnReply
 from diagopt.sessions.schemas.requests import (
     Ask,
     Correct,
+    Keyed,
     NewNote,
     Predict,
     Release,
@@ -36,12 +40,15 @@ from diagopt.sessions.understanding import answers
 from diagopt.sessions.understanding.studies import Studies
 from diagopt.sessions.views import front, geometry, history, lists
 from diagopt.sessions.views.worklist import Worklist
-from diagopt.space import Space
 from diagopt.storage import Database, TrialRecord
 
 Shown = TypeVar("Shown")
 
 _log = logging.getLogger("diagopt")
+
+
+class _AmendedError(ConflictError):
+    """Rows were placed in a space that the session no longer has."""
 
 
 class Sessions:
@@ -59,6 +66,31 @@ class Sessions:
 
     def check(self, request: NewSession) -> replies.Checked:
         return replies.Checked(warnings=creation.check(self._database, request))
+
+    def amend(self, session_id: str, request: Amendment, dry_run: bool = False) -> replies.Amended:
+        def planned(loaded: Loaded) -> tuple[amending.Plan | None, replies.Amended]:
+            with self._database.read() as transaction:
+                plan = amending.plan(transaction, loaded.record, loaded.state, request)
+                record, editions = (plan.record, plan.editions) if plan else (loaded.record, None)
+                shown = dict(lists.describe(transaction, record, editions))
+            shown["warnings"] = (plan and plan.cautions) or None
+            return plan, replies.Amended.model_construct(
+                **shown, changes=plan.changes if plan else []
+            )
+
+        def act(loaded: Loaded, _: float) -> replies.Amended:
+            plan, reply = planned(loaded)
+            if plan:
+                plan.attachments.write(self._database, loaded.record)
+                loaded.amend(plan.record, plan.editions, plan.state)
+            return reply
+
+        if dry_run:
+            with self._store.looking(session_id, request.key) as loaded:
+                return planned(loaded)[1]
+        reply = self._store.change(session_id, request.key, act)
+        _log.info("Session %s is amended, with %d changes.", session_id, len(reply.changes))
+        return reply
 
     def add_trials(
         self, session_id: str, read: Callable[[Definition], list[NumberedRow]], **options: bool
@@ -79,21 +111,39 @@ class Sessions:
 
         It runs before any lock is taken, since a file takes a while.
         """
-        database, record = self._database, self._show(find, session_id)
-        definition = definition_of(record)
-        space = Space(definition.parameters, definition.constraints, is_stored=True)
+        while True:
+            with suppress(_AmendedError):  # The rows are read again, for the new definition.
+                return self._upload(session_id, read, dry_run, to_levels, is_exact)
+
+    def _upload(
+        self,
+        session_id: str,
+        read: Callable[[Definition, str], Upload],
+        dry_run: bool,
+        to_levels: bool,
+        is_exact: bool,
+    ) -> Imported:
+        with (database := self._database).read() as transaction:
+            record = find(transaction, session_id)
+            editions = Editions.of(transaction, record)
+            definition, space = editions.present, editions.space
         upload = read(definition, record.uid)
-        whole = by_id.with_settings(database, record, definition, upload.rows)
+        whole = by_id.with_settings(database, record, editions, upload.rows)
         rows = locate(definition, space, whole, to_levels, is_exact)
 
+        def taking_in(loaded: Loaded, now: float = 0.0) -> Intake:
+            if len(loaded.record.amendments) != len(record.amendments):
+                raise _AmendedError("amended", "The session was amended meanwhile.")
+            return Intake(loaded.state, rows, now)
+
         def act(loaded: Loaded, now: float) -> tuple[Imported, dict[int, int]]:
-            intake = Intake(loaded.state, rows, now)
+            intake = taking_in(loaded, now)
             intake.apply(partial(self._trial, loaded))
             return intake.reply(), intake.trials
 
         if dry_run:
-            with self._store.reading(session_id, record.uid) as state:
-                intake = Intake(state, rows)
+            with self._store.looking(session_id, record.uid) as loaded:
+                intake = taking_in(loaded)
                 reply, trials = intake.reply(with_rows=True), intake.trials
         else:
             reply, trials = self._store.change(session_id, record.uid, act)
@@ -163,6 +213,15 @@ class Sessions:
         _log.info("Trial %d of %s was %s, and is %s.", trial_id, session_id, was, trial.value)
         return trial
 
+    def repeat(self, session_id: str, trial_id: int, request: Keyed) -> tuple[TrialReply, bool]:
+        """Return the trial that will measure the setting again, and whether it is new."""
+
+        def act(loaded: Loaded, _: float) -> tuple[TrialReply, bool]:
+            trial, is_new = rules.repeat(loaded.state, self._trial(loaded, trial_id))
+            return TrialReply.of(trial, loaded.state.definition), is_new
+
+        return self._store.change(session_id, request.key, act)
+
     def pause(self, session_id: str) -> SessionReply:
         return self._control(session_id, rules.pause)
 
@@ -215,9 +274,19 @@ class Sessions:
             yield from page.trials
             after = page.next_after
 
-    def front(self, session_id: str, after: int, limit: int) -> replies.Front:
+    def front(
+        self,
+        session_id: str,
+        after: int,
+        limit: int,
+        fixed: SomeSettings | None = None,
+        others: SomeSettings | None = None,
+    ) -> replies.Front:
+        """Those of the `others` that name a parameter count as `fixed` too."""
         with self._store.reading(session_id) as state:
-            reply = front.front(state, after, limit)
+            names = {parameter.name for parameter in state.definition.parameters}
+            named = {name: at for name, at in (others or {}).items() if name in names}
+            reply = front.front(state, after, limit, named | (fixed or {}))
         return reply()
 
     def diagram(self, session_id: str, across: int, up: int) -> replies.Diagram:

@@ -41,6 +41,10 @@ class Parameter(Input):
     """It is chosen once for all the points of a batch."""
     context: bool = False
     """It is observed, not chosen. Each ask gives it in `fixed`."""
+    so_far: Number | Label | None = None
+    """For a parameter that an amendment adds: its setting in all trials until then."""
+    former_choices: Annotated[list[Label], Field(max_length=MAX_LEVELS)] | None = None
+    """Labels that only earlier trials have. In `x` they follow `choices`. Amendments set it."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -90,7 +94,14 @@ class Parameter(Input):
 
     def shown(self, at: float) -> float | str:
         """Return a number of `x` as the user names it: a choice's index becomes its label."""
-        return self.choices[int(at)] if self.choices else at
+        if not self.choices:
+            return at
+        return self.choices[int(at)] if at < len(self.choices) else self.labels[int(at)]
+
+    @property
+    def labels(self) -> list[str]:
+        """All that a trial may have, in the order of their indices in `x`."""
+        return [*(self.choices or ()), *(self.former_choices or ())]
 
     def share_between(self, asked: float, actual: float) -> float:
         """How far two settings are apart, as a share of the range. Labels are a range apart."""

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
-from diagopt.search import Conditions, LabelAxis, Lattice, Point, Window, WorkLimitError
+from diagopt.search import Axis, Conditions, LabelAxis, Lattice, Point, Window, WorkLimitError
 from diagopt.search.region import Rule
 from diagopt.space import moves
 from diagopt.space.confining import EmptyWindowError, confined
@@ -20,9 +21,17 @@ _UNDECIDED = (
 )
 _LARGEST_TERM = 1e100  # so that sums and lengths stay far from overflow and underflow
 _MOST_ROUNDING = 0.005  # of a range: two decimals of a fraction
+FURTHEST = 4  # A result more than so many ranges outside says nothing of the inside.
 
 RULES: list[Callable[["Space", Sequence[Constraint]], Rule | None]] = []
 """Each returns a rule that every proposer obeys, or None if the session has no such rule."""
+
+
+class Whereabouts(NamedTuple):
+    position: tuple[float, ...]
+    """It may lie beyond the unit cube, and so may a label that is no choice any more."""
+    former: tuple[float, ...]
+    """Its offsets from the present constants, on the lattice's former axes."""
 
 
 class BetweenLevelsError(ValueError):
@@ -36,8 +45,12 @@ class Space:
         limits: Sequence[Constraint] = (),
         *,
         is_stored: bool = False,
+        former_widths: Mapping[str, float] | None = None,
     ) -> None:
-        """Raises ValueError if no allowed setting is found, unless a stored session has had one."""
+        """Raises ValueError if no allowed setting is found, unless a stored session has had one.
+
+        `former_widths` names the constants that earlier trials varied, with the range of those.
+        """
         self.parameters = parameters
         self._scales = [parameter.scale() for parameter in parameters]
         self._lowest = [scale.setting(0) for scale in self._scales]
@@ -54,7 +67,11 @@ class Space:
         self._region, self._inequalities = region, rows
         observed = self.axes_of([index for index, one in enumerate(parameters) if one.context])
         rules = [rule for build in RULES if (rule := build(self, limits))]
-        self.lattice = Lattice([scale.axis for _, scale in self._varying], region, observed, rules)
+        widths = former_widths or {}
+        self._former = [(i, widths[p.name]) for i, p in enumerate(parameters) if p.name in widths]
+        former = [LabelAxis(1) if parameters[i].choices else Axis(1) for i, _ in self._former]
+        axes = [scale.axis for _, scale in self._varying]
+        self.lattice = Lattice(axes, region, observed, rules, former)
 
     def axes_of(self, indices: Collection[int]) -> list[int]:
         """The lattice axes of the parameters at these indices. A constant has none."""
@@ -70,13 +87,28 @@ class Space:
     def position(self, point: Point, actual: Mapping[str, float]) -> tuple[float, ...]:
         """Where a trial really lay: perhaps between levels, or up to a range beyond the cube."""
         position = self.lattice.position(point)
-        for axis, (index, scale) in enumerate(self._varying):
+        for axis, (index, _) in enumerate(self._varying):
             parameter = self.parameters[index]
             if (at := actual.get(parameter.name)) is not None:
-                inside = min(max(at, self._lowest[index]), self._highest[index])
-                beyond = 0.0 if parameter.choices else min(parameter.share_between(inside, at), 1)
-                position[axis] = _position(scale, inside) + math.copysign(beyond, at - inside)
+                position[axis] = self.coordinate(index, at, 0 if parameter.choices else 1)
         return tuple(position)
+
+    def coordinate(self, index: int, at: float, furthest: float = math.inf) -> float:
+        """Return where a setting lies along its parameter's axis, up to `furthest` beyond it."""
+        parameter, scale = self.parameters[index], self._scales[index]
+        inside = min(max(at, self._lowest[index]), self._highest[index])
+        beyond = abs(at - inside) / scale.axis.steps if parameter.choices else 0.0
+        if at != inside and not parameter.choices:
+            beyond = parameter.share_between(inside, at)
+        return _position(scale, inside) + math.copysign(min(beyond, furthest), at - inside)
+
+    def whereabouts(self, x: Sequence[float]) -> Whereabouts | None:
+        """Return where a setting outside the space lies, or None if it is too far to matter."""
+        position = tuple(self.coordinate(index, x[index]) for index, _ in self._varying)
+        if any(abs(position[axis] - 0.5) > FURTHEST + 0.5 for axis in self.lattice.number_axes):
+            return None
+        former = tuple((x[i] / 2 - self._lowest[i] / 2) / width * 2 for i, width in self._former)
+        return Whereabouts(position, former)
 
     def position_of(self, x: Sequence[float]) -> tuple[float, ...]:
         """Of any setting, which may lie between levels."""
@@ -194,7 +226,9 @@ class Space:
             return level, float(at)
         if abs(at - (on_level := scale.setting(level))) <= 1e-9 * abs(at) + 1e-13 * abs(high):
             return level, on_level
-        name = self.parameters[index].name
+        name = (parameter := self.parameters[index]).name
+        if parameter.choices and at in range(len(parameter.labels)):
+            raise ValueError(f"{name} = '{parameter.shown(at)}' is no longer one of the choices")
         if not is_inside:
             raise ValueError(f"{name} = {at!r} is outside {low!r} to {high!r}")
         raise BetweenLevelsError(f"{name} = {at!r} lies between the parameter's levels")

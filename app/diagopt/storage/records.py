@@ -7,6 +7,8 @@ from typing import Any, Literal
 from diagopt.search import Origin
 
 TrialStatus = Literal["pending", "completed", "failed"]
+AMENDED_FIELDS = "definition", "amendments", "attached"
+"""The fields of a session that only an amendment changes."""
 
 
 def new_stamp() -> int:
@@ -34,6 +36,10 @@ class SessionRecord:
     """The id that it had, if it is in the trash."""
     deleted_at: float | None
     """Set while it is hidden: in the trash, or being created or erased."""
+    amendments: list[dict[str, Any]]
+    """Oldest first. `definition` is the one after all of them."""
+    attached: dict[str, Any]
+    """The names of the attachments that the definition needs."""
 
     @property
     def version(self) -> tuple[str, int, int]:
@@ -66,6 +72,9 @@ class TrialRecord:
     imported: bool = False
     error: float | None = None
     readings: list[float] | None = None
+    edition: int = 0
+    """How many amendments there were when it was written. Its fields are in the terms of then."""
+    outside: bool = False
 
 
 @dataclass

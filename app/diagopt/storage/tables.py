@@ -35,6 +35,8 @@ sessions = Table(
     Column("trial_count", Integer, nullable=False, server_default="0"),
     Column("deleted_id", Text),
     Column("deleted_at", Double),
+    Column("amendments", JSON, nullable=False, server_default="[]"),
+    Column("attached", JSON, nullable=False, server_default="{}"),
 )
 
 trials = Table(
@@ -61,6 +63,8 @@ trials = Table(
     Column("imported", Boolean, nullable=False, server_default=false()),
     Column("error", Double),
     Column("readings", JSON(none_as_null=True)),
+    Column("edition", Integer, nullable=False, server_default="0"),
+    Column("outside", Boolean, nullable=False, server_default=false()),
     Index("trials_by_revision", "session_key", "revision"),
 )
 
@@ -72,6 +76,15 @@ notes = Table(
     Column("text", Text, nullable=False),
     Column("trial", Integer),
     Column("created_at", Double, nullable=False),
+)
+
+# What is too large for a session's row, and never changes. Its name is the hash of its content.
+attachments = Table(
+    "attachments",
+    metadata,
+    Column("session_key", ForeignKey("sessions.key", ondelete="CASCADE"), primary_key=True),
+    Column("name", String(64), primary_key=True),
+    Column("content", Text, nullable=False),
 )
 
 journal = Table(

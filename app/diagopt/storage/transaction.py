@@ -25,8 +25,14 @@ from sqlalchemy import (
 from sqlalchemy.dialects import postgresql, sqlite
 
 from diagopt.storage.prepared import Prepared
-from diagopt.storage.records import NoteRecord, SessionRecord, TrialRecord, new_stamp
-from diagopt.storage.tables import journal, notes, sessions, trials
+from diagopt.storage.records import (
+    AMENDED_FIELDS,
+    NoteRecord,
+    SessionRecord,
+    TrialRecord,
+    new_stamp,
+)
+from diagopt.storage.tables import attachments, journal, notes, sessions, trials
 
 _CLOCK = select(extract("epoch", func.clock_timestamp()))
 _ANY_SESSIONS = select(*(sessions.c[field.name] for field in fields(SessionRecord)))
@@ -115,7 +121,11 @@ class Transaction:
         yield from self._execute(select(sessions.c.progress).where(_IS_LIVE)).scalars()
 
     def add_session(
-        self, definition: dict[str, Any], progress: dict[str, Any], control: dict[str, Any]
+        self,
+        definition: dict[str, Any],
+        progress: dict[str, Any],
+        control: dict[str, Any],
+        attached: dict[str, Any] | None = None,
     ) -> SessionRecord:
         """Hidden, until `show_session` gives it an id."""
         uid, now, stamp = uuid.uuid4().hex, self.now(), new_stamp()
@@ -124,6 +134,7 @@ class Transaction:
             .values(id=_no_id(uid), uid=uid, created_at=now, deleted_at=now)
             .values(revision=0, stamp=stamp, decided=stamp)
             .values(definition=definition, progress=progress, control=control)
+            .values(attached=attached or {})
             .returning(*_ANY_SESSIONS.selected_columns)
         ).one()
         record = SessionRecord(*row)
@@ -142,8 +153,11 @@ class Transaction:
         values = {name: getattr(new, name) for name in _ADVANCING}
         if not _ADVANCE.run(self._connection, [match | values]).rowcount:
             return False
+        if len(new.amendments) != len(old.amendments):
+            self._change(new, **{name: getattr(new, name) for name in AMENDED_FIELDS})
         if changed:  # new and old ones in one statement: each statement costs more than its rows
             owner = {"session_key": new.key, "revision": new.revision, "counted": old.trial_count}
+            owner["edition"] = len(new.amendments)
             self._put_trial.run(self._connection, [vars(trial) | owner for trial in changed])
         self._add_revision(new, cuts)
         return True
@@ -199,14 +213,15 @@ class Transaction:
     def erase_some(self, session: SessionRecord, most: int) -> bool:
         """Delete so many rows of a hidden session. Returns whether it is gone."""
         owner = select(sessions.c.key).where(sessions.c.id == _no_id(session.uid))
-        for table, number in [
-            (trials, trials.c.id),
-            (journal, journal.c.revision),
-            (notes, notes.c.id),
+        for table, number, count in [
+            (trials, trials.c.id, most),
+            (journal, journal.c.revision, most),
+            (notes, notes.c.id, most),
+            (attachments, attachments.c.name, 1),
         ]:
             is_owned = table.c.session_key == owner.scalar_subquery()
-            some = select(number).where(is_owned).order_by(number).limit(most)
-            if self._execute(delete(table).where(is_owned, number.in_(some))).rowcount == most:
+            some = select(number).where(is_owned).order_by(number).limit(count)
+            if self._execute(delete(table).where(is_owned, number.in_(some))).rowcount == count:
                 return False
         self._execute(delete(sessions).where(sessions.c.id == _no_id(session.uid)))
         return True
@@ -240,7 +255,7 @@ class Transaction:
     ) -> list[tuple[int, float | None]]:
         """Each told trial's id, and its value if that may be the best; oldest first."""
         value = case((trials.c.feasible, trials.c.value)) if has_limits else trials.c.value
-        told = select(trials.c.id, value).where(
+        told = select(trials.c.id, case((~trials.c.outside, value))).where(
             trials.c.session_key == session.key,
             trials.c.id <= session.trial_count,
             trials.c.status != "pending",
@@ -268,6 +283,17 @@ class Transaction:
         query = query.where(trials.c.id > after, trials.c.id <= session.trial_count)
         rows = self._execute(query.order_by(trials.c.id).limit(limit), {"session": session.key})
         return [TrialRecord(*row) for row in rows]
+
+    # Attachments
+
+    def attachment(self, session: SessionRecord, name: str) -> str | None:
+        is_named = (attachments.c.session_key == session.key) & (attachments.c.name == name)
+        return self._connection.scalar(select(attachments.c.content).where(is_named))
+
+    def attach(self, session: SessionRecord, name: str, content: str) -> None:
+        dialect = postgresql if self._is_shared else sqlite
+        row = {"session_key": session.key, "name": name, "content": content}
+        self._execute(dialect.insert(attachments).values(row).on_conflict_do_nothing())
 
     # Notes
 

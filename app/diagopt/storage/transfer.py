@@ -3,7 +3,7 @@
 from sqlalchemy import Connection, insert, select
 
 from diagopt.storage.errors import UnusableDatabaseError
-from diagopt.storage.tables import journal, notes, sessions, trials
+from diagopt.storage.tables import attachments, journal, notes, sessions, trials
 
 
 def copy_sessions(source: Connection, target: Connection) -> int:
@@ -20,7 +20,7 @@ def copy_sessions(source: Connection, target: Connection) -> int:
     for session in found:
         old_key = session.pop("key")
         new_key = target.scalar(insert(sessions).values(session).returning(sessions.c.key))
-        for table in (trials, journal, notes):
+        for table in (trials, journal, notes, attachments):
             rows = source.execute(select(table).where(table.c.session_key == old_key)).mappings()
             for batch in rows.partitions(2000):
                 target.execute(insert(table), [{**row, "session_key": new_key} for row in batch])

@@ -11,6 +11,8 @@ from tqdm import tqdm
 
 from diagopt import local
 from diagopt.client import Client, ServiceError, Session, Trial, UnreachableError
+from diagopt.sessions.schemas.definition import Options
+from diagopt.sessions.schemas.new_session import NewSession
 from diagopt.tuning.checking import knob_checks
 from diagopt.tuning.errors import TuningError
 from diagopt.tuning.machine import Machine, Measured, Setting, connected
@@ -19,6 +21,7 @@ from diagopt.tuning.rig_file import RigFile, Source
 
 _log = logging.getLogger("diagopt")
 _WORKER = "default"  # With one name, a rerun is known as the same machine and gets its point back.
+_AMENDED = Options.model_fields.keys() - {"source", "start"}
 
 Leave = Literal["best", "start", "here"]
 PATIENCE_SECONDS = 300.0  # This is long enough for an IOC to boot.
@@ -31,12 +34,14 @@ def tune(
     leave: Leave | None = None,
     patience: float = PATIENCE_SECONDS,
     progress: bool = True,
+    amend: bool = False,
 ) -> Tuned:
     """Tune the machine of a rig's file, or of a dict with the same content, to its session's end.
 
     Without a `client`, the session is in the database beside the file, or for a dict in memory. The
     machine is left at the best setting, or at the start after an exception; `leave` overrides both.
-    A channel's trouble is waited out for `patience` seconds.
+    A channel's trouble is waited out for `patience` seconds. With `amend`, a session that exists
+    takes the rig's definition.
     """
     if leave not in (None, *get_args(Leave)):
         raise ValueError(f"'leave' is one of {get_args(Leave)}, not {leave!r}")
@@ -44,7 +49,7 @@ def tune(
     with _alone(file), connected(file, patience) as machine:
         if troubles := [f"{c.channel}: {c.trouble}." for c in knob_checks(machine) if c.trouble]:
             raise TuningError(f"Nothing was set. {' '.join(troubles)}")
-        run = _Run(file, machine, client := client or local.open(file.database))
+        run = _Run(file, machine, client := client or local.open(file.database), amend)
         try:
             if progress and client.url.startswith(("http://", "https://")):
                 print(f"Watch it at {client.url}/#/sessions/{file.rig.session.id}", flush=True)
@@ -57,9 +62,9 @@ def tune(
 
 
 class _Run:
-    def __init__(self, file: RigFile, machine: Machine, client: Client) -> None:
+    def __init__(self, file: RigFile, machine: Machine, client: Client, amend: bool) -> None:
         self._rig, self._machine, self._start = file.rig, machine, machine.place()
-        self._session = self._open(client)
+        self._session = self._open(client, amend)
         self._shown, self._best = self._session.info(), self._session.best()
 
     def measure_all(self, progress: bool) -> None:
@@ -104,7 +109,7 @@ class _Run:
         first: dict[str, Any] = next(trials, {})
         return Tuned(self._session, self._named(self._start), self._best, self._rig, first)
 
-    def _open(self, client: Client) -> Session:
+    def _open(self, client: Client, amend: bool) -> Session:
         """Create the session at the machine's place, or carry on with the one that exists."""
         fields = self._rig.definition() | {"worker": _WORKER}
         try:
@@ -113,10 +118,20 @@ class _Run:
             if error.code != "session_not_found":
                 raise
             return client.create(**fields, start=self._start_on_levels())
-        cap = fields.pop("max_trials", shown["max_trials"])
-        client.create(**fields, start=shown.get("start"), max_trials=shown["max_trials"])
-        if cap != shown["max_trials"]:
-            session.resume(cap)
+        # What the file leaves out goes back to its default, as it would in a new session.
+        whole = NewSession.model_validate(self._rig.definition()).definition().model_dump()
+        fields = {name: whole[name] for name in _AMENDED}
+        fields["max_trials"] = self._rig.definition().get("max_trials", shown["max_trials"])
+        fields["parameters"] = self._rig.definition()["parameters"]
+        foreseen = session.amend(**fields, loosen=True, dry_run=True)
+        is_only_the_cap = len(foreseen["changes"]) == (fields["max_trials"] != shown["max_trials"])
+        if foreseen["changes"] and not (amend or is_only_the_cap):
+            raise TuningError(
+                f"The file differs from its session. {' '.join(foreseen['changes'])} "
+                "To carry on with that, give --amend. To begin anew, give the session another id."
+            )
+        for change in session.amend(**fields, loosen=True)["changes"]:
+            _log.warning("%s", change)
         return session
 
     def _start_on_levels(self) -> Named:

@@ -22,7 +22,7 @@ LATTICES = {
 
 
 def sample_of(*parts):
-    return Sample(*parts, ages=np.zeros(len(parts[1])))
+    return Sample(*parts, np.zeros((len(parts[1]), 1)))
 
 
 def positions(lattice, count):
@@ -39,7 +39,7 @@ def test_the_kernels_three_forms_and_its_gradient_agree(lattice, prior):
     )
     weights = weights + weights.reshape(12, 12).T.ravel()
     whole = kernel.covariance(scales, points, points)
-    flat, chain = kernel.among(points).covariance(scales)
+    flat, chain = kernel.among(kernel.inputs(points)).covariance(scales)
     assert flat == pytest.approx(whole.ravel())
     assert kernel.variance(scales, kernel.inputs(points)) == pytest.approx(whole.diagonal())
     assert np.linalg.eigvalsh(whole).min() > -1e-9

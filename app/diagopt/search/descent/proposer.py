@@ -93,8 +93,9 @@ class Descents(Proposer):
     def _open(self, allowed: AllowedSet) -> Offer | None:
         """Begin a descent from the user's few points, and return the cube's centre if untried."""
         trials, basins = self._trials, self._basins
-        if 0 < trials.size <= trials.dimension and not basins.descents:  # Too few for a model.
-            basins.open_at(trials, trials.best_row or 0, WIDEST_START / 2)
+        first, are_few = trials.best_row or 0, 0 < trials.size <= trials.dimension
+        if are_few and not (basins.descents or trials.is_outside[first]):  # Too few for a model.
+            basins.open_at(trials, first, WIDEST_START / 2)
         if trials.declared.is_local and trials.size:
             return None
         point = allowed.snap(np.full(trials.dimension, 0.5))

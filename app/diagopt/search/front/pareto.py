@@ -5,7 +5,7 @@ Scores and losses have the shape (n, objectives), and weights (objectives,).
 
 import numpy as np
 
-from diagopt.search.arrays import Array
+from diagopt.search.arrays import Array, Rows
 from diagopt.search.dominance import non_dominated
 from diagopt.search.front.archive import Archive
 from diagopt.search.model import estimates
@@ -23,6 +23,13 @@ def as_read(trials: Trials, archive: Archive) -> ParetoFront:
     """Return the front of the readings."""
     rows, losses = archive.current()
     return _of_interest(archive, ParetoFront(rows, trials.scores[rows], losses))
+
+
+def among(trials: Trials, archive: Archive, rows: Rows) -> ParetoFront:
+    """Return the front of the readings in these rows alone."""
+    rows = archive.eligible(rows)
+    everything = ParetoFront(rows, trials.scores[rows], archive.losses(trials.scores[rows]))
+    return _of_interest(archive, everything.at(non_dominated(everything.losses)))
 
 
 def as_estimated(trials: Trials, archive: Archive, surrogate: Surrogate) -> ParetoFront:

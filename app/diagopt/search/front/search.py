@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from diagopt.search.arrays import Array
+from diagopt.search.arrays import Array, Rows
 from diagopt.search.front import pareto
 from diagopt.search.front.archive import Archive
 from diagopt.search.front.improvement import HypervolumeImprovement
@@ -20,7 +20,16 @@ from diagopt.search.local.proposer import TrustRegion
 from diagopt.search.local.surrogate import LocalSurrogate
 from diagopt.search.model.proposer import Model
 from diagopt.search.model.surrogate import Score, Surrogate
-from diagopt.search.records import Declared, Estimate, Goal, Noise, ParetoFront, PhaseName, Scope
+from diagopt.search.records import (
+    Declared,
+    Estimate,
+    Goal,
+    Noise,
+    ParetoFront,
+    PhaseName,
+    Relative,
+    Scope,
+)
 from diagopt.search.schedule import Schedule
 from diagopt.search.sharing import SharingSearch
 
@@ -36,9 +45,13 @@ class FrontSearch(SharingSearch):
         limit_noises: Sequence[Noise] = (),
         scope: Scope = "global",
         safe_limits: Sequence[int] = (),
+        relatives: Sequence[Relative] = (),
+        inherited: int = 0,
     ) -> None:
         is_local = scope == "local" or bool(safe_limits)
-        declared = Declared(0.0, 0.0, limit_noises, goals, is_local, list(safe_limits))
+        declared = Declared(
+            0.0, 0.0, limit_noises, goals, is_local, list(safe_limits), False, relatives, inherited
+        )
         super().__init__(lattice, epsilon, declared)
         self._archive = Archive(self._trials)
         self._surrogate = Surrogate(self._trials, self._archive.spread)
@@ -82,6 +95,9 @@ class FrontSearch(SharingSearch):
                 chosen = front.at(np.array([pareto.compromise(front.losses, weights)]))
             self._front = trials.version, front, chosen
         return self._front[1:]
+
+    def front_among(self, rows: Rows) -> ParetoFront:
+        return pareto.among(self._trials, self._archive, rows)
 
     def reference(self) -> Array:
         """Return the hypervolume's reference point, as losses. There must be a front."""

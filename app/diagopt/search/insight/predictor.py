@@ -15,6 +15,7 @@ from diagopt.search.arrays import Array, Rows
 from diagopt.search.lattice import Lattice
 from diagopt.search.model.kernel import Kernel
 from diagopt.search.model.process import KNOWN_SHARE, STD_INFLATION, GaussianProcess, Sample, fit
+from diagopt.search.model.relatives import Guides
 from diagopt.search.model.scaling import Scaling
 
 FEWEST = 3  # No prediction is made from fewer results.
@@ -41,6 +42,9 @@ class Evidence(NamedTuple):
     """Each value's standard error, or NaN if it is unknown."""
     ages: Array | None = None
     """Under drift, how many results were told after each."""
+    former: Array | None = None
+    """Their settings on the lattice's former axes, shape (m, former axes)."""
+    guides: Guides | None = None
 
 
 class Prediction(NamedTuple):
@@ -51,7 +55,9 @@ class Prediction(NamedTuple):
 class Predictor:
     def __init__(self, lattice: Lattice, evidence: Evidence, is_linear: bool) -> None:
         """Fit the model. Unless `is_linear`, outliers and long tails are compressed."""
-        self._kernel = kernel = Kernel(lattice, drifts=evidence.ages is not None)
+        self._kernel = kernel = Kernel(
+            lattice, drifts=evidence.ages is not None, guides=evidence.guides
+        )
         self.evidence, self._places = evidence, evidence.positions.copy()
         for axis in lattice.label_axes:  # Any two labels are a range apart, or more.
             self._places[:, axis] *= lattice.axes[axis].steps
@@ -62,7 +68,8 @@ class Predictor:
         scaling = Scaling.linear(values, noise) if is_linear else Scaling.of(values[usual], noise)
         self.scaling, shares = scaling, np.where(is_known, KNOWN_SHARE, 1.0)
         ages = 0 * errors if evidence.ages is None else evidence.ages
-        self._sample = Sample(positions, scaling(values), scaling.variances(errors), shares, ages)
+        past = np.column_stack([ages] if evidence.former is None else [ages, evidence.former])
+        self._sample = Sample(positions, scaling(values), scaling.variances(errors), shares, past)
         self._fit = fit(kernel, self._sample)
         self.process = GaussianProcess(kernel, self._fit, self._sample)
         self._own = _OWN_SHARE * self._fit.noise * float(self._sample.shares.mean())
@@ -123,7 +130,7 @@ class Predictor:
             rest = Sample(*(part[~is_left_out] for part in sample))
             fitted = fit(self._kernel, rest)
             process = GaussianProcess(self._kernel, fitted, rest)
-            posterior = process.at(sample.positions[is_left_out], sample.ages[is_left_out])
+            posterior = process.at(sample.positions[is_left_out], sample.circumstances[is_left_out])
             noises = sample.known[is_left_out] + fitted.noise * sample.shares[is_left_out]
             found[:, is_left_out] = posterior.means, posterior.variances, noises
         return found

@@ -66,7 +66,7 @@ class TrustRegion(Proposer):
     def needs_replicate(self) -> bool:
         """Whether the only trial is the user's start, and nothing shows the size of its noise."""
         trials = self._trials
-        is_lone = trials.size == trials.given == 1 and math.isfinite(trials.readings[0])
+        is_lone = trials.size == trials.given == 1 and math.isfinite(trials.values[0])
         return is_lone and trials.declared.noise == "auto" and not trials.weighted
 
     def prepare(self) -> None:
@@ -133,7 +133,7 @@ class TrustRegion(Proposer):
             yield from (Offer(point, "model") for point in allowed.untried())
             return
         centre = (
-            trials.positions[trials.best_row or 0]
+            trials.asked_positions(np.array([trials.best_row or 0]))[0]
             if trials.size
             else (allowed.low + allowed.high) / 2
         )

@@ -151,14 +151,17 @@ class Safety(Rule):
     def _build(self) -> _Balls:
         trials, rows = self._trials, self._surrogate.rows
         positions = trials.actual_positions(rows)
-        # A failure or an unread outcome is NaN, and so it counts as a crossing.
         excesses = trials.excesses(rows)[:, self._limits]
         is_safe = np.asarray((excesses <= 0).all(axis=1))
         has_crossed = np.asarray((excesses > 0).any(axis=1))
+        # A failure or an unread outcome counts as a crossing, unless the limit may be newer.
+        is_excused = (rows < trials.declared.inherited) & np.isfinite(trials.readings[rows])
+        is_unsafe = has_crossed | ~(is_safe | is_excused)
+        is_safe &= ~trials.is_outside[rows]
         distances = self._distances(positions, positions)
         step = self._longest_step(distances[np.ix_(is_safe, is_safe)])
-        radii = _TOWARD_A_CROSSING * distances[:, ~is_safe].min(axis=1, initial=np.inf)
-        care = min(_CARE ** int(np.sum(~is_safe[-_RECENT:])), _MOST_CARE)
+        radii = _TOWARD_A_CROSSING * distances[:, is_unsafe].min(axis=1, initial=np.inf)
+        care = min(_CARE ** int(np.sum(is_unsafe[-_RECENT:])), _MOST_CARE)
         for found in self._regressions():
             read = np.searchsorted(rows, found.rows)
             by_slopes = _radii(found, distances[np.ix_(read, read)], step)

@@ -27,7 +27,7 @@ class Strays:
 
     def suspect(self, trials: Trials, value: Regression) -> list[float] | None:
         """Return the check that the most surprising reading calls for, if any does."""
-        misses = np.abs(value.process.left_out_scores())
+        misses = np.abs(value.process.left_out_scores()) * ~trials.is_outside[value.rows]
         index = int(misses.argmax())
         row, sample, scaling = int(value.rows[index]), value.sample, value.scaling
         if misses[index] < _SURPRISING or self.checks or trials.count_at(row) >= _MOST_READINGS:

@@ -6,12 +6,12 @@ good value, which the global surrogate would draw in, since that may be the only
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from diagopt.search.arrays import Array, Rows
 from diagopt.search.model.kernel import PEAK, RESPONSE, Kernel
+from diagopt.search.model.relatives import Guides
 from diagopt.search.model.scaling import Scaling
 from diagopt.search.model.surrogate import Surrogate
 from diagopt.search.trials import Trials
@@ -34,11 +34,10 @@ class LocalSurrogate(Surrogate):
         self._horizon = 0
         self.longest_gap = _DRIFTING_GAP if trials.declared.drifts else self.longest_gap
 
-    @cached_property
-    def kernel(self) -> Kernel:
+    def _new_kernel(self, guides: Guides | None) -> Kernel:
         declared = self._trials.declared
         prior = RESPONSE if declared.matches_all else PEAK
-        return Kernel(self._trials.lattice, len(declared.goals) > 1, prior, declared.drifts)
+        return Kernel(self._trials.lattice, len(declared.goals) > 1, prior, declared.drifts, guides)
 
     def _scaling(self, numbers: Array, noise: float) -> Scaling:
         return Scaling.around_a_peak(numbers, noise)

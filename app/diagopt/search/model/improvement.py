@@ -49,7 +49,11 @@ class ExpectedImprovement(Acquisition):
 
         self._has_context = bool(trials.lattice.context_axes)
         positions = candidates.in_context(sample.positions)
-        posterior, is_feasible = process.at(positions), trials.is_feasible(value.rows)
+        is_feasible = trials.is_feasible(value.rows)
+        if trials.declared.inherited and not (is_feasible.any() or surrogate.risks):
+            # An amendment has left no best, so the nearest allowed settings stand in.
+            positions, is_feasible = candidates.project(positions), ~is_feasible
+        posterior = process.at(positions)
         means = posterior.means
         if self._has_context and self.doubt:
             means = means + self.doubt * np.sqrt(posterior.variances)
@@ -64,7 +68,7 @@ class ExpectedImprovement(Acquisition):
         """The lowest mean of a feasible trial, pending ones included."""
         if len(value.rows) < len(surrogate.rows):
             # Failed trials promise no gain, but make no cliff: the best often lies beside them.
-            failed = trials.positions[np.setdiff1d(surrogate.rows, value.rows)]
+            failed = trials.asked_positions(np.setdiff1d(surrogate.rows, value.rows))
             imputed = np.maximum(process.at(failed).means, self.best_mean)
             process = process.conditioned_on(failed, imputed)
         leaders = best_of(positions, -ranks, _LEADERS)

@@ -9,7 +9,11 @@ The covariance is the sum of:
     effects      one for each label, which holds whatever the other parameters are
     a constant
 
-Under drift, an observation's age is one more number of the surface.
+Related campaigns add two trends, and a prior mean: see `relatives`.
+
+An observation also has `circumstances`, shape (n, 1 + former axes), which are zero for the points
+to predict at. The first is its age, which under drift is one more number of the surface. The others
+are its settings of parameters that have since become constants.
 
 `log_scales` are the hyperparameters: the logs of the inverse squared length scales (numbers,
 descriptors, labels), and then of the variances (surface, trends, effects). Points are positions in
@@ -36,6 +40,9 @@ _LENGTH_LOG_STD, _VARIANCE_LOG_STD = 1.6, 1.0  # These are the priors' standard 
 # Descriptors are often beside the point, so they count for little until the values bear them out.
 _DESCRIBED_LENGTH, _DESCRIBED_TREND, _DESCRIBED_LOG_STD = 1.5, 0.01, 2.5
 _TIME_LENGTH, _TIME_LOG_STD = 200, 3.0  # This is the prior of a drift's length scale, in trials.
+# The weight of the relatives' average has this mean and this variance. Each relative's own weight
+# differs from its share of that by the third number, as a variance.
+_LIKENESS, _COMMON_LIKENESS, _OWN_LIKENESS = 1.0, 1.0, 0.3
 _MOST_DESCRIPTORS = 8  # More descriptors are reduced to so many principal components.
 
 Inputs = tuple[Array, list[Array], Rows]
@@ -67,7 +74,13 @@ class Kernel:
         has_trade_offs: bool = False,
         prior: Prior = WHOLE_BOX,
         drifts: bool = False,
+        guides: Callable[[Array], Array] | None = None,
     ) -> None:
+        self._guides, former = guides, list(enumerate(lattice.former_axes, start=1))
+        self._former_labels = [column for column, axis in former if isinstance(axis, LabelAxis)]
+        self._circumstances = [0] * drifts + [c for c, _ in former if c not in self._former_labels]
+        """The columns of the circumstances that are numbers of the surface."""
+        self._width = 1 + len(former)
         self._numbers, self._labels = lattice.number_axes, lattice.label_axes
         self._steps = np.array([lattice.axes[index].steps for index in self._labels])
         self._has_trend, self._shape = not prior.is_local, _gaussian if prior.is_local else _matern
@@ -79,14 +92,17 @@ class Kernel:
         for table in self._descriptors.values():
             width = table.shape[1]
             lengths += [(_DESCRIBED_LENGTH * math.sqrt(width), _DESCRIBED_LOG_STD)] * width
-        self._drifts = drifts
         lengths += [(_TIME_LENGTH / math.sqrt(lattice.dimension or 1), _TIME_LOG_STD)] * drifts
-        lengths += [(_LABEL_LENGTH, _LENGTH_LOG_STD)] * len(labelled)
+        lengths += [WHOLE_BOX.length] * (len(self._circumstances) - drifts)
+        label_count = len(labelled) + len(self._former_labels)
+        lengths += [(_LABEL_LENGTH, _LENGTH_LOG_STD)] * label_count
         effect = _TRADE_OFF_EFFECT if has_trade_offs else _EFFECT
         variances = [prior.variance]
         variances += [(_SLOPE, _VARIANCE_LOG_STD), (_BEND, _VARIANCE_LOG_STD)] * self._has_trend
         variances += [(_DESCRIBED_TREND, _DESCRIBED_LOG_STD)] * len(self._descriptors)
-        variances += [(effect, _VARIANCE_LOG_STD)] * len(labelled)
+        if guides:
+            variances += [(_OWN_LIKENESS, _VARIANCE_LOG_STD), (_COMMON_LIKENESS, _VARIANCE_LOG_STD)]
+        variances += [(effect, _VARIANCE_LOG_STD)] * label_count
         weights = [(length**-2 / (lattice.dimension or 1), std) for length, std in lengths]
         medians, self.prior_stds = np.array(weights + variances).T
         self.prior_means, self._length_count = np.log(medians), len(lengths)
@@ -122,20 +138,25 @@ class Kernel:
             np.full(len(numbers), 1 + surface + sum(variances[len(trends) :])) + along
         )
 
+    def mean(self, inputs: Inputs) -> Array:
+        """Return the prior mean at each point, shape (n,), but for a constant."""
+        numbers, trends, _ = inputs
+        return _LIKENESS * trends[-1][:, 0] if self._guides else np.zeros(len(numbers))
+
     def lengths(self, log_scales: Array) -> Array:
         """Return the length scale along each axis, shape (d,). That of a label axis is 1."""
         lengths = np.ones(len(self._numbers) + len(self._labels))
         lengths[self._numbers] = np.exp(-log_scales[: len(self._numbers)] / 2)
         return lengths
 
-    def among(self, points: Array, ages: Array | None = None) -> "Pairs":
+    def among(self, inputs: Inputs) -> "Pairs":
         """Return the parts of the points' covariance that don't depend on the hyperparameters."""
-        numbers, trends, labels = self.inputs(points, ages)
+        numbers, trends, labels = inputs
         is_same = labels[:, :, None] == labels[:, None]
         terms = np.array([*(terms @ terms.T for terms in trends), *is_same], dtype=float)
         return Pairs(numbers - numbers.mean(axis=0), ~is_same, terms, self._shape)
 
-    def inputs(self, points: Array, ages: Array | None = None) -> Inputs:
+    def inputs(self, points: Array, circumstances: Array | None = None) -> Inputs:
         """Return the kernel's inputs.
 
         They are the numbers with the descriptors, shape (n, k); each trend's features, shape (n,
@@ -143,12 +164,24 @@ class Kernel:
         """
         numbers = points[:, self._numbers]
         labels = np.rint(points[:, self._labels] * self._steps).astype(np.intp).T
-        described = [table[labels[index]] for index, table in self._descriptors.items()]
+        described = [  # A label that is no choice any more has the last row.
+            table[np.minimum(labels[index], len(table) - 1)]
+            for index, table in self._descriptors.items()
+        ]
         trends = [*_legendre(numbers)] if self._has_trend else []
         trends += [np.hstack(_legendre(part)) for part in described]
-        if self._drifts:  # Without ages, the points are at the present.
-            described.append(np.zeros((len(points), 1)) if ages is None else ages[:, None])
-        return np.hstack([numbers, *described]), trends, labels
+        if self._guides:
+            guides = self._guides(points)
+            trends += [guides / math.sqrt(guides.shape[1]), guides.mean(axis=1, keepdims=True)]
+        if circumstances is None:
+            circumstances = np.zeros((len(points), self._width))
+        if self._former_labels:
+            labels = np.vstack([labels, circumstances[:, self._former_labels].T.astype(np.intp)])
+        return (
+            np.hstack([numbers, *described, circumstances[:, self._circumstances]]),
+            trends,
+            labels,
+        )
 
 
 class Pairs:
@@ -214,12 +247,15 @@ def _legendre(numbers: Array) -> tuple[Array, Array]:
 
 
 def _descriptor_table(axis: LabelAxis) -> Array:
-    """Return the descriptors, shape (labels, k), scaled so that their units don't matter."""
+    """Return the descriptors, scaled so that their units don't matter, and then their mean.
+
+    The shape is (labels + 1, k).
+    """
     table = _normalized(np.array(axis.descriptors).T)
     if table.shape[1] > _MOST_DESCRIPTORS:
         labels, strengths, _ = np.linalg.svd(table - table.mean(axis=0), full_matrices=False)
         table = _normalized(labels[:, strengths >= strengths[0] / 100][:, :_MOST_DESCRIPTORS])
-    return table
+    return np.vstack([table, table.mean(axis=0)])
 
 
 def _normalized(table: Array) -> Array:

@@ -4,7 +4,7 @@
     K         the observations' covariance with their noise, shape (m, m)
     root      the inverse of K's lower Cholesky factor, so that inv(K) = root.T @ root
 
-The prior mean is zero, since the values are standardized.
+The prior mean is zero on average over the observations, since the values are standardized.
 """
 
 import math
@@ -32,7 +32,7 @@ _OPTIONS = {"maxiter": 25, "maxfun": 50, "ftol": 1e-4}  # A rough fit is enough,
 
 
 class Sample(NamedTuple):
-    """Observations: positions of shape (m, d), and four arrays of shape (m,).
+    """Observations: positions of shape (m, d), three arrays of shape (m,), and circumstances.
 
     The values are standardized. Each has the noise variance `known + shares * inferred noise`.
     """
@@ -41,8 +41,8 @@ class Sample(NamedTuple):
     values: Array
     known: Array
     shares: Array
-    ages: Array
-    """How many results were told after each. Only a kernel with drift uses them."""
+    circumstances: Array
+    """Each one's age and former settings, as `kernel` describes them."""
 
 
 class Hyperparameters(NamedTuple):
@@ -82,7 +82,9 @@ def fit(kernel: Kernel, sample: Sample) -> Hyperparameters:
         return prior_hyperparameters(kernel)
     # The last variable moves several hyperparameters together.
     mixing = np.column_stack([np.diag(prior_stds), np.append(kernel.common_stds, 0)])
-    pairs = kernel.among(sample.positions, sample.ages)
+    inputs = kernel.inputs(sample.positions, sample.circumstances)
+    pairs, expected = kernel.among(inputs), kernel.mean(inputs)
+    residuals = sample.values - (expected - expected.mean())
 
     def negative_log_posterior(standardized: Array) -> tuple[float, Array]:
         logs = prior_means + mixing @ standardized
@@ -91,10 +93,10 @@ def fit(kernel: Kernel, sample: Sample) -> Hyperparameters:
         flat[:: size + 1] += sample.known + inferred + _JITTER
         root = _inverse_cholesky(flat.reshape(size, size))
         inverse = root.T @ root
-        weights = inverse @ sample.values
+        weights = inverse @ residuals
         slopes = (inverse - np.outer(weights, weights)) / 2
         gradient = np.append(chain(slopes.ravel()), slopes.diagonal() @ inferred)
-        misfit = weights @ sample.values / 2 - np.log(root.diagonal()).sum()
+        misfit = weights @ residuals / 2 - np.log(root.diagonal()).sum()
         return misfit + standardized @ standardized / 2, gradient @ mixing + standardized
 
     widest = _WIDEST / np.maximum(mixing.max(axis=0), 1e-9)
@@ -111,18 +113,28 @@ class GaussianProcess:
         self._kernel, self.fitted, self.sample = kernel, fitted, sample
         self.noises = sample.known + fitted.noise * sample.shares + _JITTER
         """The observations' noise variances, shape (m,)."""
-        self._inputs = kernel.inputs(sample.positions, sample.ages)
+        self._inputs = kernel.inputs(sample.positions, sample.circumstances)
         prior = kernel.between(fitted.log_scales, self._inputs, self._inputs)
         self._root = _inverse_cholesky(prior + np.diag(self.noises))
-        self._whitened = self._root @ sample.values
+        expected = kernel.mean(self._inputs)
+        self._offset = expected.mean()
+        self._whitened = self._root @ (sample.values - (expected - self._offset))
 
-    def at(self, points: Array, ages: Array | None = None) -> Posterior:
-        """Return the posterior at (n, d) points: now, or else so many results ago."""
-        inputs, log_scales = self._kernel.inputs(points, ages), self.fitted.log_scales
+    def at(self, points: Array, circumstances: Array | None = None) -> Posterior:
+        """Return the posterior at (n, d) points, by default under the present circumstances."""
+        inputs, log_scales = self._kernel.inputs(points, circumstances), self.fitted.log_scales
         basis = self._root @ self._kernel.between(log_scales, self._inputs, inputs)
         explained = np.einsum("ij,ij->j", basis, basis)
         variances = self._kernel.variance(log_scales, inputs) - explained
-        return Posterior(points, self._whitened @ basis, np.maximum(variances, 1e-12), basis)
+        means = self._whitened @ basis + (self._kernel.mean(inputs) - self._offset)
+        return Posterior(points, means, np.maximum(variances, 1e-12), basis)
+
+    def means(self, points: Array) -> Array:
+        """Return only the posterior means, shape (n,), which takes less time with many rows."""
+        inputs = self._kernel.inputs(points)
+        covariance = self._kernel.between(self.fitted.log_scales, self._inputs, inputs)
+        prior = self._kernel.mean(inputs) - self._offset
+        return np.asarray(self._whitened @ self._root @ covariance + prior)
 
     def left_out_residuals(self) -> Array:
         """Return each value less its prediction from all the others, shape (m,). Equation 5.12."""
@@ -142,7 +154,8 @@ class GaussianProcess:
 
     def conditioned_on(self, positions: Array, values: Array) -> "GaussianProcess":
         """Return the process with these observations added, and the same hyperparameters."""
-        more = positions, values, np.zeros(len(values)), np.ones(len(values)), np.zeros(len(values))
+        present = np.zeros((len(values), self.sample.circumstances.shape[1]))
+        more = positions, values, np.zeros(len(values)), np.ones(len(values)), present
         joined = (np.concatenate(pair) for pair in zip(self.sample, more, strict=True))
         return GaussianProcess(self._kernel, self.fitted, Sample(*joined))
 

@@ -71,6 +71,7 @@ class Model(Proposer):
         if optimizer := self._optimizer(allowed):
             yield from (Offer(point, "model") for point in optimizer.maximizers(allowed))
         else:
+            yield from self._guided_offers(allowed)
             yield from self.distant_offers(allowed)
         self._budget.credit -= 1  # It has found nothing, and so it soon stops trying.
 
@@ -94,6 +95,14 @@ class Model(Proposer):
     def restore(self, saved: dict[str, Any]) -> None:
         stored = saved.get("model")
         self._budget = _Budget(*map(stored.get, _STORED_NAMES) if stored else [self._full_credit])
+
+    def _guided_offers(self, allowed: AllowedSet) -> Iterator[Offer]:
+        """Yield the points that related campaigns speak for during the initial design."""
+        trials, guides = self._trials, self.surrogate.guides(self.surrogate.objectives[0])
+        has_direction = all(goal.match is None for goal in trials.declared.goals[:1])
+        if guides and has_direction and not design.is_over(trials):
+            points = design.guided(trials, allowed, guides)[:MOST_TRIES]
+            yield from (Offer(point, "model") for point in new_points(allowed.reach, points))
 
     def _optimizer(self, allowed: AllowedSet) -> Optimizer | None:
         """Return None during the initial design. It pays first, so that faults use credit up."""

@@ -25,6 +25,7 @@ from diagopt.search.model.process import (
     fit,
     prior_hyperparameters,
 )
+from diagopt.search.model.relatives import Guides
 from diagopt.search.model.scaling import Scaling, is_penalty
 from diagopt.search.records import known
 from diagopt.search.trials import Trials
@@ -66,6 +67,7 @@ class Surrogate:
     def __init__(self, trials: Trials, leaders: Callable[[int, int], Rows] | None = None) -> None:
         """`leaders(end, count)` picks the best rows before `end`; by default, the lowest."""
         self._trials, self._leaders = trials, leaders
+        self._guides: dict[Quantity, Guides | None] = {}
         self._forget()
 
     def _forget(self) -> None:
@@ -77,7 +79,21 @@ class Surrogate:
 
     @cached_property
     def kernel(self) -> Kernel:
-        return Kernel(self._trials.lattice, len(self._trials.declared.goals) > 1)
+        """The kernel of a quantity that no related campaign speaks of."""
+        return self._new_kernel(None)
+
+    def guides(self, quantity: Quantity) -> Guides | None:
+        """Return what related campaigns say of an objective, if any has it."""
+        if quantity not in self._guides and quantity in self.objectives:
+            relatives, goal = self._trials.declared.relatives, self.objectives.index(quantity)
+            self._guides[quantity] = Guides.of(self._trials.lattice, relatives, goal)
+        return self._guides.get(quantity)
+
+    def _kernel_of(self, quantity: Quantity) -> Kernel:
+        return self._new_kernel(guides) if (guides := self.guides(quantity)) else self.kernel
+
+    def _new_kernel(self, guides: Guides | None) -> Kernel:
+        return Kernel(self._trials.lattice, len(self._trials.declared.goals) > 1, guides=guides)
 
     @property
     def rows(self) -> Rows:
@@ -113,7 +129,9 @@ class Surrogate:
         if version != self._trials.version:
             found = None
             if observed := self._observe(quantity, self.rows):
-                process = GaussianProcess(self.kernel, self._fit(quantity)[0], observed[1])
+                process = GaussianProcess(
+                    self._kernel_of(quantity), self._fit(quantity)[0], observed[1]
+                )
                 found = Regression(*observed, process)
             self._regressions[quantity] = self._trials.version, found
         return found
@@ -149,12 +167,13 @@ class Surrogate:
             end += row < end
         key = end, count, trials.corrections
         if quantity not in self._fits or self._fits[quantity][0] != key:
-            fitted, unit = prior_hyperparameters(self.kernel), 0.0
+            kernel = self._kernel_of(quantity)
+            fitted, unit = prior_hyperparameters(kernel), 0.0
             if self._fitted_on[0] != key:  # All quantities share these rows.
                 self._fitted_on = key, self._choose(end)
             if observed := self._observe(quantity, self._fitted_on[1]):
                 _, sample, scaling = observed
-                fitted, unit = fit(self.kernel, sample), scaling.unit * bool(sample.values.any())
+                fitted, unit = fit(kernel, sample), scaling.unit * bool(sample.values.any())
             self._fits[quantity] = key, fitted, unit
         return self._fits[quantity][1:]
 
@@ -186,8 +205,8 @@ class Surrogate:
 
     def _squared_distances(self, rows: Rows, row: int) -> Array:
         """Return those of the rows from one row, shape (m,). Two labels are a range apart."""
-        positions, labels = self._trials.positions, self._trials.lattice.label_axes
-        apart = np.abs(positions[rows] - positions[row])
+        trials, labels = self._trials, self._trials.lattice.label_axes
+        apart = np.abs(trials.asked_positions(rows) - trials.asked_positions(np.array([row])))
         apart[:, labels] = apart[:, labels] > 0
         return np.asarray(np.sum(apart**2, axis=1))
 
@@ -197,7 +216,7 @@ class Surrogate:
         scale: Callable[[Array, float], Scaling] = Scaling.of
         if quantity == "failure" or quantity == "partial":
             numbers = np.where(self._marks(rows)[quantity], 0.5, -0.5)
-            positions = trials.positions[rows]
+            positions = trials.asked_positions(rows)
         elif quantity == "value":
             rows, noise, scale = rows[self._has_value(rows)], known(declared.noise), self._scaling
             numbers, positions = trials.readings[rows], trials.actual_positions(rows)
@@ -223,8 +242,9 @@ class Surrogate:
             errors = np.where(np.isnan(told), of_means, told)
             shares = np.where(np.isnan(told), shares, KNOWN_SHARE)
         scaling = scale(numbers, float(errors.min()))
+        circumstances = np.column_stack([self._ages(rows), trials.former_settings(rows)])
         sample = Sample(
-            positions, scaling(numbers), scaling.variances(errors), shares, self._ages(rows)
+            positions, scaling(numbers), scaling.variances(errors), shares, circumstances
         )
         return rows, sample, scaling
 
@@ -244,12 +264,14 @@ class Surrogate:
     def _marks(self, rows: Rows) -> dict[Quantity, Mask]:
         """Return which trials failed, and which lack an objective and so can't join the front.
 
-        A trial that missed its setting counts as failed, unless the instrument mostly misses.
+        A trial that missed its setting counts as failed, unless the instrument mostly misses. One
+        from before an amendment may lack an objective only because that is new.
         """
+        is_partial = np.isnan(self._trials.scores[rows]).any(axis=1)
         is_missed, has_value = np.isin(rows, list(self._trials.missed)), self._has_value(rows)
         return {
             "failure": ~has_value | (is_missed & (2 * is_missed.sum() < len(rows))),
-            "partial": has_value & np.isnan(self._trials.scores[rows]).any(axis=1),
+            "partial": has_value & is_partial & (rows >= self._trials.declared.inherited),
         }
 
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from diagopt.sessions.editions import Editions
 from diagopt.sessions.imports.locating import NumberedRow
 from diagopt.sessions.imports.rounding import SheetRow
-from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.imports import EarlierTrial
 from diagopt.storage import Database, SessionRecord
 
@@ -12,7 +12,7 @@ _PER_QUERY = 1000
 
 
 def with_settings(
-    database: Database, session: SessionRecord, definition: Definition, rows: Sequence[NumberedRow]
+    database: Database, session: SessionRecord, editions: Editions, rows: Sequence[NumberedRow]
 ) -> list[NumberedRow]:
     """A trial's settings never change, so they can be looked up before the session is locked."""
     named = {row.id or 0 for _, row in rows if isinstance(row, SheetRow) and row.is_by_id}
@@ -21,7 +21,9 @@ def with_settings(
     for start in range(0, len(ids), _PER_QUERY):
         with database.read() as transaction:
             trials = transaction.trials_by_id(session, ids[start : start + _PER_QUERY])
-        settings |= {trial.id: trial.x for trial in trials}
+        # One that was written under a later edition is left out, since the upload will begin again.
+        trials = [trial for trial in trials if trial.edition <= len(session.amendments)]
+        settings |= {trial.id: trial.x for trial in editions.updated(trials)}
 
     def completed(row: EarlierTrial | str) -> EarlierTrial | str:
         if not (isinstance(row, SheetRow) and row.is_by_id):
@@ -30,7 +32,7 @@ def with_settings(
             return "it has neither all the settings nor a trial's id"
         if row.id not in settings:
             return f"there is no trial {row.id}: this session has {session.trial_count}"
-        own = definition.named(settings[row.id])
+        own = editions.present.named(settings[row.id])
         return row.model_copy(update={"parameters": own | (row.parameters or {})})
 
     return [(number, completed(row)) for number, row in rows]

@@ -1,4 +1,4 @@
-"""The limits of a session that are missing in one that begins `from` it."""
+"""The limits that a session has, and that its amendment or a session `from` it lacks."""
 
 import math
 from collections.abc import Iterator
@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import Caution
 from diagopt.space import Constraint
+from diagopt.space.wording import quantity_in_words
 
 _MOST_NAMED = 20
 
 
 def limits_dropped(old: Definition, new: Definition) -> list[Caution]:
     """One warning, or none. A limit that only has another number was changed on purpose."""
-    dropped = [*_constraints(old, new), *_of_parameters(old, new), *_of_objectives(old, new)]
+    dropped = [*loosenings(old, new), *_of_objectives(old, new)]
     if not dropped:
         return []
     more = f" and {len(dropped) - _MOST_NAMED} more" if dropped[_MOST_NAMED:] else ""
@@ -24,10 +25,16 @@ def limits_dropped(old: Definition, new: Definition) -> list[Caution]:
     return [Caution(code="limit_dropped", detail=detail)]
 
 
+def loosenings(old: Definition, new: Definition) -> list[str]:
+    """Return the limits on what may be asked or be the best that only the old definition has."""
+    return [*_constraints(old, new), *_of_parameters(old, new)]
+
+
 def _constraints(old: Definition, new: Definition) -> Iterator[str]:
+    known = {parameter.name for parameter in old.parameters}
     for before in old.constraints:
         kept = {
-            side * _orientation(before, after)
+            side * _orientation(before, after, known)
             for after in new.constraints
             for side, _ in after.limits()
         }
@@ -35,17 +42,21 @@ def _constraints(old: Definition, new: Definition) -> Iterator[str]:
             yield f"'safe' of {before.outcome}"
         missing = [(side, limit) for side, limit in before.limits() if side not in kept]
         if len(missing) == 2 and before.min == before.max:
-            yield f"{_quantity(before)} = {before.max:.15g}"
+            yield f"{quantity_in_words(before)} = {before.max:.15g}"
         else:
             for side, limit in missing:
-                yield f"{_quantity(before)} at {'most' if side > 0 else 'least'} {limit:.15g}"
+                end = "most" if side > 0 else "least"
+                yield f"{quantity_in_words(before)} at {end} {limit:.15g}"
 
 
-def _orientation(a: Constraint, b: Constraint) -> int:
-    """1 if both limit the same quantity, -1 if one limits its negative, and else 0."""
+def _orientation(a: Constraint, b: Constraint, known: set[str]) -> int:
+    """1 if both limit the same quantity, -1 if one limits its negative, and else 0.
+
+    Only the `known` parameters count, since a mixture with a new part is still that mixture.
+    """
     if a.outcome or b.outcome:
         return int(a.outcome == b.outcome)
-    first, second = _weights(a), _weights(b)
+    first, second = _weights(a, known), _weights(b, known)
     if not first or first.keys() != second.keys():
         return 0
     ratio, *others = (second[name] / weight for name, weight in first.items())
@@ -54,13 +65,10 @@ def _orientation(a: Constraint, b: Constraint) -> int:
     return 1 if ratio > 0 else -1
 
 
-def _weights(constraint: Constraint) -> dict[str, float]:
-    return {name: weight for name, weight in (constraint.coefficients or {}).items() if weight}
-
-
-def _quantity(constraint: Constraint) -> str:
-    terms = (name if at == 1 else f"{at:.15g} {name}" for name, at in _weights(constraint).items())
-    return constraint.outcome or " + ".join(terms)
+def _weights(constraint: Constraint, known: set[str]) -> dict[str, float]:
+    return {
+        name: at for name, at in (constraint.coefficients or {}).items() if at and name in known
+    }
 
 
 def _of_parameters(old: Definition, new: Definition) -> Iterator[str]:

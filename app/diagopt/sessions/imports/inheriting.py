@@ -66,7 +66,7 @@ def _relabelled(
     """A label's index differs between sessions. What the new one doesn't know is left out."""
     kept = {}
     for name, at in actual.items():
-        labels, new = before[name].choices, after.get(name)
+        labels, new = before[name].labels, after.get(name)
         label = labels[int(at)] if labels and at in range(len(labels)) else None
         if new and not labels:
             kept[name] = at

@@ -50,7 +50,7 @@ class Layout:
                 f"{[name for _, name in self.notes[:12]]} holds the value, as in ?value=yield, "
                 "or send ?value= with no name if the rows are points to try"
             )
-        choices = {p.name: p.choices for p in definition.parameters if p.choices}
+        choices = {p.name: p.labels for p in definition.parameters if p.choices}
         self.labels = {at: choices[name] for name, at in self.parameters.items() if name in choices}
         self.numeric = [column for column in self.parameters.values() if column not in self.labels]
         self.numeric += [*self.outcomes.values(), *self.actual.values()]
@@ -135,6 +135,8 @@ class Layout:
         self._take(self.id, "id", "id")
         for name in columns.TRAILING:
             self._take({}, name, name)
+        if "told_at" in self.records:  # Only in an export is this column ours.
+            self._take({}, "outside", "value:outside", "outside")
         find = self._headings.find  # these stay the user's own columns too
         self.states = [*find("state", None, self._taken), *find("trial_status", None, self._taken)]
         self.states += [self.records["status"]] if "status" in self.records else []

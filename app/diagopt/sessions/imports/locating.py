@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import repeat
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from diagopt.search import Point
 from diagopt.sessions.imports import rounding
@@ -49,10 +49,12 @@ def locate(
 ) -> list[LocatedRow]:
     """With `to_levels`, a setting between levels is kept at the nearest."""
     settings = Settings(definition)
+    added = (p for p in definition.parameters if p.so_far is not None and p.scale().axis.steps)
+    so_far = {parameter.name: parameter.so_far for parameter in added}
 
     def read(row: EarlierTrial) -> tuple[EarlierTrial, list[float]] | str:
         try:
-            given, row = settings.x(row), with_objective(definition, row)
+            given, row = settings.x(_completed(row, so_far)), with_objective(definition, row)
             # A session's own list leaves out what was not read.
             if row.status != "completed" and is_completed(definition, row):
                 _require_outcomes(definition, row)
@@ -65,6 +67,11 @@ def locate(
         )
 
     def place(row: EarlierTrial, given: list[float], slack: list[float]) -> Located:
+        for name in sorted(so_far.keys() - (row.parameters or so_far).keys()):
+            reason = (
+                f"'{name}' is missing; if it was {so_far[name]!r}, as in earlier trials, say so"
+            )
+            return Located(row, given, slack, reason, {})
         x = space.nearest_levels(given) if to_levels else given
         pairs = zip(definition.parameters, given, x, strict=True)
         moved = {p.name: at for p, at, level in pairs if not math.isclose(at, level, rel_tol=1e-9)}
@@ -88,8 +95,14 @@ def locate(
     return [(n, row if isinstance(row, str) else place(*row, next(slacks))) for n, row in found]
 
 
+def _completed(row: EarlierTrial, so_far: dict[str, Any]) -> EarlierTrial:
+    """A worklist from before an amendment lacks the parameters that it added."""
+    is_old = so_far and row.parameters
+    return row.model_copy(update={"parameters": so_far | (row.parameters or {})}) if is_old else row
+
+
 def _require_outcomes(definition: Definition, row: EarlierTrial) -> None:
-    missing = [name for name in definition.outcome_names if name not in (row.outcomes or ())]
+    missing = [name for name in definition.required_outcomes if name not in (row.outcomes or ())]
     if missing and isinstance(row, rounding.SheetRow):
         raise ValueError(f"the file lacks a column '{missing[0]}'; add one, even if it stays empty")
     limits.require_outcomes(definition, row.outcomes or ())

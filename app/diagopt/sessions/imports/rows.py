@@ -41,7 +41,7 @@ class RowReader:
             layout.definition.objective_names,
             layout.definition.has_noise,
         )
-        self._choices = {p.name: p.choices or [] for p in layout.definition.parameters}
+        self._choices = {p.name: p.labels for p in layout.definition.parameters}
         self._above: dict[int, Cell] = {}
 
     def read(self, cells: list[Cell]) -> SheetRow:

@@ -48,7 +48,9 @@ class _Section(NamedTuple):
 
 def read(data: bytes, definition: Definition, key: str, hints: Hints) -> Upload:
     """`key` is the session's."""
-    varying = {p.name: p for p in definition.parameters if p.scale().axis.steps}
+    # A worklist from before an amendment lacks the parameters that have a `so_far`.
+    first = [parameter for parameter in definition.parameters if parameter.so_far is None]
+    varying = {p.name: p for p in first if p.scale().axis.steps}
 
     def missing(header: list[str]) -> list[str]:
         headings = Headings(header)

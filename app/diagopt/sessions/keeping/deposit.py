@@ -5,7 +5,8 @@ Whoever decides next for the session takes them in, as if they had been told jus
 
 from dataclasses import dataclass
 
-from diagopt.sessions.lookup import definition_of, find
+from diagopt.sessions.editions import Editions
+from diagopt.sessions.lookup import find
 from diagopt.sessions.loop import results
 from diagopt.sessions.loop.dispatch import out_of_reach
 from diagopt.sessions.loop.extremes import ExtremesByName, quantities
@@ -44,15 +45,18 @@ def deposit(database: Database, session_id: str, request: Tell) -> TurnReply:
     with database.write() as transaction:
         record = find(transaction, session_id, request.key, lock=True)
         named = sorted({result.id for result in batch if result.id <= record.trial_count})
-        trials = dict(zip(named, transaction.trials_by_id(record, named), strict=True))
+        editions = Editions.of(transaction, record)
+        trials = {t.id: t for t in editions.updated(transaction.trials_by_id(record, named))}
         progress = StoredProgress.model_validate(record.progress)
         extremes = ExtremesByName.restored(progress.extremes)
         book = _Excerpt(
-            definition_of(record), record.trial_count, trials, extremes, progress.is_descending
+            editions.present, record.trial_count, trials, extremes, progress.is_descending
         )
         completed, cautions = results.accept(book, batch, request.teller, transaction.now())
         if book.definition.has_moves and any(trial.actual for trial in completed):
-            pending = transaction.pending_trials(record, 0, progress.counts.pending)
+            pending = editions.updated(
+                transaction.pending_trials(record, 0, progress.counts.pending)
+            )
             cautions += out_of_reach(book.definition, completed, pending)
         if completed:
             for trial in completed:
@@ -73,6 +77,7 @@ def _count_in(progress: StoredProgress, trial: TrialRecord, definition: Definiti
     has_noise = definition.noise or any(limit.noise for limit in definition.constraints)
     if (
         value is None
+        or trial.outside
         or has_noise
         or definition.has_front
         or (definition.limited_names and not trial.feasible)

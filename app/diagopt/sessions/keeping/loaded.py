@@ -3,10 +3,11 @@
 import time
 from typing import Any, Self
 
-from diagopt.sessions.lookup import definition_of
+from diagopt.sessions.editions import Editions
 from diagopt.sessions.loop import summary
 from diagopt.sessions.loop.state import SessionState
 from diagopt.storage import Database, SessionRecord, Transaction, TrialRecord
+from diagopt.storage.records import AMENDED_FIELDS
 
 _NUMBERS_PER_WRITE = 4000  # a few milliseconds of the write lock
 _NUMBERS_PER_ROW = 16  # what a row costs apart from its parameters
@@ -17,31 +18,46 @@ class OvertakenError(Exception):
 
 
 class Loaded:
-    def __init__(self, state: SessionState, record: SessionRecord, saved_cuts: int) -> None:
+    def __init__(
+        self, state: SessionState, record: SessionRecord, saved_cuts: int, editions: Editions
+    ) -> None:
         self.state, self.record, self._saved_cuts = state, record, saved_cuts
+        self._editions = editions
+        self._amending: dict[str, Any] = {}
 
     @classmethod
     def load(cls, transaction: Transaction, record: SessionRecord) -> Self:
-        state = SessionState(definition_of(record), is_stored=True)
-        cuts = transaction.all_cuts(record)
-        state.restore(transaction.trials(record, 0, record.trial_count), cuts, record.control)
-        return cls(state, record, len(cuts))
+        editions = Editions.of(transaction, record)
+        state, cuts = editions.new_state(), transaction.all_cuts(record)[editions.earlier_cuts :]
+        trials = editions.updated(transaction.trials(record, 0, record.trial_count))
+        state.restore(trials, cuts, record.control)
+        return cls(state, record, len(cuts), editions)
 
     @classmethod
-    def begin(cls, database: Database, state: SessionState) -> Self:
+    def begin(cls, database: Database, state: SessionState, editions: Editions) -> Self:
         """A hidden session for a new state, whose trials are yet to be saved."""
         definition, progress = state.definition.model_dump(), summary.progress(state).model_dump()
         with database.write() as transaction:
-            return cls(state, transaction.add_session(definition, progress, state.control()), 0)
+            record = transaction.add_session(
+                definition, progress, state.control(), editions.attached
+            )
+        return cls(state, record, 0, editions)
 
     def catch_up(self, transaction: Transaction, record: SessionRecord) -> bool:
         """Apply what was stored since. False if the record doesn't descend from this state."""
         cuts = transaction.cuts_since(self.record) if self._may_precede(record) else None
         if cuts is None:
             return False
-        self.state.restore(transaction.trials_since(self.record, record), cuts, record.control)
+        trials = self._editions.updated(transaction.trials_since(self.record, record))
+        self.state.restore(trials, cuts, record.control)
         self.record, self._saved_cuts = record, self._saved_cuts + len(cuts)
         return True
+
+    def amend(self, amended: SessionRecord, editions: Editions, state: SessionState) -> None:
+        """Take another definition and its state. The next `save` commits them."""
+        self.state, self._editions = state, editions
+        self._saved_cuts = len(state.search.partition.cuts)
+        self._amending = {name: getattr(amended, name) for name in AMENDED_FIELDS}
 
     def trial(self, database: Database, trial_id: int) -> TrialRecord:
         """A told trial isn't kept whole in memory."""
@@ -50,20 +66,26 @@ class Loaded:
         with database.read() as transaction:
             record = transaction.session(self.record.id)
             if record and self._may_precede(record):
-                return transaction.trials_by_id(record, [trial_id])[0]
+                return self._editions.updated(transaction.trials_by_id(record, [trial_id]))[0]
         raise OvertakenError
 
     def save(self, database: Database) -> None:
         """Commit all changes as one. Results that were deposited meanwhile are taken in."""
         self._write_ahead(database)
         state, control = self.state, self.state.control()
-        while state.unsaved or control != self.record.control or self._has_deposits():
+        while (
+            self._amending
+            or state.unsaved
+            or control != self.record.control
+            or self._has_deposits()
+        ):
             cuts, progress = state.search.partition.cuts, summary.progress(state).model_dump()
             changes = {"control": control, "progress": progress, "trial_count": state.trial_count}
+            changes |= self._amending
             if self._advance(
                 database, list(state.unsaved.values()), cuts[self._saved_cuts :], changes
             ):
-                state.unsaved, self._saved_cuts = {}, len(cuts)
+                state.unsaved, self._saved_cuts, self._amending = {}, len(cuts), {}
 
     def _write_ahead(self, database: Database) -> None:
         """Store many new trials in short transactions. Nobody sees them until they are counted."""
@@ -103,7 +125,7 @@ class Loaded:
                 or transaction.cuts_since(self.record) is None
             ):
                 raise OvertakenError
-            deposited = transaction.trials_since(self.record, record)
+            deposited = self._editions.updated(transaction.trials_since(self.record, record))
         unsaved = self.state.unsaved
         for trial in deposited:
             mine = unsaved.get(trial.id)
@@ -120,7 +142,9 @@ class Loaded:
 
     def _may_precede(self, record: SessionRecord) -> bool:
         mine = self.record
-        return (mine.uid, mine.key) == (record.uid, record.key) and mine.revision <= record.revision
+        is_same = (mine.uid, mine.key) == (record.uid, record.key)
+        is_same &= len(mine.amendments) == len(record.amendments)
+        return is_same and mine.revision <= record.revision
 
 
 def _result(trial: TrialRecord) -> tuple[object, ...]:

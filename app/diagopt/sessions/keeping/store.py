@@ -25,10 +25,16 @@ class Store:
 
     @contextmanager
     def reading(self, session_id: str, key: str | None = None) -> Iterator[SessionState]:
+        with self.looking(session_id, key) as loaded:
+            yield loaded.state
+
+    @contextmanager
+    def looking(self, session_id: str, key: str | None = None) -> Iterator[Loaded]:
+        """Yield the session as it is stored, for a caller that changes nothing."""
         with self._cache.slot(session_id, PATIENCE_SECONDS) as slot:
             loaded, _ = self._refresh(slot, session_id)
             require_key(loaded.record, key)
-            yield loaded.state
+            yield loaded
 
     def change(
         self, session_id: str, key: str | None, rule: Callable[[Loaded, float], Reply]

@@ -22,6 +22,9 @@ class Course:
     stranded: list[int] = field(default_factory=list)
     """The unclaimed trials that can't be reached, because no budget is left for the steps."""
 
+    repeats: list[int] = field(default_factory=list)
+    """The trials that the user has asked to be measured again. Told ones are dropped in time."""
+
     def saved(self) -> dict[str, Any]:
         """Return a copy of the fields that are set, for the control state."""
         parts = {name: copy(part) for name, part in vars(self).items() if part}

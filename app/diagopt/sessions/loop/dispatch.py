@@ -9,8 +9,8 @@ from dataclasses import replace
 
 from diagopt.search import Conditions, Point
 from diagopt.search.records import NEVER_WITHDRAWN
-from diagopt.sessions.loop.machines import Machine, Setting, place_of
-from diagopt.sessions.loop.results import TICK
+from diagopt.sessions.loop.machines import Machine, Setting
+from diagopt.sessions.loop.results import TICK, place_of
 from diagopt.sessions.loop.state import SessionState
 from diagopt.sessions.loop.wishes import Held, Wishes, checked_fixed, checked_start, require_room
 from diagopt.sessions.schemas.definition import Definition
@@ -41,6 +41,9 @@ _WARNINGS = {
         "does, and add it as an earlier trial with its result. Or correct a result that is wrong."
     ),
     "not_known_safe": "Not known to keep the safe limits: {}. {}",
+    "no_longer_allowed": (
+        "An amendment forbids {}, so don't begin it. If it is measured already, tell its result."
+    ),
     "new_machine": (
         "The worker '{}' is new, so its moves begin at the session's 'start', or anywhere if there "
         "is none. If its machine is elsewhere, release the points, and ask with 'start'."
@@ -57,6 +60,7 @@ class Dispatch:
         self._state, self._worker, self._now, self._count = state, worker, now, count
         self._fixed, start = checked_fixed(state, wishes.fixed), checked_start(state, wishes.start)
         self._held, self._too_far = state.held_by(worker), list[TrialRecord]()
+        self._forbidden = [t for t in state.pending.values() if t.outside and t.worker == worker]
         self._unclaimed: dict[int, TrialRecord] = {}
         self._cautions: list[Caution] = []
         self._machine = machine = Machine(state, worker) if state.has_moves else None
@@ -82,7 +86,7 @@ class Dispatch:
         self._warn_of_withdrawals()
         if not self._count:
             return self._cautions
-        withdrawn = self._too_far + self._unsafe
+        withdrawn = self._too_far + self._unsafe + self._forbidden
         state.put(*(replace(trial, worker=None, lease_expires_at=None) for trial in withdrawn))
         if len(self._held) < self._count:
             unclaimed = state.unclaimed(self._now)
@@ -115,6 +119,7 @@ class Dispatch:
         return is_older and not state.search.is_known_safe(tuple(trial.point))
 
     def _warn_of_withdrawals(self) -> None:
+        self._cautions += no_longer_allowed(self._forbidden)
         if self._too_far:
             self._warn("out_of_reach", _listed(self._too_far))
         if self._unsafe:
@@ -224,7 +229,7 @@ class Dispatch:
             pairs = zip(state.definition.parameters, places[0], strict=True)
             self._warn("no_move", {one.name: at for one, at in pairs if one.max_move})
         elif not state.search.is_known_safe():
-            if not any(trial.worker for trial in state.pending.values()):
+            if not any(trial.worker and not trial.outside for trial in state.pending.values()):
                 self._warn("no_safe_setting")
         elif self._fixed and not (self._held and places):
             self._warn("no_untried_setting")
@@ -268,6 +273,11 @@ def out_of_reach(
         )
     ]
     return [_caution("out_of_reach", _listed(too_far))] if too_far else []
+
+
+def no_longer_allowed(trials: list[TrialRecord]) -> list[Caution]:
+    """Return the warning for pending trials that an amendment has left outside the space."""
+    return [_caution("no_longer_allowed", _listed(trials))] if trials else []
 
 
 def _caution(code: str, *things: object) -> Caution:

@@ -52,6 +52,9 @@ class Ledger:
                 self._extremes.add(self._quantities(trial_id))
         return self._extremes
 
+    def value(self, trial_id: int) -> float | None:
+        return None if math.isnan(value := self._values[trial_id]) else value
+
     def enter(self, trial: TrialRecord) -> None:
         """Take note of a new or changed trial."""
         self._enter_result(trial)
@@ -96,5 +99,4 @@ class Ledger:
                 self._extremes = None
 
     def _quantities(self, trial_id: int) -> dict[str, float]:
-        value = self._values[trial_id]
-        return quantities(None if math.isnan(value) else value, self.outcomes.get(trial_id))
+        return quantities(self.value(trial_id), self.outcomes.get(trial_id))

@@ -36,8 +36,7 @@ def crossings(definition: Definition, outcomes: Mapping[str, float | None] | Non
 
 def require_outcomes(definition: Definition, named: Collection[str]) -> None:
     """Raise ValueError unless a completed trial names every outcome that the session needs."""
-    needed = [*definition.objective_names, *definition.limited_names]
-    if missing := [name for name in dict.fromkeys(needed) if name not in named]:
+    if missing := [name for name in definition.required_outcomes if name not in named]:
         raise ValueError(
             f"'outcomes' lacks {missing}, which objectives or constraints need; send null for one "
             "that was not read"

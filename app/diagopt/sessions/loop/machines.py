@@ -6,9 +6,8 @@ handed out after that setting's result came in. Until then it may still stand th
 that it was given and hasn't told. A new point is one move from all of these.
 """
 
-from diagopt.sessions.loop.results import TICK
+from diagopt.sessions.loop.results import TICK, place_of
 from diagopt.sessions.loop.state import SessionState
-from diagopt.sessions.schemas.definition import Definition
 from diagopt.space.moves import is_within
 
 Setting = list[float]
@@ -111,11 +110,6 @@ class Machine:
     def _place(self, trial: int) -> Setting:
         state = self._state
         return place_of(state.definition, state.x(trial), state.ledger.actuals.get(trial, {}))
-
-
-def place_of(definition: Definition, x: Setting, actual: dict[str, float]) -> Setting:
-    """Return where a trial was really measured."""
-    return [actual.get(one.name, at) for one, at in zip(definition.parameters, x, strict=True)]
 
 
 def as_place(state: SessionState, some: dict[int, float]) -> Setting | None:

@@ -82,10 +82,13 @@ def complete(
             require_outcomes(book.definition, result.id, result.outcomes)
         actual = named_actual(book.definition, result.id, result)
         require_noise(book.definition, result.id, result.finite_error)
+        left_out = dict.fromkeys(book.definition.optional_outcomes or () if has_result else ())
         cautions.check(
             f"trial {result.id}",
             result,
-            result.outcomes if has_result or not book.definition.objectives else None,
+            left_out | (result.outcomes or {})
+            if has_result or not book.definition.objectives
+            else None,
             actual,
             book.x(result.id) if actual else None,
         )
@@ -188,10 +191,15 @@ def named_actual(
         raise InvalidError("invalid_actual", f"'actual' of trial {trial_id}: {error}.") from error
 
 
+def place_of(definition: Definition, x: list[float], actual: dict[str, float]) -> list[float]:
+    """Return where a trial was really measured."""
+    return [actual.get(one.name, at) for one, at in zip(definition.parameters, x, strict=True)]
+
+
 def _as_in_x(parameter: Parameter, at: float | str | None) -> float | None:
     if not isinstance(at, str):
         return at
-    choices = parameter.choices or []
+    choices = parameter.labels
     return choices.index(at) if at in choices else read_number(with_plus_restored(at))
 
 

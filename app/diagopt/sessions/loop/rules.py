@@ -54,7 +54,7 @@ def on_worklist(
 
     With `max_move`, that is each worker's own order, and points that no machine holds are left out.
     """
-    chosen = [trial for trial in pending if worker in (None, trial.worker)]
+    chosen = [trial for trial in pending if worker in (None, trial.worker) and not trial.outside]
     if not definition.has_moves:
         return sorted(chosen, key=lambda trial: trial.id)
     return sorted((t for t in chosen if t.worker), key=lambda trial: (trial.worker, trial.asked_at))
@@ -110,7 +110,8 @@ def correct(state: SessionState, trial: TrialRecord, request: Correct, now: floa
     if value is None and state.definition.objectives:
         named[state.definition.objective.name] = None
     whole = Measured.model_construct(value=value, outcomes=named, failed=request.failed)
-    is_completed = results.is_completed(state.definition, whole)
+    is_unread = trial.status == "completed" and trial.value is None and request.keeps_value
+    is_completed = is_unread or results.is_completed(state.definition, whole)
     if is_completed and trial.status == "failed":
         # A trial that was already completed may lack outcomes, which were told as not read.
         results.require_outcomes(state.definition, trial.id, named)
@@ -134,6 +135,30 @@ def correct(state: SessionState, trial: TrialRecord, request: Correct, now: floa
     return trial
 
 
+def repeat(state: SessionState, trial: TrialRecord) -> tuple[TrialRecord, bool]:
+    """Queue a told trial's setting again. Return the repeat that waits, and whether it is new."""
+    if state.definition.strategy != "hybrid":
+        raise ConflictError("needs_hybrid", "The strategy 'diagonal' measures no setting twice.")
+    if trial.status == "pending":
+        raise ConflictError("not_told_yet", f"Trial {trial.id} has no result yet: tell it one.")
+    if trial.outside:
+        detail = f"Trial {trial.id} lies outside the present space, so it can't be asked again."
+        raise ConflictError("outside_the_space", detail)
+    waiting = [state.pending[number] for number in state.course.repeats if number in state.pending]
+    if same := next(
+        (other for other in waiting if other.point == trial.point and not other.outside), None
+    ):
+        return same, False
+    if state.budget_used >= state.max_trials:
+        raise ConflictError("max_trials_spent", "max_trials is spent; raise it through resume.")
+    number = state.search.add(tuple(trial.point), "replicate").trial
+    is_exact = state.space.keeps_constraints(trial.x)  # A sheet's digits may have been rounded.
+    x = trial.x if is_exact else state.space.setting(tuple(trial.point))
+    state.course.repeats = [*(other.id for other in waiting), number]
+    state.put(TrialRecord(number, trial.point, x, "replicate"))
+    return state.pending[number], True
+
+
 def pause(state: SessionState) -> None:
     state.paused = True
 
@@ -142,12 +167,16 @@ def stop(state: SessionState) -> None:
     state.stopped = True
 
 
-def resume(state: SessionState, max_trials: int | None) -> None:
+def require_budget(state: SessionState, max_trials: int | None) -> None:
     if max_trials is not None and max_trials < state.budget_used:
         raise InvalidError(
             "max_trials_too_low",
             f"max_trials can't be {max_trials}: {state.budget_used} points are already handed out.",
         )
+
+
+def resume(state: SessionState, max_trials: int | None) -> None:
+    require_budget(state, max_trials)
     state.max_trials = max_trials or state.max_trials
     state.paused = state.stopped = False
     state.course.stranded = []

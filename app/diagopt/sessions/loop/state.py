@@ -2,10 +2,10 @@
 
 import math
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from copy import deepcopy
 from statistics import stdev
-from typing import Any
+from typing import Any, NamedTuple
 
 from diagopt.search import (
     FAILED,
@@ -15,19 +15,22 @@ from diagopt.search import (
     FrontSearch,
     Goal,
     HybridSearch,
-    Lattice,
+    Origin,
     Proposal,
     Reading,
+    Relative,
     Search,
 )
 from diagopt.sessions.loop import limits
 from diagopt.sessions.loop.course import Course
 from diagopt.sessions.loop.extremes import ExtremesByName
 from diagopt.sessions.loop.ledger import Ledger
+from diagopt.sessions.loop.results import place_of
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import StopReason
 from diagopt.sessions.schemas.settings import Settings
 from diagopt.space import Space
+from diagopt.space.space import Whereabouts
 from diagopt.storage import TrialRecord
 
 
@@ -35,11 +38,25 @@ class SearchError(Exception):
     """The search raised while it proposed, and may be in any state."""
 
 
+class Past(NamedTuple):
+    """What a state has from its session's amendments and related sessions."""
+
+    space: Space
+    relatives: Sequence[Relative] = ()
+    inherited: int = 0
+    """How many trials there were when the search last began anew. It takes them as given."""
+    were_out: Collection[int] = ()
+    """Those of them that were pending then. They keep their origin, for the safe limits' sake."""
+
+
 class SessionState:
-    def __init__(self, definition: Definition, *, is_stored: bool = False) -> None:
-        self.definition = definition
-        self.space = Space(definition.parameters, definition.constraints, is_stored=is_stored)
-        self.search = _new_search(definition, self.space.lattice)
+    def __init__(
+        self, definition: Definition, *, is_stored: bool = False, past: Past | None = None
+    ) -> None:
+        self.definition, parameters = definition, definition.parameters
+        self._past = past or Past(Space(parameters, definition.constraints, is_stored=is_stored))
+        self.space = self._past.space
+        self.search = _new_search(definition, self._past)
         self.max_trials = definition.max_trials
         self.paused = False
         self.stopped = False
@@ -69,7 +86,8 @@ class SessionState:
 
     @property
     def has_new_trials(self) -> bool:
-        return self.budget_used < self.max_trials and not self.search.exhausted
+        is_over = self.search.exhausted or self._has_reached_target()
+        return self.budget_used < self.max_trials and not is_over
 
     def x(self, trial_id: int) -> list[float]:
         own = self.ledger.own_x.get(trial_id)
@@ -77,13 +95,10 @@ class SessionState:
 
     def told(self, trial_id: int) -> tuple[float | None, dict[str, float]]:
         """The value as it was told, None for a failure; and the outcomes."""
-        reading = self.search.sites[trial_id].reading
-        outcomes = self.ledger.outcomes.get(trial_id, {})
-        if reading is None or reading == FAILED:
-            return None, outcomes
-        if self.definition.has_front:
-            return outcomes.get(self.definition.objective.name), outcomes
-        return self.definition.sign * reading, outcomes
+        return self.ledger.value(trial_id), self.ledger.outcomes.get(trial_id, {})
+
+    def is_outside(self, trial_id: int) -> bool:
+        return trial_id in self.search.sites.outside
 
     def is_excursion(self, trial_id: int) -> bool:
         return self.ledger.is_descending and trial_id in self.ledger.vertices
@@ -94,11 +109,11 @@ class SessionState:
 
     def held_by(self, worker: str) -> list[TrialRecord]:
         """In the order in which they were handed out."""
-        held = [trial for trial in self.pending.values() if trial.worker == worker]
+        held = [trial for trial in self._allowed() if trial.worker == worker]
         return sorted(held, key=lambda trial: (trial.asked_at, trial.id))
 
     def unclaimed(self, now: float) -> list[TrialRecord]:
-        free = [trial for trial in self.pending.values() if (trial.lease_expires_at or 0) <= now]
+        free = [trial for trial in self._allowed() if (trial.lease_expires_at or 0) <= now]
         return sorted(free, key=lambda trial: trial.id)
 
     def start_trial(
@@ -124,11 +139,11 @@ class SessionState:
         self.search.record_all(self._readings(trials))
 
     def stop_reason(self) -> StopReason | None:
-        target = self.definition.target
-        best = None if target is None else self.search.best()
-        if target is not None and best and best.value <= self.definition.loss(target):
-            return "target"
-        if not self.has_new_trials and self.pending.keys() <= set(self.course.stranded):
+        if self._has_reached_target():
+            is_repeating = any(trial.id in self.course.repeats for trial in self._allowed())
+            if not is_repeating:
+                return "target"
+        elif not self.has_new_trials and {t.id for t in self._allowed()} <= {*self.course.stranded}:
             return "exhausted" if self.search.exhausted else "max_trials"
         return "stopped" if self.stopped else None
 
@@ -148,19 +163,39 @@ class SessionState:
         self.course = Course(**deepcopy(control.get("course", {})))
         for trial in trials:
             self._enter(trial)
-        proposals = (Proposal(trial.id, tuple(trial.point), trial.origin) for trial in trials)
+        proposals = (
+            Proposal(trial.id, tuple(trial.point), self._origin(trial)) for trial in trials
+        )
         self.search.restore(proposals, self._readings(trials), cuts, control["search"])
         self.max_trials = control["max_trials"]
         self.paused, self.stopped = control["paused"], control["stopped"]
 
+    def _allowed(self) -> Iterator[TrialRecord]:
+        """Yield the pending trials that no amendment has forbidden."""
+        return (trial for trial in self.pending.values() if not trial.outside)
+
+    def _has_reached_target(self) -> bool:
+        target = self.definition.target
+        best = None if target is None else self.search.best()
+        return (
+            target is not None and best is not None and best.value <= self.definition.loss(target)
+        )
+
+    def _origin(self, trial: TrialRecord) -> Origin:
+        is_given = trial.id <= self._past.inherited and trial.id not in self._past.were_out
+        return "user" if is_given or trial.outside else trial.origin
+
     def _enter(self, trial: TrialRecord) -> None:
         self.ledger.enter(trial)
+        if trial.outside:
+            self.search.sites.outside.add(trial.id)
         if self._safe_indices and trial.status != "pending":
             excess = limits.excess(self.definition, trial)
             if not (excess and all(excess[index] <= 0 for index in self._safe_indices)):
                 times = [change["corrected_at"] for change in trial.corrections or []]
                 self._crossed_at = max(self._crossed_at, trial.told_at or 0, *times)
-        if trial.origin == "user" or self.course.has_own_digits:
+        is_own = trial.origin in ("user", "replicate") or trial.id <= self._past.inherited
+        if is_own or self.course.has_own_digits:
             self.ledger.own_x[trial.id] = trial.x
         if self.has_moves:
             self.ledger.tellers[trial.id] = trial.worker
@@ -168,11 +203,16 @@ class SessionState:
     def _readings(self, trials: Iterable[TrialRecord]) -> Iterator[Reading]:
         definition, has_front = self.definition, self.definition.has_front
         for trial in trials:
-            if trial.status != "pending":
-                has_more = definition.drift or trial.actual or trial.readings or trial.corrections
-                if has_front or has_more or trial.error is not None:
-                    self.search.describe(trial.id, self._detail(trial))
-                yield Reading(trial.id, self._reading(trial), limits.excess(definition, trial))
+            if trial.status == "pending" and not trial.outside:
+                continue
+            has_more = definition.drift or trial.actual or trial.readings or trial.corrections
+            is_odd = trial.outside or (trial.value is None and trial.status == "completed")
+            if has_front or has_more or is_odd or trial.error is not None:
+                self.search.describe(trial.id, detail := self._detail(trial))
+                if detail.is_blank:
+                    yield Reading(trial.id, FAILED)
+                    continue
+            yield Reading(trial.id, self._reading(trial), limits.excess(definition, trial))
 
     def _reading(self, trial: TrialRecord) -> float:
         if trial.status == "failed":
@@ -183,6 +223,14 @@ class SessionState:
 
     def _detail(self, trial: TrialRecord) -> Detail:
         position = self.space.position(tuple(trial.point), trial.actual) if trial.actual else None
+        former: tuple[float, ...] = ()
+        is_unread = trial.value is None and not self.definition.has_several
+        if trial.status == "pending" or (is_unread and trial.status == "completed"):
+            return Detail(is_blank=True)
+        if trial.outside:
+            if (found := whereabouts(self.definition, self.space, trial)) is None:
+                return Detail(is_blank=True)
+            position, former = found
         readings = trial.readings or [0.0]
         halves = [at / 2 for at in readings]  # so that their spread can't overflow
         scatter = min(2 * stdev(halves), sys.float_info.max) if readings[1:] else 0.0
@@ -191,8 +239,15 @@ class SessionState:
         scores = tuple(o.sign * (read or {}).get(o.name, math.nan) for o in goals or ())
         told_at = (trial.told_at or 0.0) * self.definition.drift
         return Detail(
-            trial.error, len(readings), position, scatter, scores if read else (), told_at
+            trial.error, len(readings), position, scatter, scores if read else (), told_at, former
         )
+
+
+def whereabouts(definition: Definition, space: Space, trial: TrialRecord) -> Whereabouts | None:
+    """Return where a trial outside the space was measured, or None if that is too far to matter."""
+    labels = {parameter.name for parameter in definition.parameters if parameter.choices}
+    actual = {name: at for name, at in (trial.actual or {}).items() if name not in labels}
+    return space.whereabouts(place_of(definition, trial.x, actual))
 
 
 def _start(definition: Definition, space: Space) -> dict[int, float]:
@@ -210,7 +265,8 @@ def _start(definition: Definition, space: Space) -> dict[int, float]:
     return start
 
 
-def _new_search(definition: Definition, lattice: Lattice) -> Search:
+def _new_search(definition: Definition, past: Past) -> Search:
+    lattice = past.space.lattice
     if definition.strategy == "diagonal":
         return DiagonalSearch(lattice, definition.epsilon)
     if definition.has_front:
@@ -230,6 +286,8 @@ def _new_search(definition: Definition, lattice: Lattice) -> Search:
             limits.noises(definition),
             definition.scope,
             limits.safe_indices(definition),
+            past.relatives,
+            past.inherited,
         )
     return HybridSearch(
         lattice,
@@ -240,4 +298,6 @@ def _new_search(definition: Definition, lattice: Lattice) -> Search:
         scope=definition.scope,
         safe_limits=limits.safe_indices(definition),
         drift=definition.drift,
+        relatives=past.relatives,
+        inherited=past.inherited,
     )

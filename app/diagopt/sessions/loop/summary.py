@@ -15,7 +15,7 @@ def best(state: SessionState) -> replies.BestReply | None:
     found = state.search.best()
     if found is None:
         return None
-    shown = _as_told(state, found.trial)
+    shown = as_told(state, found.trial)
     if found.standard_error is not None:
         shown.estimate, shown.standard_error = state.definition.objective.confined(
             state.definition.sign * found.value, found.standard_error
@@ -25,7 +25,7 @@ def best(state: SessionState) -> replies.BestReply | None:
 
 def on_front(state: SessionState, front: ParetoFront) -> list[replies.BestReply]:
     """Return the front's trials as they are shown, with estimates for noisy objectives."""
-    trials = [_as_told(state, row + 1) for row in front.rows.tolist()]
+    trials = [as_told(state, row + 1) for row in front.rows.tolist()]
     objectives = state.definition.objectives or []
     if front.errors is None:
         return trials
@@ -41,7 +41,7 @@ def on_front(state: SessionState, front: ParetoFront) -> list[replies.BestReply]
     return trials
 
 
-def _as_told(state: SessionState, trial: int) -> replies.BestReply:
+def as_told(state: SessionState, trial: int) -> replies.BestReply:
     x, (value, outcomes) = state.x(trial), state.told(trial)
     assert value is not None
     shown = replies.BestReply(id=trial, x=x, parameters=state.definition.named(x), value=value)

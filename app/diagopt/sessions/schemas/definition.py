@@ -1,4 +1,4 @@
-"""What a session is to find. It is fixed when the session is created."""
+"""What a session is to find. Only an amendment changes it."""
 
 import re
 from collections.abc import Mapping
@@ -10,13 +10,16 @@ from diagopt.fields import (
     MAX_CONSTRAINTS,
     MAX_OBJECTIVES,
     MAX_PARAMETERS,
+    MAX_RELATED,
     Deviation,
     Input,
     Label,
     Noise,
+    Note,
     Number,
     Seconds,
     TrialBudget,
+    Unit,
 )
 from diagopt.search import DEFAULT_EPSILON, DEFAULT_STRATEGY, Scope, Strategy
 from diagopt.sessions.schemas.objective import Direction, Objective
@@ -44,6 +47,9 @@ _UNNAMED = Objective(name="value")
 class Options(Input):
     model_config = ConfigDict(serialize_by_alias=True)
 
+    title: Unit | None = None
+    """Free text, on one line."""
+    description: Note | None = None
     direction: Direction = "minimize"
     objectives: (
         Annotated[list[Objective], Field(min_length=1, max_length=MAX_OBJECTIVES)] | None
@@ -74,10 +80,20 @@ class Options(Input):
     source: SessionId | None = Field(default=None, alias="from")
     """Begin with this session's measurements. Its parameters, direction, objectives, noise,
     tolerance and constraints are the defaults."""
+    related: Annotated[list[SessionId], Field(max_length=MAX_RELATED)] = []  # noqa: RUF012
+    """Other sessions, whose results so far inform the search as far as they prove alike."""
 
 
 class Definition(Options):
     parameters: Parameters
+    optional_outcomes: list[str] | None = None
+    """Those that an amendment added. A tell may leave them out, so that older scripts go on."""
+
+    def space_fields(self) -> object:
+        """Return all that decides where a setting lies, and whether it may be asked."""
+        ignored = {"unit", "descriptors", "max_move", "per_batch", "context"}
+        parameters = [parameter.model_dump(exclude=ignored) for parameter in self.parameters]
+        return parameters, [limit for limit in self.constraints if not limit.outcome]
 
     @property
     def sign(self) -> int:
@@ -139,9 +155,15 @@ class Definition(Options):
 
     @property
     def outcome_names(self) -> list[str]:
-        """Those that must come with a value."""
+        """Those that come with a value."""
         own = self.objective_names
         return own[1:] + [name for name in self.limited_names if name not in own]
+
+    @property
+    def required_outcomes(self) -> list[str]:
+        """Those that a completed trial must name, even if only as not read."""
+        needed = dict.fromkeys([*self.objective_names, *self.limited_names])
+        return [name for name in needed if name not in (self.optional_outcomes or ())]
 
     def named(self, x: list[float]) -> dict[str, float | str]:
         return {p.name: p.shown(at) for p, at in zip(self.parameters, x, strict=True)}

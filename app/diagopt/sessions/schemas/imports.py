@@ -52,9 +52,10 @@ class EarlierTrial(Measured):
     id: int | None = None
     """If the settings are this trial's, the row is its result."""
     origin: str | None = None
-    """Ignored, like the next two."""
+    """Ignored, like the next three."""
     feasible: bool | None = None
     imported: bool | None = None
+    outside: bool | None = None
 
     @property
     def is_guess(self) -> bool:

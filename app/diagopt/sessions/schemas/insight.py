@@ -46,6 +46,14 @@ class Recommended(Estimated):
     parameters: dict[str, int | float | str]
 
 
+class Likeness(Output):
+    id: str
+    likeness: float
+    """From -1 to 1: the correlation of what this related session predicts with the results here."""
+    results: int
+    """How many of its results are used."""
+
+
 class Insight(Output):
     objective: str
     """The one that the rest is about."""
@@ -57,6 +65,7 @@ class Insight(Output):
     """The session's; or under `fixed` or a context, the one that the model expects to be best."""
     fit: ModelFit
     advice: Advice
+    related: list[Likeness] | None = None
     warnings: list[Caution] | None = None
 
 

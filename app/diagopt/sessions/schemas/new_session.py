@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from diagopt.fields import MAX_PARAMETERS, Number
+from diagopt.fields import MAX_PARAMETERS, Label, Number
 from diagopt.sessions.schemas.definition import Definition, Options, Parameters, SessionId
 from diagopt.sessions.schemas.objective import Objective
 from diagopt.space import parameters_from_bounds
@@ -34,6 +34,11 @@ class NewSession(Options):
         if "parameters" not in fields:
             raise ValueError("give either 'parameters' or 'bounds'")
         definition = Definition.model_validate(fields)
+        definition.related = list(dict.fromkeys(definition.related))
+        definition.parameters = [  # Only an amendment gives a parameter a past.
+            one.model_copy(update={"so_far": None, "former_choices": None})
+            for one in definition.parameters
+        ]
         ((name, uses),) = Counter(p.name for p in definition.parameters).most_common(1)
         if uses > 1:
             raise ValueError(f"duplicate parameter name '{name}': each needs its own")
@@ -99,6 +104,15 @@ class NewSession(Options):
                 raise ValueError(f"'{name}' is {own}, but the objective's is {its}")
 
 
+class Amendment(NewSession):
+    """The fields that are given replace the old ones, a list as a whole. The rest stay."""
+
+    loosen: bool = False
+    """Needed to remove a constraint, `safe`, `max_move` or `per_batch`."""
+    key: Label | None = None
+    """The session's. If its `id` has since gone to another session, the request is refused."""
+
+
 def _require_whole_start(definition: Definition) -> None:
     if not (definition.safe_limits and (start := definition.start)):
         return
@@ -123,6 +137,7 @@ def _require_published(definition: Definition) -> None:
         "scope": definition.scope == "local",
         **{name: any(getattr(p, name) for p in definition.parameters) for name in _HARDWARE},
         "from": definition.source,
+        "related": definition.related,
         "choices": any(parameter.choices for parameter in definition.parameters),
     }
     if definition.has_several:

@@ -148,6 +148,12 @@ class StoredProgress(Progress):
     is_descending: bool = False
 
 
+class AmendmentReply(Output):
+    __qualname__ = "AmendmentMade"
+    made_at: datetime
+    changes: list[str]
+
+
 class SessionReply(Progress, Definition):
     __qualname__ = "Session"
     model_config = ConfigDict(extra="ignore", strict=False)
@@ -158,8 +164,20 @@ class SessionReply(Progress, Definition):
     created_at: datetime
     optima: list[BestReply]
     """The distinct local optima that `hybrid` has found, best first; at most 20."""
+    amendments: list[AmendmentReply]
+    """Oldest first."""
     warnings: list[Caution] | None = None
-    """Only in the reply to a creation."""
+    """Only in the reply to a creation or an amendment."""
+
+    @property
+    def may_be_outside(self) -> bool:
+        """Whether a trial may lie outside the space."""
+        return bool(self.amendments)
+
+
+class Amended(SessionReply):
+    changes: list[str]
+    """In sentences. It is empty if the session already had this definition."""
 
 
 class Checked(Output):
@@ -207,6 +225,8 @@ class TrialReply(Setting):
     """Null without measured constraints, or if an outcome that could decide was not read."""
     origin: Origin
     imported: bool
+    outside: bool
+    """It lies outside the present space. It informs the model, but is never the best."""
     worker: str | None
     """Who holds the point, or who measured it."""
     asked_at: datetime | None
@@ -293,6 +313,8 @@ class Hold(Setting):
     """Null after a release."""
     asked_at: datetime | None
     lease_expires_at: datetime | None
+    outside: bool
+    """An amendment forbids it. It isn't handed out again, but can still be told."""
 
 
 class PendingPage(Output):
@@ -312,6 +334,7 @@ class Sample(Output):
     status: TrialStatus
     feasible: bool | None
     origin: Origin
+    outside: bool
     is_record: bool
     """It was the best of all trials up to it."""
 

@@ -47,8 +47,9 @@ class Settings:
 class _Column:
     def __init__(self, parameter: Parameter) -> None:
         self._name, self._choices, scale = parameter.name, parameter.choices, parameter.scale()
+        self._labels = parameter.labels
         self._constant = None if scale.axis.steps else scale.setting(0)
-        self._exact = {label: index for index, label in enumerate(self._choices or [])}
+        self._exact = {label: index for index, label in enumerate(self._labels)}
         self._alike: defaultdict[str, list[int]] = defaultdict(list)
         for label, index in self._exact.items():
             self._alike[_loosely(label)].append(index)
@@ -67,7 +68,7 @@ class _Column:
         return number
 
     def checked(self, at: float) -> float:
-        if self._choices and at not in range(len(self._choices)):
+        if self._choices and at not in range(len(self._labels)):
             raise ValueError(f"{self._name} = {at!r} is not the index of a choice")
         return at
 
@@ -75,6 +76,7 @@ class _Column:
         if label in self._exact:
             return self._exact[label]
         found = self._alike.get(_loosely(label), [])
+        found = [index for index in found if index < len(self._choices or ())] or found
         if len(found) != 1:
             raise ValueError(f"{self._name} = '{label}' is not one of {(self._choices or [])[:20]}")
         return found[0]

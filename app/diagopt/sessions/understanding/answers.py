@@ -6,6 +6,7 @@ import numpy as np
 
 from diagopt.search.arrays import Array
 from diagopt.search.insight import influence
+from diagopt.search.model.relatives import likeness
 from diagopt.sessions.errors import InvalidError
 from diagopt.sessions.schemas import insight as shown
 from diagopt.sessions.schemas.replies import Caution, Estimated
@@ -65,8 +66,24 @@ def insight(study: Study, objective: str | None, fixed: Mapping[str, float | str
             trials=left_out,
         ),
         advice=advice(study, value, centre),
+        related=_likenesses(study, value) or None,
         warnings=_warnings(value),
     )
+
+
+def _likenesses(study: Study, quantity: Quantity) -> list[shown.Likeness]:
+    evidence, names = quantity.predictor.evidence, study.definition.objective_names
+    goal = names.index(quantity.objective.name) if names else 0
+    return [
+        shown.Likeness(
+            id=name,
+            likeness=likeness(study.space.lattice, one, evidence.positions, evidence.values),
+            results=len(one.values),
+        )
+        for name, relatives in study.relatives.items()
+        for one in relatives
+        if one.goal == goal
+    ]
 
 
 def surface(

@@ -25,11 +25,13 @@ def focus(study: Study, quantity: Quantity, fixed: Mapping[str, float | str]) ->
     """A context that `fixed` leaves out is as in the last trial."""
     space, parameters, last = study.space, study.definition.parameters, quantity.trials[-1]
     try:
-        observed = {index: last.x[index] for index, one in enumerate(parameters) if one.context}
+        x = space.setting(tuple(last.point)) if last.outside else last.x
+        observed = {index: x[index] for index, one in enumerate(parameters) if one.context}
         held = space.checked(observed | Settings(study.definition).some(fixed))
     except ValueError as error:
         raise InvalidError("invalid_fixed", f"'fixed': {error}.") from error
-    if held:
+    best = study.best(quantity)
+    if held or best.outside:
         window, aim = (
             space.conditions(held, []).section,
             Aim(quantity.objective.match, -np.inf, study.chance),
@@ -37,5 +39,4 @@ def focus(study: Study, quantity: Quantity, fixed: Mapping[str, float | str]) ->
         if point := predicted_best(quantity.predictor, space.lattice, window, aim):
             x = [held.get(index, at) for index, at in enumerate(space.setting(point))]
             return Focus(x, point, np.array(space.lattice.position(point)), window)
-    best = study.best(quantity)
     return Focus(best.x, tuple(best.point), study.position(best))

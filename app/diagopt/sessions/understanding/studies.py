@@ -5,10 +5,11 @@ from collections import OrderedDict
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from diagopt.sessions.editions import Editions
 from diagopt.sessions.lookup import find
 from diagopt.sessions.understanding import sample
 from diagopt.sessions.understanding.study import Study
-from diagopt.storage import Database
+from diagopt.storage import Database, SessionRecord, Transaction
 
 _MOST_KEPT = 8
 
@@ -24,10 +25,15 @@ class Studies:
         with self._database.read() as transaction:
             record = find(transaction, session_id, key)
             entry = self._kept.get(record.version)
-            entry = entry or (Study(record, sample.read(transaction, record)), threading.Lock())
+            entry = entry or (_new_study(transaction, record), threading.Lock())
         with self._lock:
             study, lock = self._kept.setdefault(record.version, entry)
             if len(self._kept) > _MOST_KEPT:
                 self._kept.popitem(last=False)
         with lock:
             yield study
+
+
+def _new_study(transaction: Transaction, record: SessionRecord) -> Study:
+    editions = Editions.of(transaction, record)
+    return Study(record, editions.updated(sample.read(transaction, record)), editions)

@@ -10,13 +10,14 @@ from scipy.special import ndtr
 from diagopt.search import Noise
 from diagopt.search.arrays import Array
 from diagopt.search.insight.predictor import FEWEST, Evidence, Prediction, Predictor, predictor_for
+from diagopt.search.model.relatives import Guides
 from diagopt.search.model.scaling import is_penalty
 from diagopt.search.records import known
+from diagopt.sessions.editions import Editions
 from diagopt.sessions.errors import ConflictError, InvalidError
-from diagopt.sessions.lookup import definition_of
+from diagopt.sessions.loop.state import whereabouts
 from diagopt.sessions.schemas.objective import Objective
 from diagopt.sessions.understanding import sample
-from diagopt.space import Space
 from diagopt.storage import SessionRecord, TrialRecord
 
 
@@ -42,7 +43,7 @@ class Quantity:
     def record(self) -> TrialRecord:
         """The best in this quantity alone, of the feasible trials if there are any."""
         pairs = zip(self.trials, self.losses, strict=True)
-        return min(pairs, key=lambda pair: (pair[0].feasible is False, pair[1]))[0]
+        return min(pairs, key=lambda pair: (pair[0].outside, pair[0].feasible is False, pair[1]))[0]
 
     def at(self, points: Array) -> Prediction:
         means, errors = self.predictor.at(points)
@@ -50,10 +51,14 @@ class Quantity:
 
 
 class Study:
-    def __init__(self, record: SessionRecord, trials: list[TrialRecord]) -> None:
-        self.record, self._trials = record, trials
-        self.definition = definition = definition_of(record)
-        self.space = Space(definition.parameters, definition.constraints, is_stored=True)
+    def __init__(
+        self, record: SessionRecord, trials: list[TrialRecord], editions: Editions
+    ) -> None:
+        self.record, self.definition, self.space = record, editions.present, editions.space
+        self.relatives = editions.relatives()
+        found = {t.id: whereabouts(self.definition, self.space, t) for t in trials if t.outside}
+        self._outside = {trial: place for trial, place in found.items() if place}
+        self._trials = [t for t in trials if not t.outside or t.id in self._outside]
 
     def objective(self, name: str | None = None) -> Quantity:
         """The first by default."""
@@ -92,11 +97,13 @@ class Study:
             noise = definition.noise_of(objective)
             values = [(t.outcomes or {}).get(objective.name) if index else t.value for t in trials]
             errors = [_known(noise) if index else _error(trial, noise) for trial in trials]
-            if quantity := self._quantity(values, errors, objective):
+            if quantity := self._quantity(values, errors, objective, index):
                 found[objective.name] = quantity
         return found
 
     def position(self, trial: TrialRecord) -> Array:
+        if trial.id in self._outside:
+            return np.array(self._outside[trial.id].position)
         return np.array(self.space.position(tuple(trial.point), trial.actual or {}))
 
     def chance(self, points: Array) -> Array:
@@ -115,8 +122,9 @@ class Study:
         return np.array([self.position(trial) for trial in self._trials])
 
     def _quantity(
-        self, values: list[float | None], errors: list[float], objective: Objective
+        self, values: list[float | None], errors: list[float], objective: Objective, goal: int = -1
     ) -> Quantity | None:
+        """`goal` is the objective's index, if it is one."""
         numbers = objective.sign * np.array(values, dtype=float)
         rows = np.flatnonzero(~np.isnan(numbers))
         if len(rows) < FEWEST or not self.space.lattice.dimension:
@@ -130,8 +138,13 @@ class Study:
             ages = np.arange(len(rows) - 1.0, -1, -1)
         else:
             rows = rows[sample.thinned(self._positions[rows], numbers[rows])]
-        evidence = Evidence(self._positions[rows], numbers[rows], np.array(errors)[rows], ages)
-        trials = [self._trials[row] for row in rows.tolist()]
+        trials, lattice = [self._trials[row] for row in rows.tolist()], self.space.lattice
+        present = (0.0,) * len(lattice.former_axes)
+        former = np.array([self._outside[t.id].former if t.outside else present for t in trials])
+        guides = Guides.of(lattice, [one for some in self.relatives.values() for one in some], goal)
+        evidence = Evidence(
+            self._positions[rows], numbers[rows], np.array(errors)[rows], ages, former, guides
+        )
         return Quantity(objective, trials, partial(predictor_for, self.space.lattice, evidence))
 
 

@@ -43,7 +43,7 @@ def _rows(
     for note in notes:
         if note.trial:
             texts[note.trial].append(note.text)
-    last = ["error", "readings", *(["notes"] if texts else [])]
+    last = ["error", "readings", *["notes"] * bool(texts), *["outside"] * session.may_be_outside]
     yield [
         *("id", "status", columns.objective_header(session.objective.name)),
         *map(columns.parameter_header, names),
@@ -60,12 +60,14 @@ def _rows(
         others = {n: at for n, at in (trial.outcomes or {}).items() if n not in own_columns}
         yield [
             *(trial.id, trial.status, trial.value),
-            *trial.parameters.values(),
+            *map(trial.parameters.get, names),
             *map((trial.outcomes or {}).get, needed),
             *map((trial.actual or {}).get, names),
             *(trial.origin, trial.worker, trial.asked_at, trial.told_at),
             *(trial.feasible, others or None, trial.metadata, corrections or None),
-            *(trial.error, trial.readings, "\n".join(texts.get(trial.id, [])))[: len(last)],
+            *(trial.error, trial.readings),
+            *["\n".join(texts.get(trial.id, []))] * bool(texts),
+            *[trial.outside] * session.may_be_outside,
         ]
 
 

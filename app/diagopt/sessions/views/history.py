@@ -4,7 +4,8 @@ import heapq
 from collections.abc import Sequence
 
 from diagopt.fields import MAX_OBJECTIVES
-from diagopt.sessions.lookup import definition_of, find
+from diagopt.sessions.editions import Editions
+from diagopt.sessions.lookup import find
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import History, Sample
 from diagopt.storage import Transaction, TrialRecord
@@ -19,7 +20,8 @@ def plot_size(parameters: int) -> int:
 
 def history(transaction: Transaction, session_id: str) -> History:
     record = find(transaction, session_id)
-    definition = definition_of(record)
+    editions = Editions.of(transaction, record)
+    definition = editions.present
     names = dict.fromkeys([*definition.objective_names, *definition.limited_names])
     # There is room for a few outcomes. Any more take the place of trials.
     further = sum(1 + len(name) // _LETTERS for name in list(names)[MAX_OBJECTIVES:])
@@ -30,11 +32,17 @@ def history(transaction: Transaction, session_id: str) -> History:
         told = transaction.told_values(record, bool(definition.limited_names))
         shown, records = _mostly_best(definition, told, most)
 
+    trials = editions.updated(transaction.trials_by_id(record, sorted(shown)))
+    if record.amendments and not definition.drift:  # The stored values may be of another edition.
+        has_limits = bool(definition.limited_names)
+        told = [(t.id, t.value) for t in trials if not t.outside and (t.feasible or not has_limits)]
+        _, records = _mostly_best(definition, told, len(told))
+
     def sample(trial: TrialRecord) -> Sample:
         outcomes = {name: at for name, at in (trial.outcomes or {}).items() if name in names}
         return Sample(**vars(trial) | {"outcomes": outcomes or None}, is_record=trial.id in records)
 
-    trials, counts = transaction.trials_by_id(record, sorted(shown)), record.progress["counts"]
+    counts = record.progress["counts"]
     return History(
         trials=[sample(trial) for trial in trials if trial.status != "pending"],
         total=counts["completed"] + counts["failed"],

@@ -3,7 +3,8 @@
 from collections import Counter
 from operator import attrgetter
 
-from diagopt.sessions.lookup import definition_of, find
+from diagopt.sessions.editions import Editions
+from diagopt.sessions.lookup import find
 from diagopt.sessions.loop.rules import on_worklist
 from diagopt.sessions.schemas import replies
 from diagopt.sessions.schemas.replies import Deleted, Hold, SessionReply, TrialReply
@@ -15,12 +16,12 @@ _ID = attrgetter("id")
 
 
 def session(transaction: Transaction, session_id: str) -> SessionReply:
-    return _describe(transaction, find(transaction, session_id))
+    return describe(transaction, find(transaction, session_id))
 
 
 def sessions(transaction: Transaction, after: str, limit: int) -> replies.SessionPage:
     found, last = page_of(transaction.sessions(after, limit + 1), limit, _ID)
-    shown = [_describe(transaction, record) for record in found]
+    shown = [describe(transaction, record) for record in found]
     return replies.SessionPage(sessions=shown, next_after=last)
 
 
@@ -42,35 +43,40 @@ def totals(transaction: Transaction) -> tuple[dict[str, int], dict[str, int]]:
 def trials(transaction: Transaction, session_id: str, after: int, limit: int) -> replies.TrialPage:
     record = find(transaction, session_id)
     found, last = page_of(transaction.trials(record, after, limit + 1), limit, _ID)
-    definition = definition_of(record)
-    return replies.TrialPage(trials=[TrialReply.of(t, definition) for t in found], next_after=last)
+    editions = Editions.of(transaction, record)
+    shown = [TrialReply.of(trial, editions.present) for trial in editions.updated(found)]
+    return replies.TrialPage(trials=shown, next_after=last)
 
 
 def pending(
     transaction: Transaction, session_id: str, after: int, limit: int
 ) -> replies.PendingPage:
     record = find(transaction, session_id)
-    is_any_out, named = record.progress["counts"]["pending"], definition_of(record).named
+    is_any_out, editions = record.progress["counts"]["pending"], Editions.of(transaction, record)
     out = transaction.pending_trials(record, after, limit + 1) if is_any_out else []
     found, last = page_of(out, limit, _ID)
-    holds = [Hold(**vars(trial), parameters=named(trial.x)) for trial in found]
+    holds = [
+        Hold(**vars(trial), parameters=editions.present.named(trial.x))
+        for trial in editions.updated(found)
+    ]
     return replies.PendingPage(revision=record.revision, trials=holds, next_after=last)
 
 
 def worklist(transaction: Transaction, session_id: str, worker: str | None) -> Worklist:
     record = find(transaction, session_id)
     out = transaction.pending_trials(record, 0, record.progress["counts"]["pending"])
-    definition = definition_of(record)
-    return Worklist(definition, on_worklist(definition, out, worker))
+    editions = Editions.of(transaction, record)
+    return Worklist(editions.present, on_worklist(editions.present, editions.updated(out), worker))
 
 
-def _describe(transaction: Transaction, record: SessionRecord) -> SessionReply:
-    named = definition_of(record).named
-    optima = [
-        vars(trial) | {"parameters": named(trial.x)}
-        for trial in transaction.trials_by_id(record, record.progress["optimum_ids"])
-    ]
+def describe(
+    transaction: Transaction, record: SessionRecord, editions: Editions | None = None
+) -> SessionReply:
+    editions = editions or Editions.of(transaction, record)
+    found = editions.updated(transaction.trials_by_id(record, record.progress["optimum_ids"]))
+    optima = [vars(trial) | {"parameters": editions.present.named(trial.x)} for trial in found]
     rest = {"id": record.id, "key": record.uid, "created_at": record.created_at, "optima": optima}
+    rest["amendments"] = record.amendments
     return SessionReply.model_validate(record.definition | record.progress | rest)
 
 

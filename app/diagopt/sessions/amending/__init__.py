@@ -1,0 +1,5 @@
+"""Changing a session's definition in place."""
+
+from diagopt.sessions.amending.plan import Plan, plan
+
+__all__ = ["Plan", "plan"]

@@ -1,0 +1,141 @@
+"""The definition that an amendment asks for. Each check raises ValueError with the reason."""
+
+from typing import Any
+
+from diagopt.reading.numbers import read_number
+from diagopt.reading.table import text_of
+from diagopt.reading.units import is_same_unit
+from diagopt.sessions.loop.state import SessionState
+from diagopt.sessions.schemas.definition import Definition, Options
+from diagopt.sessions.schemas.new_session import Amendment, NewSession
+from diagopt.space import Parameter
+
+
+def merged(state: SessionState, old: Definition, request: Amendment) -> Definition:
+    """Return the old definition with the request's fields, and with what it must remember."""
+    given = request.model_dump(
+        include={*Options.model_fields, "parameters", "bounds"}, exclude_unset=True
+    )
+    for name, field in ("strategy", "strategy"), ("from", "source"):
+        if given.pop(name, getattr(old, field)) != getattr(old, field):
+            raise ValueError(f"'{name}' can't be amended; begin a new session 'from' this one")
+    kept = old.model_dump(include={*Options.model_fields, "parameters"} - {"source"})
+    _give_way(kept, given)
+    try:
+        new = _settled(state, old, request, kept | given)
+    except ValueError as error:
+        # A start that has had its turn is only history, and so it needn't fit any more.
+        if "'start'" not in str(error) or "start" in given or not state.course.has_started:
+            raise
+        new = _settled(state, old, request, kept | given | {"start": None})
+    return new
+
+
+def value_as(state: SessionState, old: Definition, new: Definition) -> str | None:
+    """Return the name that the amendment gives to a value that had none, if it does."""
+    is_unnamed = old.objective.name == "value" and "value" not in new.objective_names
+    is_other = new.objective.name in state.extremes or new.objective.name in old.outcome_names
+    return new.objective.name if is_unnamed and new.objectives and not is_other else None
+
+
+def _give_way(kept: dict[str, Any], given: dict[str, Any]) -> None:
+    """Let the given fields replace what the old definition says of the same thing elsewhere."""
+    if "bounds" in given:
+        del kept["parameters"]
+    if first := (given.get("objectives") or [None])[0]:
+        direction = given.get("direction", kept.pop("direction"))
+        if first.get("match") is None and not first.get("direction"):
+            first["direction"] = direction
+        if first.get("noise") is not None and not given["objectives"][1:]:
+            del kept["noise"]
+    elif "direction" in given and kept["objectives"] and kept["objectives"][0]["direction"]:
+        kept["objectives"][0]["direction"] = given["direction"]
+    if given.get("drift"):
+        del kept["scope"]
+
+
+def _settled(
+    state: SessionState, old: Definition, request: Amendment, fields: dict[str, Any]
+) -> Definition:
+    earlier = {parameter.name: parameter for parameter in old.parameters}
+    so_far = {p.name: p.so_far for p in request.parameters or () if p.so_far is not None}
+    if fields.get("start") and "start" not in request.model_fields_set:
+        fields["start"] = fields["start"] | {n: at for n, at in so_far.items() if n not in earlier}
+    new = NewSession.model_validate(fields).definition()
+    new.source = old.source
+    if state.trial_count:
+        _require_all_parameters(old, new)
+        for parameter in new.parameters:
+            _remember(parameter, earlier.get(parameter.name), so_far.get(parameter.name))
+        _require_measured(state, old, new)
+        required = {*old.objective_names, *old.limited_names} - {*(old.optional_outcomes or ())}
+        new.optional_outcomes = [name for name in new.outcome_names if name not in required] or None
+    SessionState(new)  # It checks the space and the start.
+    return new
+
+
+def _require_all_parameters(old: Definition, new: Definition) -> None:
+    names = {parameter.name for parameter in new.parameters}
+    for parameter in old.parameters:
+        if parameter.name not in names:
+            how = "one of its 'choices'" if parameter.choices else "'low' equal to 'high'"
+            raise ValueError(
+                f"'{parameter.name}' is missing. To stop varying it, keep it in the list with the "
+                f"setting that it is to stay at: {how}"
+            )
+
+
+def _remember(parameter: Parameter, earlier: Parameter | None, so_far: float | str | None) -> None:
+    """Give a parameter the `so_far` and the `former_choices` that its earlier trials need."""
+    name = parameter.name
+    if so_far is not None and parameter.choices:
+        so_far = so_far if isinstance(so_far, str) else text_of(so_far)
+    if earlier:
+        _require_same_kind(earlier, parameter)
+        if earlier.so_far is not None and so_far not in (None, earlier.so_far):
+            raise ValueError(f"'so_far' of '{name}' is {earlier.so_far!r}, and can't be changed")
+        so_far = earlier.so_far
+    elif so_far is None:
+        raise ValueError(
+            f"'{name}' is new, so it needs 'so_far': its setting in the trials until now"
+        )
+    elif isinstance(so_far, str) and not parameter.choices:
+        so_far = read_number(so_far)
+    parameter.so_far = so_far
+    labels = earlier.labels if earlier else [so_far] if isinstance(so_far, str) else []
+    present = {*(parameter.choices or ())}
+    parameter.former_choices = [label for label in labels if label not in present] or None
+
+
+def _require_same_kind(earlier: Parameter, parameter: Parameter) -> None:
+    if bool(earlier.choices) != bool(parameter.choices):
+        kind = "a choice" if earlier.choices else "a number"
+        raise ValueError(f"'{parameter.name}' is {kind} in the trials so far, and must stay one")
+    _require_same_unit(parameter.name, earlier.unit, parameter.unit)
+
+
+def _require_same_unit(name: str, old: str | None, new: str | None) -> None:
+    if old and new and not is_same_unit(old, new):
+        raise ValueError(f"'{name}' was measured in {old}, so it can't be in {new}")
+
+
+def _require_measured(state: SessionState, old: Definition, new: Definition) -> None:
+    """Check that no result so far, and none that is on its way, would be misread."""
+    value_name = value_as(state, old, new) or old.objective.name
+    units = old.objective_units | {value_name: old.objective.unit}
+    for objective in new.objectives or ():
+        _require_same_unit(objective.name, units.get(objective.name), objective.unit)
+    if new.objective.name == value_name:
+        return
+    if not new.objectives or new.objective.name == "value":
+        raise ValueError(f"the results are named '{value_name}', so 'objectives' must name them")
+    if held := [trial.id for trial in state.pending.values() if trial.worker]:
+        raise ValueError(
+            f"the first objective is what a tell's 'value' means, and trials {held[:20]} are out. "
+            f"Keep '{value_name}' first, or else tell or release them before"
+        )
+    if state.extremes and {value_name, *state.extremes}.isdisjoint(new.objective_names):
+        raise ValueError(
+            f"the trials measured '{value_name}', and none of {new.objective_names}. Keep it "
+            "among the objectives until they have been measured"
+        )

@@ -1,0 +1,169 @@
+"""An amendment, worked out in memory. Nothing is changed until its plan is stored."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from diagopt.fields import MAX_AMENDMENTS
+from diagopt.sessions import related
+from diagopt.sessions.amending.changes import sentences
+from diagopt.sessions.amending.merging import merged, value_as
+from diagopt.sessions.editions import Attachments, Editions
+from diagopt.sessions.errors import ConflictError, as_invalid
+from diagopt.sessions.imports.dropped_limits import loosenings
+from diagopt.sessions.loop import dispatch, rules, summary
+from diagopt.sessions.loop.state import SessionState
+from diagopt.sessions.schemas.definition import Definition
+from diagopt.sessions.schemas.new_session import Amendment
+from diagopt.sessions.schemas.replies import Caution
+from diagopt.space.wording import listed
+from diagopt.storage import SessionRecord, Transaction, TrialRecord
+
+_MOST_MACHINES = 20  # When `max_move` is new, so many of the latest workers keep their places.
+_UNSEARCHED = {"title", "description", "max_trials", "target", "lease_seconds", "start", "epsilon"}
+
+
+class Plan(NamedTuple):
+    record: SessionRecord
+    """The session's row as it would be, but for its revision."""
+    editions: Editions
+    state: SessionState
+    attachments: Attachments
+    cautions: list[Caution]
+
+    @property
+    def changes(self) -> list[str]:
+        return list(self.record.amendments[-1]["changes"])
+
+
+def plan(
+    transaction: Transaction, record: SessionRecord, state: SessionState, request: Amendment
+) -> Plan | None:
+    """Return the session after the amendment, or None if that changes nothing."""
+    old = state.definition.model_copy(update={"max_trials": state.max_trials})
+    with as_invalid():
+        new = merged(state, old, request)
+    before, after = old.model_dump(), new.model_dump()
+    if before == after:
+        return None
+    name = value_as(state, old, new)
+    _require_allowed(record, state, new, request)
+    entry: dict[str, Any] = {"made_at": transaction.now(), "value_as": name}
+    entry["before"] = {field: was for field, was in before.items() if was != after[field]}
+    if state.definition.max_trials != state.max_trials:
+        entry["before"]["max_trials"] = state.definition.max_trials
+    entry["changes"] = sentences(old, new, name or old.objective.name) or [
+        "The limits are reordered."
+    ]
+    cuts = transaction.all_cuts(record)
+    if _as_searched(old, name) != _as_searched(new):
+        _require_hybrid(old)
+        entry["restart"] = {
+            "trials": state.trial_count,
+            "cuts": len(cuts),
+            "were_out": [*state.pending],
+        }
+
+    attachments, known = Attachments(transaction, record), record.attached.get("related", {})
+    attached = record.attached | {"related": related.attach(transaction, new, attachments, known)}
+    record = replace(
+        record, definition=after, amendments=[*record.amendments, entry], attached=attached
+    )
+    editions = Editions(after, record.amendments, attached, attachments)
+    trials = editions.updated(transaction.trials(record, 0, record.trial_count))
+    amended = _state_after(state, editions, entry, trials, cuts[editions.earlier_cuts :])
+    withdrawn = [t for t in amended.pending.values() if t.outside and not state.is_outside(t.id)]
+    entry["changes"] += _consequences(state, amended, withdrawn)
+    record.progress = summary.progress(amended).model_dump()
+    cautions = dispatch.no_longer_allowed(withdrawn)
+    cautions += related.cautions(editions) if new.related != old.related else []
+    return Plan(record, editions, amended, attachments, cautions)
+
+
+def _require_allowed(
+    record: SessionRecord, state: SessionState, new: Definition, request: Amendment
+) -> None:
+    with as_invalid():
+        if request.id not in (None, record.id):
+            raise ValueError("'id' can't be amended; give the session a 'title' instead")
+        if record.id in new.related:
+            raise ValueError("a session can't be 'related' to itself")
+        if len(record.amendments) >= MAX_AMENDMENTS:
+            raise ValueError(f"the limit of {MAX_AMENDMENTS} amendments is reached")
+    rules.require_budget(state, new.max_trials)
+    if not request.loosen and (dropped := loosenings(state.definition, new)):
+        raise ConflictError(
+            "would_loosen",
+            f"This would remove {listed(dropped)}. A list that is given replaces the old one "
+            'whole, so repeat in it each limit that still holds, or else send "loosen": true.',
+        )
+
+
+def _require_hybrid(definition: Definition) -> None:
+    if definition.strategy != "hybrid":
+        raise ConflictError(
+            "needs_hybrid",
+            "The strategy 'diagonal' keeps one partition, so its space and its aim can't change. "
+            "Begin a session 'from' this one, with the strategy 'hybrid'.",
+        )
+
+
+def _as_searched(definition: Definition, value_name: str | None = None) -> object:
+    """Return all that the search depends on. If that is the same, the search just goes on."""
+    unsearched = {*_UNSEARCHED, "parameters", "objectives", "optional_outcomes"}
+    first, *others = definition.objectives or [definition.objective]
+    aims = [(o.match, o.worst, o.weight, o.noise) for o in (first, *others)]
+    names = [value_name or first.name, *((o.name, o.direction) for o in others)]
+    parameters = [p.model_dump(exclude={"unit"}) for p in definition.parameters]
+    return definition.model_dump(exclude=unsearched), parameters, names, aims
+
+
+def _state_after(
+    old: SessionState,
+    editions: Editions,
+    entry: dict[str, Any],
+    trials: list[TrialRecord],
+    cuts: list[int],
+) -> SessionState:
+    state = editions.new_state()
+    control = old.control() | {"max_trials": state.definition.max_trials}
+    if "restart" in entry:
+        control["search"] = state.search.control()
+    state.restore(trials, cuts, control)
+    if "restart" in entry:
+        state.search.review()
+    course, given = state.course, state.definition.start or {}
+    course.stranded = []
+    course.has_started &= all(
+        given.get(n, at) == at for n, at in (old.definition.start or {}).items()
+    )
+    starts = course.starts if state.has_moves and old.has_moves and trials else {}
+    course.starts = {w: editions.since(len(editions.all) - 2).setting(x) for w, x in starts.items()}
+    if state.has_moves and not old.has_moves:  # Each machine stands where it last measured.
+        told = (t for t in trials if t.worker and t.told_at and not t.imported)
+        last = {t.worker or "": t for t in sorted(told, key=lambda trial: trial.told_at or 0)}
+        latest = sorted(last, key=lambda worker: last[worker].told_at or 0)[-_MOST_MACHINES:]
+        course.routes = {worker: [last[worker].id] for worker in latest}
+    return state
+
+
+def _consequences(old: SessionState, new: SessionState, withdrawn: list[TrialRecord]) -> list[str]:
+    found, told = [], range(1, new.trial_count + 1)
+    outside = [
+        n for n in told if new.is_outside(n) and not old.is_outside(n) and n not in new.pending
+    ]
+    if outside:
+        found.append(
+            f"{len(outside)} of the results lie outside the new space. They are kept, and still "
+            "inform the search, but can't be the best."
+        )
+    if withdrawn:
+        found.append(
+            f"These points are out, but won't be handed out again: trial "
+            f"{listed([trial.id for trial in withdrawn])}. Their results can still be told."
+        )
+    if summary.best(old) and not summary.best(new):
+        found.append(
+            "There is no best until a trial inside the space has every objective and limited "
+            "outcome. Fill them in for earlier trials, or measure new ones."
+        )
+    return found

@@ -1,0 +1,109 @@
+"""The definitions that a session has had, and what follows from them."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any, Self
+
+from diagopt.search import Relative
+from diagopt.sessions.editions.attachments import Attachments
+from diagopt.sessions.editions.relatives import relatives_of
+from diagopt.sessions.editions.translation import Translation
+from diagopt.sessions.loop.state import Past, SessionState
+from diagopt.sessions.schemas.definition import Definition
+from diagopt.space import Space
+from diagopt.storage import SessionRecord, Transaction, TrialRecord
+
+
+class Editions:
+    """Edition `n` is the definition after `n` amendments.
+
+    A stored amendment has `made_at`, its `changes` in words, and in `before` the old values of the
+    fields that it changed. If it began the search anew, `restart` has the numbers of `trials` and
+    of `cuts` until then, and the trials that `were_out`. `value_as` is a name for the value.
+    """
+
+    def __init__(
+        self,
+        definition: dict[str, Any],
+        amendments: Sequence[dict[str, Any]],
+        attached: dict[str, Any],
+        attachments: Attachments,
+    ) -> None:
+        self._fields, self._amendments = definition, amendments
+        self.attached, self._attachments = attached, attachments
+        self._translations: dict[int, Translation] = {}
+
+    @classmethod
+    def of(cls, transaction: Transaction, record: SessionRecord) -> Self:
+        attachments = Attachments(transaction, record)
+        return cls(record.definition, record.amendments, record.attached, attachments)
+
+    @cached_property
+    def present(self) -> Definition:
+        return Definition.model_validate(self._fields)
+
+    @cached_property
+    def all(self) -> list[Definition]:
+        """Oldest first. Editions share the fields that they have in common."""
+        found = [self.present]
+        for amendment in reversed(self._amendments):
+            before = amendment["before"]
+            changed = Definition.model_validate({"parameters": found[-1].parameters} | before)
+            found.append(found[-1].model_copy(update={n: getattr(changed, n) for n in before}))
+        return found[::-1]
+
+    @cached_property
+    def space(self) -> Space:
+        parameters, constraints = self.present.parameters, self.present.constraints
+        return Space(parameters, constraints, is_stored=True, former_widths=self._former_widths())
+
+    @property
+    def earlier_cuts(self) -> int:
+        """How many of the stored cuts belong to partitions that were given up."""
+        return int(self._restart["cuts"])
+
+    def relatives(self) -> dict[str, list[Relative]]:
+        """Return what each related session had measured when it was named."""
+        return {
+            name: relatives_of(self.present, self.space, self._attachments[attachment])
+            for name, attachment in self.attached.get("related", {}).items()
+        }
+
+    def new_state(self) -> SessionState:
+        """Return the present definition's state, without any trials yet."""
+        relatives = [one for some in self.relatives().values() for one in some]
+        past = Past(self.space, relatives, self._restart["trials"], {*self._restart["were_out"]})
+        return SessionState(self.present, past=past)
+
+    def updated(self, trials: Iterable[TrialRecord]) -> list[TrialRecord]:
+        """Return stored trials in the terms of the present definition."""
+        present = len(self._amendments)
+        return [t if t.edition == present else self.since(t.edition).trial(t) for t in trials]
+
+    def since(self, edition: int) -> Translation:
+        if edition not in self._translations:
+            names = (amendment.get("value_as") for amendment in self._amendments[edition:])
+            old = self.all[edition]
+            value_name = next(filter(None, names), old.objective.name)
+            self._translations[edition] = Translation(old, self.present, self.space, value_name)
+        return self._translations[edition]
+
+    @cached_property
+    def _restart(self) -> dict[str, Any]:
+        restarts = (amendment.get("restart") for amendment in reversed(self._amendments))
+        return next(filter(None, restarts), {"trials": 0, "cuts": 0, "were_out": []})
+
+    def _former_widths(self) -> dict[str, float]:
+        """Return how far earlier trials may lie from each constant that wasn't always this one."""
+        widths = {}
+        for now in self.present.parameters if self._amendments else ():
+            if (scale := now.scale()).axis.steps:
+                continue
+            versions = [p for one in self.all for p in one.parameters if p.name == now.name]
+            ends = [end for p in versions for end in (p.low, p.high, p.so_far, *(p.values or ()))]
+            halves = [abs(at / 2 - scale.setting(0) / 2) for at in ends if isinstance(at, float)]
+            width = bool(now.former_choices) if now.choices else 2 * max(halves)
+            if width:
+                widths[now.name] = min(float(width), sys.float_info.max)
+        return widths

@@ -1,0 +1,97 @@
+"""Copies what related sessions have measured, so that nothing here depends on them later."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from diagopt.reading.units import is_same_unit
+from diagopt.sessions.editions import Attachments, Editions
+from diagopt.sessions.editions.relatives import Snapshot
+from diagopt.sessions.errors import InvalidError
+from diagopt.sessions.lookup import find
+from diagopt.sessions.loop.results import place_of
+from diagopt.sessions.schemas.definition import Definition
+from diagopt.sessions.schemas.replies import Caution
+from diagopt.storage import SessionRecord, Transaction, TrialRecord
+
+# So many results are kept of one relative and of all, since each prediction looks at all of them.
+_MOST_OF_ONE, _MOST_OF_ALL = 1000, 4000
+_MOST_READ, _PER_QUERY = 10_000, 1000
+_BEST_SHARE = 0.3  # Of a longer session, this share is its best results, and the rest is spread.
+_MOST_OUTCOMES = 20
+
+
+def attach(
+    transaction: Transaction,
+    definition: Definition,
+    attachments: Attachments,
+    known: Mapping[str, str],
+) -> dict[str, str]:
+    """Return each related session's attachment. Those that are `known` stay as they were."""
+    most = min(_MOST_OF_ONE, _MOST_OF_ALL // max(len(definition.related), 1))
+    return {
+        name: known.get(name)
+        or attachments.add(_snapshot(transaction, find(transaction, name), definition, most))
+        for name in definition.related
+    }
+
+
+def cautions(editions: Editions) -> list[Caution]:
+    """Return a warning for the related sessions that have nothing to say."""
+    silent = [name for name, relatives in editions.relatives().items() if not relatives]
+    detail = (
+        f"Nothing is learnt from {silent}. A related session needs at least three results near "
+        "these ranges, at different settings of a parameter with the same name."
+    )
+    return [Caution(code="relative_unused", detail=detail)] if silent else []
+
+
+def _snapshot(
+    transaction: Transaction, record: SessionRecord, own: Definition, most: int
+) -> Snapshot:
+    editions = Editions.of(transaction, record)
+    other = editions.present
+    _require_alike(record.id, other, own)
+    ids = {*range(1, record.trial_count + 1, 1 + record.trial_count // _MOST_READ)}
+    ids.update(
+        record.progress["optimum_ids"], [b["id"] for b in [record.progress.get("best")] if b]
+    )
+    ordered, trials = sorted(ids), list[TrialRecord]()
+    for start in range(0, len(ordered), _PER_QUERY):
+        trials += transaction.trials_by_id(record, ordered[start : start + _PER_QUERY])
+    trials = _thinned(other, [t for t in editions.updated(trials) if t.status == "completed"], most)
+
+    places = [(trial.x, place_of(other, trial.x, trial.actual or {})) for trial in trials]
+    settings = {
+        p.name: [p.shown(x[index]) if p.choices else reached[index] for x, reached in places]
+        for index, p in enumerate(other.parameters)
+    }
+    names = dict.fromkeys([*other.objective_names, *(n for t in trials for n in t.outcomes or ())])
+    values: dict[str, Any] = {
+        name: [(trial.outcomes or {}).get(name) for trial in trials]
+        for name in list(names)[:_MOST_OUTCOMES]
+    }
+    values[other.objective.name] = [trial.value for trial in trials]
+    signs = {o.name: o.sign * (o.match is None) for o in other.objectives or ()}
+    return {"settings": settings, "values": values, "signs": signs or {"value": other.sign}}
+
+
+def _thinned(definition: Definition, trials: list[TrialRecord], most: int) -> list[TrialRecord]:
+    if len(trials) <= most:
+        return trials
+    losses = sorted((definition.loss(t.value), t.id) for t in trials if t.value is not None)
+    kept = {trial for _, trial in losses[: int(_BEST_SHARE * most)]}
+    rest, room = [trial.id for trial in trials if trial.id not in kept], most - len(kept)
+    kept.update(rest[index * len(rest) // room] for index in range(room))
+    return [trial for trial in trials if trial.id in kept]
+
+
+def _require_alike(name: str, other: Definition, own: Definition) -> None:
+    theirs = {parameter.name: parameter for parameter in other.parameters}
+    shared = [(p, theirs[p.name]) for p in own.parameters if p.name in theirs]
+    if not shared:
+        detail = f"The related session '{name}' has none of these parameters, but {[*theirs][:20]}."
+        raise InvalidError("incompatible_sessions", detail)
+    for mine, its in shared:
+        if mine.unit and its.unit and not is_same_unit(mine.unit, its.unit):
+            detail = f"In '{name}', '{mine.name}' is in {its.unit}, and not in {mine.unit}."
+            raise InvalidError("incompatible_sessions", detail)
