@@ -37,6 +37,7 @@ soak: .venv/.with-test
 	$(BIN)/python -m tests.search.random_sessions $(or $(ARGS),0 20000)
 	$(BIN)/python -m tests.sessions.random_rigs $(or $(ARGS),0 2000)
 	$(BIN)/python -m tests.sessions.random_amendments $(or $(ARGS),0 2000)
+	$(BIN)/python -m tests.sessions.random_rules $(or $(ARGS),0 5000)
 	$(BIN)/python -m tests.client.random_accidents $(or $(ARGS),0 500)
 
 lint: .venv/.with-lint .venv/.with-test .venv/.with-bench $(BIOME)

@@ -10,6 +10,7 @@ SUITES = [
     "tuning",
     "lab",
     "campaigns",
+    "rules",
     "insight",
     "typos",
     "fronts",

@@ -17,7 +17,7 @@ from diagopt.sessions.schemas.imports import EarlierTrial
 from diagopt.sessions.schemas.new_session import NewSession
 from diagopt.sessions.schemas.replies import TurnReply
 from diagopt.sessions.schemas.requests import Ask, Result, Tell
-from diagopt.storage import Database, TrialRecord
+from diagopt.storage import Database, Memory, TrialRecord
 
 ID = "benchmark"
 
@@ -47,6 +47,12 @@ def stored(**definition: Any) -> Iterator[Sessions]:
         sessions = Sessions(database)
         sessions.create(NewSession.model_validate(definition | {"id": ID}))
         yield sessions
+
+
+@contextmanager
+def in_memory() -> Iterator[Sessions]:
+    with closing(Database(Memory())) as database:
+        yield Sessions(database)
 
 
 def campaign(

@@ -4,8 +4,28 @@ import math
 
 
 def is_allowed(fields, setting):
-    return all(_is_in_range(p, setting[p["name"]]) for p in fields["parameters"]) and all(
-        _keeps(limit, setting) for limit in fields.get("constraints", [])
+    """`setting` is by name, without the parameters that are absent."""
+    for parameter in fields["parameters"]:
+        if (parameter["name"] in setting) != meets(parameter.get("when") or {}, setting):
+            return False
+        if parameter["name"] in setting and not _is_in_range(parameter, setting[parameter["name"]]):
+            return False
+    if candidates := fields.get("candidates"):
+        listed = {name for row in candidates for name in row}
+        if {name: at for name, at in setting.items() if name in listed} not in candidates:
+            return False
+    return all(_keeps(limit, setting) for limit in fields.get("constraints", []))
+
+
+def meets(conditions, setting):
+    return all(
+        name in setting
+        and (
+            setting[name] in one
+            if isinstance(one, list)
+            else one.get("min", -math.inf) <= setting[name] <= one.get("max", math.inf)
+        )
+        for name, one in conditions.items()
     )
 
 
@@ -19,6 +39,8 @@ def _is_in_range(parameter, at):
 
 def _keeps(limit, setting):
     if "coefficients" in limit:
-        total = sum(weight * setting[name] for name, weight in limit["coefficients"].items())
+        total = sum(weight * setting.get(name, 0) for name, weight in limit["coefficients"].items())
         return limit.get("min", -math.inf) - 1e-8 <= total <= limit.get("max", math.inf) + 1e-8
-    return True
+    if "at_most" in limit:
+        return sum(setting.get(name, 0) != 0 for name in limit["of"]) <= limit["at_most"]
+    return not ("forbid" in limit and meets(limit["forbid"], setting))

@@ -3,8 +3,6 @@
 import math
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
 from itertools import product
 from statistics import fmean, median
 from typing import Any
@@ -14,12 +12,11 @@ import numpy as np
 from benchmarks.lab import families
 from benchmarks.lab.tables import TABLES, BlackBox
 from benchmarks.report import run_all, run_alone, table
-from benchmarks.sessions import ID, campaign, stored
+from benchmarks.sessions import ID, campaign, in_memory, stored
 from diagopt.sessions import Sessions
 from diagopt.sessions.schemas.imports import EarlierTrial
 from diagopt.sessions.schemas.new_session import Amendment, NewSession
 from diagopt.sessions.schemas.requests import Ask, Tell
-from diagopt.storage import Database, Memory
 
 KINDS = ["alone", "related", "noise", "upside down"]
 _BATCH, _RELATIVES, _ROWS = 5, 3, 40
@@ -31,12 +28,6 @@ def main(quick: bool) -> None:
     if not quick:
         relatives(list(families.HELD_OUT), range(30))
     long_session(2000 if quick else 100_000)
-
-
-@contextmanager
-def _in_memory() -> Iterator[Sessions]:
-    with closing(Database(Memory())) as database:
-        yield Sessions(database)
 
 
 def _begin(sessions: Sessions, name: str, rows: list[dict[str, Any]], **fields: Any) -> None:
@@ -61,7 +52,7 @@ def widened(name: str, seed: int) -> tuple[float, float]:
         rows.append({"parameters": setting, "value": box.measure(setting)})
         return {"value": rows[-1]["value"]}
 
-    with _in_memory() as amended, _in_memory() as afresh:
+    with in_memory() as amended, in_memory() as afresh:
         halves = [_half(p, seed + n, bool(box.constraints)) for n, p in enumerate(box.parameters)]
         _begin(amended, ID, [], **whole | {"parameters": halves})
         campaign(amended, measure, _BATCH, 20)
@@ -113,7 +104,7 @@ def with_relatives(family: str, index: int, seed: int, kind: str) -> float:
         found.append(own.values[tuple(setting[name] for name in names)])
         return {"value": found[-1]}
 
-    with _in_memory() as sessions:
+    with in_memory() as sessions:
         for name, other in zip(related, others, strict=False):
             known = list(members[other].values.items())
             chosen = [known[row] for row in rng.permutation(len(known))[:_ROWS]]

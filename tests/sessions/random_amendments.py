@@ -43,6 +43,10 @@ def draw_constraints(draw, parameters):
     if numbers and draw.random() < 0.4:
         ends = draw.choice([{"max": 1.5}, {"min": 1, "max": 1}])
         drawn.append({"coefficients": dict.fromkeys(numbers, 1), **ends})
+    if numbers and draw.random() < 0.3:
+        drawn.append({"forbid": {draw.choice(numbers): {"min": 0.42, "max": 0.8}}})
+    if numbers[1:] and draw.random() < 0.2:
+        drawn.append({"at_most": 1, "of": numbers})
     if draw.random() < 0.3:
         drawn.append({"outcome": draw.choice(OUTCOMES), "max": draw.uniform(0, 3)})
     return drawn

@@ -267,8 +267,9 @@ def test_a_noisy_session_of_constants_averages_its_readings():
 
 
 @pytest.mark.parametrize("noise", [1e-3, 1e-5, 1e-7, 1e-10])
-def test_the_less_noise_the_closer_to_the_optimum(noise):
-    generator = np.random.default_rng(0)
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_less_noise_the_closer_to_the_optimum(noise, seed):
+    generator = np.random.default_rng(seed)
 
     def f(x):
         return math.dist(x, [0.3, 0.6]) ** 2

@@ -165,7 +165,7 @@ class NoStripe(Rule):
 )
 @pytest.mark.soak
 def test_every_proposer_obeys_a_new_rule(monkeypatch, fields, size, origins):
-    monkeypatch.setattr(space, "RULES", [*space.RULES, lambda *_: NoStripe()])
+    monkeypatch.setattr(space, "RULES", [*space.RULES, lambda *_: [NoStripe()]])
     _, asked = run(noisy(fields.get("noise", 0)), size, max_trials=70, **fields)
     assert len(asked) == 70
     assert NoStripe().admits(np.array([trial.x for trial in asked])).all()

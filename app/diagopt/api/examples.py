@@ -47,6 +47,23 @@ CREATE = _examples(
         "parameters": [{"name": "field", "low": 0, "high": 2, "unit": "T", "max_move": 0.1}],
         "start": {"field": 1.2},
     },
+    rules={
+        "parameters": [
+            {"name": "solvent", "choices": ["water", "acetone"]},
+            {"name": "heat", "low": 20, "high": 90},
+            {"name": "additive", "choices": ["none", "silane"]},
+            {"name": "dose", "low": 0.1, "high": 2, "when": {"additive": ["silane"]}},
+        ],
+        "constraints": [{"forbid": {"solvent": ["acetone"], "heat": {"min": 55}}}],
+    },
+    a_list_of_candidates={
+        "id": "screen-1",
+        "parameters": [
+            {"name": "ligand", "choices": ["L1", "L2", "L3"]},
+            {"name": "ratio", "low": 0, "high": 1},
+        ],
+        "candidates": [{"ligand": "L1", "ratio": 0.4}, {"ligand": "L2", "ratio": 0.7}],
+    },
     bounds_only={"bounds": [[-5, 10], [0, 15]]},
 )
 ASK = _examples(two_points={"count": 2, "worker": "rig-1"})
@@ -85,5 +102,8 @@ EARLIER = _examples(
     }
 )
 EARLIER_CSV = _examples(a_table="tilt,power,value\n-1.5,9.1,1.7\n")
+PATH_LISTED = _examples(example="screen-1")
+CANDIDATES = _examples(one_more={"candidates": [{"ligand": "L3", "ratio": 0.9}]})
+CANDIDATES_CSV = _examples(a_table="ligand,ratio\nL3,0.25\n")
 NOTE = _examples(on_a_trial={"text": "The mirror was cleaned first.", "trial": 1})
 PREDICT = _examples(one_setting={"trials": [{"parameters": {"tilt": 2, "power": 9}}]})

@@ -7,13 +7,14 @@ from contextlib import contextmanager
 from typing import Any
 
 from fastapi import Request, Response
+from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse
 from fastapi.routing import APIRoute
 from pydantic import BaseModel, TypeAdapter
 from starlette.requests import ClientDisconnect
 
 from diagopt.api.problems import HttpError
-from diagopt.fields import MAX_BODY_BYTES
+from diagopt.fields import MAX_BODY_BYTES, MAX_LIST_BYTES
 from diagopt.reading.body import parse
 from diagopt.reading.errors import FieldError, MisfitError, TooLargeError, UnreadableError
 from diagopt.reading.shapes import Shape
@@ -36,10 +37,14 @@ def without_nulls(reply: BaseModel) -> Response:
     return Response(text, media_type="application/json")
 
 
+def _too_large(limit: int) -> HttpError:
+    return HttpError(413, "too_large", f"The body is larger than the limit of {limit} bytes.")
+
+
 async def read_body(request: Request, limit: int) -> bytes:
     """Stops at the limit, whether the length is announced or the body comes in chunks."""
     chunks, size = [], 0
-    too_large = HttpError(413, "too_large", f"The body is larger than the limit of {limit} bytes.")
+    too_large = _too_large(limit)
     if int(request.headers.get("content-length", 0)) > limit:
         raise too_large
     try:
@@ -93,14 +98,21 @@ class JsonRoute(APIRoute):
         if self.body_field is None:
             return handle
         body_type: Any = self.body_field.field_info.annotation
-        shape = Shape(TypeAdapter(body_type).json_schema())
+        schema = TypeAdapter(body_type).json_schema()
+        shape, takes_a_list = Shape(schema), "candidates" in schema.get("properties", ())
         options = {option.name for option in self.dependant.query_params}
 
         async def handle_loosely(request: Request) -> Response:
             if request.scope["query_string"] and request.query_params.keys() - options:
                 raise HttpError(422, "invalid_request", "Send fields in the body, not in the URL.")
+            body = await read_body(request, MAX_LIST_BYTES if takes_a_list else MAX_BODY_BYTES)
             with explaining_unreadable():
-                data = shape.fit(parse(await read_body(request, MAX_BODY_BYTES), charset(request)))
+                if len(body) <= MAX_BODY_BYTES:
+                    data = shape.fit(parse(body, charset(request)))
+                elif b'"candidates"' in body:
+                    data = await run_in_threadpool(lambda: shape.fit(parse(body, charset(request))))
+                else:
+                    raise _too_large(MAX_BODY_BYTES)
             return await handle(_CleanRequest(request, data))
 
         return handle_loosely

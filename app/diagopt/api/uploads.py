@@ -1,42 +1,86 @@
-"""The route that takes earlier data: JSON, CSV or xlsx, told apart by their content."""
+"""The routes that take earlier data and candidates: JSON, CSV or xlsx, by their content."""
 
 from functools import partial
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
-from fastapi import APIRouter, Query, Request
+from fastapi import APIRouter, Depends, Path, Query, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, ValidationError
 
 from diagopt.api import examples
-from diagopt.api.routes import SessionId, new_router
+from diagopt.api.routes import After, Limit, SessionId, new_router
 from diagopt.api.routing import charset, explaining_unreadable, read_body
-from diagopt.fields import MAX_IMPORT_BYTES
+from diagopt.fields import MAX_CANDIDATES, MAX_IMPORT_BYTES
 from diagopt.reading.body import parse
+from diagopt.reading.errors import MisfitError, TooLargeError
 from diagopt.reading.shapes import Shape
 from diagopt.reading.sheets import is_workbook, unwrap_upload
 from diagopt.reading.text import decode
 from diagopt.sessions import Sessions
-from diagopt.sessions.imports import spreadsheet
+from diagopt.sessions.imports import candidates, spreadsheet
 from diagopt.sessions.imports.locating import Upload
 from diagopt.sessions.schemas.definition import Definition
-from diagopt.sessions.schemas.imports import EarlierTrial, EarlierTrials, Imported
+from diagopt.sessions.schemas.imports import (
+    CandidatesAdded,
+    EarlierTrial,
+    EarlierTrials,
+    Imported,
+    Skipped,
+)
+from diagopt.sessions.schemas.replies import CandidatePage
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
 _SHAPE = Shape(EarlierTrials.model_json_schema())
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
-_BODY = {
-    "required": True,
-    "content": {
-        "application/json": {
-            "schema": {"$ref": "#/components/schemas/EarlierTrials"},
-            "examples": examples.EARLIER,
-        },
-        "text/csv": {"schema": {"type": "string"}, "examples": examples.EARLIER_CSV},
-        XLSX: {"schema": {"type": "string", "format": "binary"}},
-    },
-}
+
+
+def file_body(as_json: dict[str, Any] | None, csv_examples: Any) -> dict[str, Any]:
+    """Return the OpenAPI body of a route that reads a sheet itself, and perhaps JSON."""
+    content = {"application/json": as_json} if as_json else {}
+    content["text/csv"] = {"schema": {"type": "string"}, "examples": csv_examples}
+    content[XLSX] = {"schema": {"type": "string", "format": "binary"}}
+    return {"required": True, "content": content}
+
+
+_BODY = file_body(
+    {"schema": {"$ref": "#/components/schemas/EarlierTrials"}, "examples": examples.EARLIER},
+    examples.EARLIER_CSV,
+)
+_CANDIDATES = file_body(
+    {"schema": {"type": "object"}, "examples": examples.CANDIDATES}, examples.CANDIDATES_CSV
+)
+
+
+class File(NamedTuple):
+    data: bytes
+    media_type: str
+    hints: spreadsheet.Hints
+
+    def opened(self) -> tuple[bytes, Any]:
+        """Return its bytes without a form's wrapping, and if it is JSON, what that says."""
+        data, encoding = unwrap_upload(self.data, self.media_type), self.hints.encoding
+        start = "" if is_workbook(data) else "".join(decode(data, encoding)[:200].split())
+        return data, parse(data, encoding) if start.startswith(("{", "[{")) else None
+
+
+async def _file(
+    request: Request,
+    decimal: Annotated[
+        Literal["point", "comma"] | None, Query(description="If the file doesn't show it.")
+    ] = None,
+    sheet: Annotated[str | None, Query(description="If several hold such a table.")] = None,
+    encoding: Annotated[str | None, Query(description="Such as cp1251.")] = None,
+) -> File:
+    mark = decimal and ("." if decimal == "point" else ",")
+    hints = spreadsheet.Hints(None, mark, sheet, encoding or charset(request))
+    data = await read_body(request, MAX_IMPORT_BYTES)
+    return File(data, request.headers.get("content-type", ""), hints)
+
+
+SentFile = Annotated[File, Depends(_file)]
+ListedId = Annotated[str, Path(openapi_examples=examples.PATH_LISTED)]
 
 
 def routes(sessions: Sessions) -> APIRouter:
@@ -49,15 +93,10 @@ def routes(sessions: Sessions) -> APIRouter:
     )
     async def add_trials(
         session_id: SessionId,
-        request: Request,
+        file: SentFile,
         value: Annotated[
             str | None, Query(description="The value's column, if not `value`.")
         ] = None,
-        decimal: Annotated[
-            Literal["point", "comma"] | None, Query(description="If the file doesn't show it.")
-        ] = None,
-        sheet: Annotated[str | None, Query(description="If several hold such a table.")] = None,
-        encoding: Annotated[str | None, Query(description="Such as cp1251.")] = None,
         between: Annotated[
             Literal["skip", "nearest"], Query(description="For a setting between two levels.")
         ] = "skip",
@@ -70,10 +109,7 @@ def routes(sessions: Sessions) -> APIRouter:
         ] = False,
     ) -> Imported:
         """Tell a worklist, or add earlier measurements and points to try. Safe to repeat."""
-        mark = decimal and ("." if decimal == "point" else ",")
-        hints = spreadsheet.Hints(value, mark, sheet, encoding or charset(request), by_id)
-        data = await read_body(request, MAX_IMPORT_BYTES)
-        read = partial(_read, data, request.headers.get("content-type", ""), hints)
+        read = partial(_read, file._replace(hints=file.hints._replace(value=value, by_id=by_id)))
         return await run_in_threadpool(
             sessions.upload,
             session_id,
@@ -82,6 +118,26 @@ def routes(sessions: Sessions) -> APIRouter:
             to_levels=between == "nearest",
             is_exact=exact,
         )
+
+    @router.post(
+        "/{session_id}/candidates",
+        response_model_exclude_none=True,
+        openapi_extra={"requestBody": _CANDIDATES},
+    )
+    def add_candidates(
+        session_id: ListedId,
+        file: SentFile,
+        dry_run: Annotated[bool, Query(description="Only count; store nothing.")] = False,
+    ) -> CandidatesAdded:
+        """Add to the list of settings that may be asked, from JSON or a sheet. Safe to repeat."""
+        return sessions.add_candidates(session_id, partial(_candidates, file), dry_run)
+
+    @router.get("/{session_id}/candidates", response_model_exclude_none=True)
+    def list_candidates(
+        session_id: ListedId, limit: Limit = 1000, after: After = 0
+    ) -> CandidatePage:
+        """The list of candidates. `after` counts rows."""
+        return sessions.candidates(session_id, after, limit)
 
     return router
 
@@ -92,15 +148,11 @@ def document_body(document: dict[str, Any]) -> None:
     document["components"]["schemas"] |= schema.pop("$defs") | {"EarlierTrials": schema}
 
 
-def _read(
-    data: bytes, label: str, hints: spreadsheet.Hints, definition: Definition, key: str
-) -> Upload:
+def _read(file: File, definition: Definition, key: str) -> Upload:
     with explaining_unreadable():
-        data = unwrap_upload(data, label)
-        start = "" if is_workbook(data) else "".join(decode(data, hints.encoding)[:200].split())
-        if not start.startswith(("{", "[{")):
-            return spreadsheet.read(data, definition, key, hints)
-        body = parse(data, hints.encoding)
+        data, body = file.opened()
+        if body is None:
+            return spreadsheet.read(data, definition, key, file.hints)
         body = _SHAPE.fit({"trials": body} if isinstance(body, list) else body)
     rows = body.get("trials")
     _validated(EarlierTrials, body | {"trials": []} if rows else body)
@@ -108,6 +160,20 @@ def _read(
     return Upload(
         [(i + 1, _validated(EarlierTrial, row, "trials", i)) for i, row in enumerate(rows)]
     )
+
+
+def _candidates(file: File, definition: Definition) -> tuple[list[Any], list[Skipped]]:
+    with explaining_unreadable():
+        data, body = file.opened()
+        if body is None:
+            rows, skipped = candidates.from_sheet(data, definition, file.hints)
+        else:
+            rows, skipped = body if isinstance(body, list) else body.get("candidates"), []
+            if not isinstance(rows, list):
+                raise MisfitError('send {"candidates": [...]}, with an object for each setting')
+        if len(rows) > MAX_CANDIDATES:
+            raise TooLargeError(f"it has more than the limit of {MAX_CANDIDATES} candidates")
+    return rows, skipped
 
 
 def _validated(model: type[_Model], data: object, *place: str | int) -> _Model:

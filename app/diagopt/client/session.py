@@ -26,6 +26,7 @@ from diagopt.client.reports import plain
 from diagopt.client.spool import Measurement, Spool
 
 Fixed = Mapping[str, Any] | Callable[[], Mapping[str, Any]] | None
+Rows = str | os.PathLike[str] | Iterable[Mapping[str, Any]]
 
 _UNSAID: Any = object()  # None says that a setting can't be measured
 
@@ -226,21 +227,19 @@ class Session:
             self._outbox.notice(shown)
         return shown
 
-    def add_trials(
-        self, source: str | os.PathLike[str] | Iterable[Mapping[str, Any]], **hints: str | bool
-    ) -> dict[str, Any]:
+    def add_trials(self, source: Rows, **hints: str | bool) -> dict[str, Any]:
         """Tell a worklist, or add earlier data or guesses: a CSV or xlsx file, or JSON's dicts.
 
         `hints` are the route's options, such as `dry_run=True`. See the reply's `skipped`.
         """
-        body = (
-            Path(source).read_bytes()
-            if isinstance(source, str | os.PathLike)
-            else {"trials": list(source)}
-        )
-        return dict(
-            self._connection.request("POST", f"{self._path}/trials?{urlencode(hints)}", body)
-        )
+        return self._upload("trials", source, hints)
+
+    def add_candidates(self, source: Rows, **hints: str | bool) -> dict[str, Any]:
+        """Add to the settings that may be asked: a CSV or xlsx file, or dicts of parameters."""
+        return self._upload("candidates", source, hints)
+
+    def candidates(self) -> list[dict[str, Any]]:
+        return list(self._listed("candidates"))
 
     def worklist(self, path: str | os.PathLike[str], **options: str | bool) -> None:
         """Save the points that are out as .xlsx or CSV, to fill in and give to `add_trials`.
@@ -359,6 +358,16 @@ class Session:
         for result in results:  # they are measured: nobody should be asked to do them again
             self._held.pop(result.trial, None)
         return self._outbox.send(results, patience)
+
+    def _upload(self, route: str, source: Rows, hints: Mapping[str, str | bool]) -> dict[str, Any]:
+        body = (
+            Path(source).read_bytes()
+            if isinstance(source, str | os.PathLike)
+            else {route: list(source)}
+        )
+        return dict(
+            self._connection.request("POST", f"{self._path}/{route}?{urlencode(hints)}", body)
+        )
 
     def _listed(
         self, route: str, entries: str | None = None, **query: str

@@ -53,7 +53,9 @@ class Program:
     def __call__(self, parameters: dict[str, Any]) -> dict[str, Any]:
         """A crash is not a property of the setting, so it is retried, and then ends the run."""
         command = [
-            self._placeholder.sub(lambda found: found[1] or str(parameters[found[2]]), argument)
+            self._placeholder.sub(
+                lambda found: found[1] or str(parameters.get(found[2], "")), argument
+            )
             for argument in self._command
         ]
         for _ in range(1 + self._retries):

@@ -14,6 +14,7 @@ import numpy as np
 from diagopt.search.arrays import Array
 from diagopt.search.candidates import Candidates
 from diagopt.search.lattice import Point
+from diagopt.search.pieces import Pieces
 from diagopt.search.region import Rule
 from diagopt.search.trials import SAME_POINT, Trials
 from diagopt.search.window import Conditions, Window
@@ -34,6 +35,7 @@ class AllowedSet:
         self.is_restricted = conditions.reach.corners != Window.whole(self._lattice).corners
         """Whether the hardware holds a setting or limits a move."""
         self.is_whole_cube = not (self.is_restricted or self.window.region or rules)
+        self._pieces = Pieces(self._lattice, self.window, rules)
         self._last_snap: tuple[Point, Point | None] | None = None
 
     @cached_property
@@ -57,16 +59,18 @@ class AllowedSet:
         return np.asarray(np.maximum((np.abs(positions - self.here) / self.moves).max(axis=1), 1))
 
     def admits(self, point: Point) -> bool:
-        return self.is_whole_cube or self.nearest(point, thorough=False) == point
+        if self.is_whole_cube:
+            return True
+        return self._keeps_rules(point) and self._pieces.nearest(point, thorough=False) == point
 
     def nearest(self, point: Point, thorough: bool = True) -> Point | None:
         """Return an allowed point close by. None doesn't prove that there is none."""
-        found = self.window.nearest(point, thorough)
+        found = self._pieces.nearest(point, thorough)
         return found if found is not None and self._keeps_rules(found) else None
 
     def points_around(self, point: Point) -> Iterator[Point]:
         """Yield allowed points, near ones first. Raises WorkLimitError unless that was all."""
-        return filter(self._keeps_rules, self.window.points_around(point))
+        return filter(self._keeps_rules, self._pieces.points_around(point))
 
     def untried(self) -> Iterator[Point]:
         """Yield the untried points that a bounded search finds, those near the machine first."""

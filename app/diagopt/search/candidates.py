@@ -1,10 +1,11 @@
 """Draws candidate points for the acquisition, as positions in the unit cube of shape (n, d)."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from diagopt.search.arrays import Array, Mask
+from diagopt.search.arrays import Array, Mask, Rows
 from diagopt.search.lattice import Lattice
 from diagopt.search.region import Rule
 from diagopt.search.window import Window
@@ -18,6 +19,9 @@ _LISTED_LEVELS = 1000  # On an axis with more levels, rounding waits until a poi
 # lie on a bound.
 EDGES = 0.3
 _MOVES = -1.7, -0.3  # A change's size, as a share of a range, lies between these powers of ten.
+_EXCHANGED = 4  # One point in so many near a leader gets a rule's own kind of change.
+_LISTED_SHARE = 10  # From a user's list, so many times more points are drawn: few lie near others.
+_MOST_LEADERS = 10  # Its rows are searched around only so many points, since each search reads all.
 
 
 class Candidates:
@@ -34,8 +38,9 @@ class Candidates:
         self._levels = {
             index: np.array([axis.position(level) for level in range(low, high + 1)])
             for index, (axis, low, high) in enumerate(sides)
-            if axis.steps <= _LISTED_LEVELS
+            if axis.steps <= _LISTED_LEVELS or index in lattice.label_axes
         }
+        self._listing = next((rule.listing for rule in self._rules if rule.listing), None)
         self._gaps = np.array([1 / axis.steps for axis in lattice.axes])
 
     def rng(self, number: int) -> np.random.Generator:
@@ -44,6 +49,18 @@ class Candidates:
 
     def spread(self, count: int, rng: np.random.Generator, edges: float = EDGES) -> Array:
         """Return up to `count` allowed points from all over the window."""
+        if self._listing:
+            rows, size = self._listed_rows, len(self._listing.axes)
+            count *= _LISTED_SHARE
+            count = (
+                min(count, len(rows))
+                if size == self._lattice.dimension
+                else count * bool(len(rows))
+            )
+            rows = np.resize(rng.permutation(rows), count)
+            return self._admitted(
+                self._fitted(self._at_rows(self._uniform(count, rng, edges), rows))
+            )
         points = self.project(self._uniform(count, rng, edges))
         if self._lattice.region:  # Projected points lie mostly on its faces, so some are blended.
             numbers, blended = self._lattice.number_axes, points[: count // 3]
@@ -60,6 +77,8 @@ class Candidates:
             return leaders
         size, labels = self._lattice.dimension, self._lattice.label_axes
         points = leaders[rng.integers(len(leaders), size=count)]
+        for rule in self._rules:
+            points[::_EXCHANGED] = rule.exchange(points[::_EXCHANGED], rng)
         rates = [0.5 / size, 1.5 / size, 0.6]  # These change one, a few or most parameters.
         is_changed = rng.random((count, size)) < rng.choice(rates, (count, 1))
         is_changed[np.arange(count), rng.integers(size, size=count)] = True
@@ -67,19 +86,22 @@ class Candidates:
         lengths = np.maximum(np.abs(moves) * (self._high - self._low), self._gaps)
         changed = points + np.sign(moves) * lengths
         changed[:, labels] = self._uniform(count, rng)[:, labels]
-        return self._admitted(self.project(np.where(is_changed, changed, points)))
+        changed = np.where(is_changed, changed, points)
+        if not (self._listing and len(self._listed_rows)):
+            return self._admitted(self.project(changed))
+        few = leaders[:_MOST_LEADERS]
+        near = self._nearest_rows(few, count // len(few) + 1)
+        return self._admitted(self._fitted(self._at_rows(changed, np.resize(near, count))))
 
     def project(self, points: Array) -> Array:
         """Return the points moved into the window, onto levels, and about into the constraints."""
         points = np.clip(points, self._low, self._high)
-        for rule in self._rules:
-            points = np.clip(rule.repair(points), self._low, self._high)
-        if region := self._lattice.region:
-            points = np.clip(region.pull_in(points, self.held_axes), self._low, self._high)
-        for index, levels in self._levels.items():
-            midpoints = (levels[1:] + levels[:-1]) / 2
-            points[:, index] = levels[np.searchsorted(midpoints, points[:, index])]
-        return points
+        if self._listing and len(self._listed_rows):
+            rule = next(rule for rule in self._rules if rule.listing)
+            astray = np.flatnonzero(~rule.admits(points))
+            rows = self._nearest_rows(points[astray], 1)
+            points[astray] = self._at_rows(points[astray], rows)
+        return self._fitted(points)
 
     def holds(self, points: Array) -> Mask:
         """Return whether each point has the settings that are held, shape (n,)."""
@@ -119,6 +141,46 @@ class Candidates:
         for rule in self._rules:
             scores[~rule.admits(points)] = -np.inf
         return scores
+
+    def _fitted(self, points: Array) -> Array:
+        """Return `project` of points that are at rows of the list, if there is one."""
+        points = np.clip(points, self._low, self._high)
+        if any(rule.keeps_meaning for rule in self._rules):  # It goes by the levels of others.
+            points = self._on_levels(points)
+        for rule in self._rules:
+            points = np.clip(rule.repair(points, self._low, self._high), self._low, self._high)
+        if region := self._lattice.region:
+            held = [*self.held_axes, *(self._listing.axes if self._listing else ())]
+            pinned = (
+                np.any([rule.pinned(points) for rule in self._rules], axis=0)
+                if self._rules
+                else None
+            )
+            points = np.clip(region.pull_in(points, held, pinned), self._low, self._high)
+        return self._on_levels(points)
+
+    def _on_levels(self, points: Array) -> Array:
+        for index, levels in self._levels.items():
+            midpoints = (levels[1:] + levels[:-1]) / 2
+            points[:, index] = levels[np.searchsorted(midpoints, points[:, index])]
+        return points
+
+    @cached_property
+    def _listed_rows(self) -> Rows:
+        """The rows of the list that lie in the window."""
+        assert self._listing
+        return self._listing.within(self._low[self._listing.axes], self._high[self._listing.axes])
+
+    def _nearest_rows(self, points: Array, count: int) -> Rows:
+        """Return so many rows of the list for each point, one point's after another's."""
+        assert self._listing
+        found = self._listing.nearest(points[:, self._listing.axes], self._listed_rows, count)
+        return np.concatenate([np.empty(0, dtype=np.intp), *found])
+
+    def _at_rows(self, points: Array, rows: Rows) -> Array:
+        assert self._listing
+        points[:, self._listing.axes] = self._listing.positions[rows]
+        return points
 
     def _admitted(self, points: Array) -> Array:
         for rule in self._rules:

@@ -9,14 +9,14 @@ A *level* is an integer along one axis, and a *point* has a level for each of th
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from diagopt.search.arrays import Array
+from diagopt.search.region import Constraints, Region, Rule
 from diagopt.search.region import Point as Point
-from diagopt.search.region import Region, Rule
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,11 @@ class Lattice:
         context_axes: Sequence[int] = (),
         rules: Sequence[Rule] = (),
         former_axes: Sequence[Axis] = (),
+        confine: Callable[[Point, Point], tuple[bool, Constraints | None]] | None = None,
     ) -> None:
+        self.confine = confine
+        """For a box, it returns whether the region misses it, and the constraints left within."""
+        self.listing = next((rule.listing for rule in rules if rule.listing), None)
         self.axes = tuple(axes)
         self.former_axes = former_axes
         """The parameters that earlier trials varied, and that are constants now."""

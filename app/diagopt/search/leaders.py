@@ -26,7 +26,7 @@ _SURVEY, _SURVEY_SPAN = 5, 0.5
 _LEAD = 0.5  # A start is special if it beats them all by this share of their own spread.
 _EARLY = 60  # For so many trials the two models take turns. Later the global one gets one in three.
 _BATCH_FILLING = 100  # For so many trials the model fills the batches of an exact function.
-_GUIDED = 10  # For so many trials the model leads if there are related campaigns, which it knows.
+_GUIDED = 10  # For so many trials the model leads with related campaigns, or a list of candidates.
 _POLISH_AFTER = 30  # After so many trials, every other one refines an exact value to match.
 
 
@@ -43,7 +43,7 @@ class Leaders:
         self._model, self._region, lattice = model, region, trials.lattice
         self._exactness = Exactness(trials, probe, model.surrogate)
         is_fine = all(axis.steps >= FINE_STEPS for axis in lattice.axes)
-        self._is_smooth = is_fine and not lattice.label_axes
+        self._is_smooth = is_fine and not (lattice.label_axes or lattice.listing)
         self._has_many = len(lattice.number_axes) >= _MANY
         self._scouts = _SCOUTS if self._is_smooth else _SCOUTS_ON_GRIDS
         self._first_look = _FIRST_LOOK + 2 * sum(
@@ -67,7 +67,7 @@ class Leaders:
         is_near = trials.size and (declared.is_local or allowed.reach is not allowed)
         if self._region.needs_replicate:
             return [self._region]
-        is_guided = declared.relatives and count < _GUIDED
+        is_guided = (declared.relatives or trials.lattice.listing) and count < _GUIDED
         if (is_guided or not trials.new_own_trials) and not is_near:
             return [self._model, refiner] if is_guided else [refiner]  # Descents begin centrally.
         if len(trials.lattice.number_axes) >= _TOO_MANY and count < max(

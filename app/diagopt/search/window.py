@@ -4,21 +4,14 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, product
-from typing import NamedTuple, Protocol, Self
+from typing import NamedTuple, Self
 
 from diagopt.search.lattice import Lattice, Point
+from diagopt.search.region import Constraints
 from diagopt.search.work import WorkLimitError
 
 _MOST_LISTED = 100_000  # So many points of a window are listed, to bound the work.
 _WIDEST = 300  # The listing reaches so many levels to either side along each axis.
-
-
-class _Constraints(Protocol):
-    """These are a `Region`'s methods, for the part of it within a window."""
-
-    def nearest(self, point: Point, thorough: bool = True) -> Point | None: ...
-
-    def points_around(self, point: Point) -> Iterator[Point]: ...
 
 
 @dataclass(frozen=True)
@@ -27,7 +20,7 @@ class Window:
 
     low: Point
     high: Point
-    region: _Constraints | None = None
+    region: Constraints | None = None
 
     @classmethod
     def whole(cls, lattice: Lattice) -> Self:

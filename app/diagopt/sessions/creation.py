@@ -6,6 +6,7 @@ from typing import Any
 
 from diagopt.sessions import related, trash
 from diagopt.sessions.editions import Attachments, Editions
+from diagopt.sessions.editions.candidate_lists import extended, rows_of
 from diagopt.sessions.errors import ConflictError, RefusalError, as_invalid
 from diagopt.sessions.imports.dropped_limits import limits_dropped
 from diagopt.sessions.imports.inheriting import inherited
@@ -13,7 +14,6 @@ from diagopt.sessions.imports.intake import Intake
 from diagopt.sessions.imports.locating import locate
 from diagopt.sessions.keeping.loaded import Loaded
 from diagopt.sessions.lookup import definition_of, find
-from diagopt.sessions.loop.state import SessionState
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.new_session import NewSession
 from diagopt.sessions.schemas.replies import Caution
@@ -33,7 +33,9 @@ def create(database: Database, session_id: str, request: NewSession) -> tuple[bo
         source = find(transaction, request.source) if request.source else None
         attachments = Attachments(transaction)
         editions = _new_editions(transaction, request, attachments)
-        state, cautions = editions.new_state(), _cautions(transaction, editions)
+        with as_invalid():
+            state = editions.new_state()
+        cautions = _cautions(transaction, editions)
         if source:
             earlier = Editions.of(transaction, source)
             trials = earlier.updated(transaction.trials(source, 0, source.trial_count))
@@ -50,18 +52,41 @@ def create(database: Database, session_id: str, request: NewSession) -> tuple[bo
 def check(database: Database, request: NewSession) -> list[Caution]:
     """The warnings that creating it would give."""
     with database.read() as transaction:
-        return _cautions(transaction, _new_editions(transaction, request, Attachments(transaction)))
+        editions = _new_editions(transaction, request, Attachments(transaction))
+        with as_invalid():
+            editions.new_state()
+        return _cautions(transaction, editions)
 
 
 def _new_editions(
     transaction: Transaction, request: NewSession, attachments: Attachments
 ) -> Editions:
-    source = definition_of(find(transaction, request.source)) if request.source else None
+    source = Editions.of(transaction, find(transaction, request.source)) if request.source else None
+    attached: dict[str, Any] = {}
     with as_invalid():
-        definition = request.definition(source)
-        SessionState(definition)  # It checks the space and the start.
-    attached = {"related": related.attach(transaction, definition, attachments, {})}
+        definition, rows = (
+            request.definition(source.present if source else None),
+            request.candidates,
+        )
+        if source and _inherits_the_list(request):
+            rows = _allowed_candidates(source)
+        if rows:
+            attached["candidates"], definition.candidate_list = extended(
+                definition, rows, attachments
+            )
+    attached["related"] = related.attach(transaction, definition, attachments, {})
     return Editions(definition.model_dump(), [], attached, attachments)
+
+
+def _inherits_the_list(request: NewSession) -> bool:
+    is_given = request.model_fields_set & {"candidates", "parameters", "bounds"}
+    return bool(request.source and not is_given)
+
+
+def _allowed_candidates(source: Editions) -> list[dict[str, Any]]:
+    """Return another session's candidates, without those that its amendments have left out."""
+    rows, listed = list(rows_of(source.candidates())), source.space.listed
+    return [rows[row] for row in listed.rows] if listed else []
 
 
 def _as_it_exists(
@@ -75,6 +100,12 @@ def _as_it_exists(
             with as_invalid():
                 # The session that it began from may be gone by now, so this one stands in.
                 sent = request.definition(edition if request.source else None)
+                if request.candidates:
+                    _, sent.candidate_list = extended(
+                        sent, request.candidates, Attachments(transaction)
+                    )
+                elif _inherits_the_list(request):
+                    sent.candidate_list = edition.candidate_list
             _require_same(record.id, edition, sent, caps)
         except RefusalError as refusal:
             refusals.append(refusal)
@@ -87,7 +118,7 @@ def _cautions(transaction: Transaction, editions: Editions) -> list[Caution]:
     first = editions.all[0]
     source = transaction.session(first.source) if first.source else None
     dropped = limits_dropped(definition_of(source), first) if source else []
-    return dropped + related.cautions(editions)
+    return dropped + editions.cautions()
 
 
 def _publish(database: Database, loaded: Loaded, session_id: str) -> SessionRecord | None:

@@ -10,7 +10,6 @@ from diagopt.sessions.errors import InvalidError
 from diagopt.sessions.lookup import find
 from diagopt.sessions.loop.results import place_of
 from diagopt.sessions.schemas.definition import Definition
-from diagopt.sessions.schemas.replies import Caution
 from diagopt.storage import SessionRecord, Transaction, TrialRecord
 
 # So many results are kept of one relative and of all, since each prediction looks at all of them.
@@ -33,16 +32,6 @@ def attach(
         or attachments.add(_snapshot(transaction, find(transaction, name), definition, most))
         for name in definition.related
     }
-
-
-def cautions(editions: Editions) -> list[Caution]:
-    """Return a warning for the related sessions that have nothing to say."""
-    silent = [name for name, relatives in editions.relatives().items() if not relatives]
-    detail = (
-        f"Nothing is learnt from {silent}. A related session needs at least three results near "
-        "these ranges, at different settings of a parameter with the same name."
-    )
-    return [Caution(code="relative_unused", detail=detail)] if silent else []
 
 
 def _snapshot(

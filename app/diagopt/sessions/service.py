@@ -20,7 +20,7 @@ from diagopt.sessions.loop import results, rules
 from diagopt.sessions.loop.state import SessionState
 from diagopt.sessions.schemas import replies
 from diagopt.sessions.schemas.definition import Definition, SomeSettings
-from diagopt.sessions.schemas.imports import Imported
+from diagopt.sessions.schemas.imports import CandidatesAdded, Imported, Skipped
 from diagopt.sessions.schemas.insight import Insight, Predictions, Surface
 from diagopt.sessions.schemas.new_session import Amendment, NewSession
 from diagopt.sessions.schemas.replies import SessionReply, TrialReply, TurnReply
@@ -67,10 +67,14 @@ class Sessions:
     def check(self, request: NewSession) -> replies.Checked:
         return replies.Checked(warnings=creation.check(self._database, request))
 
-    def amend(self, session_id: str, request: Amendment, dry_run: bool = False) -> replies.Amended:
+    def amend(
+        self, session_id: str, request: Amendment, dry_run: bool = False, adds: bool = False
+    ) -> replies.Amended:
+        """With `adds`, the request's candidates join those that the session has."""
+
         def planned(loaded: Loaded) -> tuple[amending.Plan | None, replies.Amended]:
             with self._database.read() as transaction:
-                plan = amending.plan(transaction, loaded.record, loaded.state, request)
+                plan = amending.plan(transaction, loaded.record, loaded.state, request, adds)
                 record, editions = (plan.record, plan.editions) if plan else (loaded.record, None)
                 shown = dict(lists.describe(transaction, record, editions))
             shown["warnings"] = (plan and plan.cautions) or None
@@ -89,8 +93,28 @@ class Sessions:
             with self._store.looking(session_id, request.key) as loaded:
                 return planned(loaded)[1]
         reply = self._store.change(session_id, request.key, act)
-        _log.info("Session %s is amended, with %d changes.", session_id, len(reply.changes))
+        _log.info("Session %s is amended. Changes: %d.", session_id, len(reply.changes))
         return reply
+
+    def add_candidates(
+        self,
+        session_id: str,
+        read: Callable[[Definition], tuple[list[Any], list[Skipped]]],
+        dry_run: bool = False,
+    ) -> CandidatesAdded:
+        before = after = self.get(session_id)
+        rows, skipped = read(before)
+        if rows:
+            after = self.amend(
+                session_id, Amendment(candidates=rows, key=before.key), dry_run, adds=True
+            )
+        old, new = (
+            one.candidate_list.count if one.candidate_list else 0 for one in (before, after)
+        )
+        return CandidatesAdded(added=new - old, total=new, skipped=skipped, warnings=after.warnings)
+
+    def candidates(self, session_id: str, after: int, limit: int) -> replies.CandidatePage:
+        return self._show(lists.candidates, session_id, after, limit)
 
     def add_trials(
         self, session_id: str, read: Callable[[Definition], list[NumberedRow]], **options: bool

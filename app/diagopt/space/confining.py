@@ -1,9 +1,10 @@
 """A window of the lattice, with the linear constraints as they hold within it."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from fractions import Fraction
 
-from diagopt.search import Axis, Point
+from diagopt.search import Axis, Point, WorkLimitError
 from diagopt.space.polytope import Inequality, Polytope
 from diagopt.space.scales import Listed, Scale, as_typed
 
@@ -77,6 +78,19 @@ def confined(
         elif sum(terms) > row.limit + row.is_equality * _ROUNDING * sum(map(abs, terms)):
             raise EmptyWindowError
     return Confined(scales, left, low, high) if left else None
+
+
+def within(
+    scales: Sequence[Scale], rows: Sequence[Inequality], low: Point, high: Point
+) -> tuple[bool, Confined | None]:
+    """Return whether no point of a box keeps the constraints, and what is left of them in it."""
+    try:
+        left = confined(scales, rows, low, high, {})
+    except EmptyWindowError:
+        return True, None
+    with suppress(WorkLimitError):
+        return bool(left and left.is_empty()), left
+    return False, left
 
 
 def levels_between(scale: Scale, low: Fraction, high: Fraction) -> tuple[int, int] | None:

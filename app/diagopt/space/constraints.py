@@ -1,14 +1,15 @@
-"""Limits on a weighted sum of parameters, or on something that is measured."""
+"""Limits on a weighted sum of parameters or on something measured, and rules about settings."""
 
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from diagopt.fields import MAX_PARAMETERS, Input, Label, Noise, Number
+from diagopt.space.conditions import Conditions
 
 
 class Constraint(Input):
-    """Has `coefficients` or an `outcome`, and `min`, `max` or both."""
+    """Has `coefficients` or an `outcome`, and `min`, `max` or both; or else it is a rule."""
 
     coefficients: (
         Annotated[dict[Label, Number], Field(min_length=1, max_length=MAX_PARAMETERS)] | None
@@ -23,11 +24,31 @@ class Constraint(Input):
     safe: bool = False
     """Trials should not cross it, and not only the best. It may name the objective, as a floor. The
     search then takes small steps from `start`. This is a forecast, and no interlock."""
+    forbid: Conditions | None = None
+    """No setting is asked that meets all of these conditions."""
+    at_most: Annotated[int, Field(ge=0, le=MAX_PARAMETERS)] | None = None
+    """At most so many of the parameters in `of` are other than zero."""
+    of: Annotated[list[Label], Field(min_length=1, max_length=MAX_PARAMETERS)] | None = None
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
-        if (self.coefficients is None) == (self.outcome is None):
-            raise ValueError("a constraint needs either 'coefficients' or 'outcome'")
+    def _check_kind(self) -> Self:
+        kinds = self.coefficients, self.outcome, self.forbid, self.at_most
+        if sum(kind is not None for kind in kinds) != 1:
+            raise ValueError(
+                "a constraint needs either 'coefficients' or 'outcome', 'forbid' or 'at_most'"
+            )
+        if (self.at_most is None) != (self.of is None):
+            raise ValueError("'at_most' and 'of' go together")
+        if self.is_rule and (self.limits() or self.noise or self.safe):
+            raise ValueError(
+                "'forbid' and 'at_most' always hold, so they take no min, max, noise or safe"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _check_limits(self) -> Self:
+        if self.is_rule:
+            return self
         if self.min is None and self.max is None:
             raise ValueError("a constraint needs 'min', 'max' or both")
         if self.min is not None and self.max is not None and self.min > self.max:
@@ -44,7 +65,11 @@ class Constraint(Input):
 
     @property
     def parameter_names(self) -> set[str]:
-        return set(self.coefficients or ())
+        return set(self.coefficients or self.forbid or self.of or ())
+
+    @property
+    def is_rule(self) -> bool:
+        return self.forbid is not None or self.at_most is not None
 
     def limits(self) -> list[tuple[int, float]]:
         """Pairs of a sign and a limit, each meaning `sign * quantity <= sign * limit`."""

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from diagopt.fields import MAX_CHOICES, MAX_DESCRIPTORS, MAX_LEVELS, Input, Label, Number, Unit
 from diagopt.space import scales
+from diagopt.space.conditions import Conditions
 
 _PerChoice = Annotated[list[Number], Field(max_length=MAX_CHOICES)]
 
@@ -41,6 +42,9 @@ class Parameter(Input):
     """It is chosen once for all the points of a batch."""
     context: bool = False
     """It is observed, not chosen. Each ask gives it in `fixed`."""
+    when: Conditions | None = None
+    """It exists only under these conditions on other parameters. Otherwise it is absent from
+    `parameters`, and `x` holds its lowest setting."""
     so_far: Number | Label | None = None
     """For a parameter that an amendment adds: its setting in all trials until then."""
     former_choices: Annotated[list[Label], Field(max_length=MAX_LEVELS)] | None = None
@@ -52,6 +56,10 @@ class Parameter(Input):
         if self.context and (self.per_batch or self.max_move):
             raise ValueError(
                 f"'{self.name}' is a 'context', so it has no 'per_batch' or 'max_move'"
+            )
+        if self.context and self.when:
+            raise ValueError(
+                f"'{self.name}' is a 'context', so it always exists, and has no 'when'"
             )
         if self.max_move and self.choices:
             raise ValueError(f"'{self.name}' has 'choices', so no distance for 'max_move' to limit")

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy.optimize import milp, nnls
 
 from diagopt.search import Point, WorkLimitError
-from diagopt.search.arrays import Array
+from diagopt.search.arrays import Array, Mask
 from diagopt.search.trials import SAME_POINT
 from diagopt.space.integer_program import nearest_levels
 from diagopt.space.pulling import Puller
@@ -89,10 +89,13 @@ class Polytope:
         return all(self._keeps(self._rows[index], point) for index in doubtful.tolist())
 
     def excludes(self, a: Point, b: Point) -> bool:
+        is_speck = np.abs(self._scaled(a) - self._scaled(b)).max() < SAME_POINT
+        return bool(is_speck or self.misses(a, b))
+
+    def misses(self, a: Point, b: Point) -> bool:
         start, end = self._scaled(a), self._scaled(b)
         least = np.minimum(self._normals * start, self._normals * end).sum(axis=1)
-        is_speck = np.abs(start - end).max() < SAME_POINT
-        return bool(is_speck or (least > self._limits + 2 * self._rounding).any())
+        return bool((least > self._limits + 2 * self._rounding).any())
 
     def nearest(self, point: Point, thorough: bool = True) -> Point | None:
         if thorough:
@@ -101,8 +104,10 @@ class Polytope:
             return None
         return point if self.allows(point) else self._project(point, np.ones(len(point), bool))
 
-    def pull_in(self, positions: Array, held: Sequence[int] = ()) -> Array:
-        return self._puller(positions, held)
+    def pull_in(
+        self, positions: Array, held: Sequence[int] = (), pinned: Mask | None = None
+    ) -> Array:
+        return self._puller(positions, held, pinned)
 
     def excess(self, positions: Array) -> Array:
         return self._puller.excess(positions)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from diagopt.search.arrays import Array
+from diagopt.search.arrays import Array, Mask
 from diagopt.space.scales import Scale
 
 _KNOTS = 256
@@ -19,20 +19,24 @@ class Puller:
         self._normals, self._limits = normals[:, self._axes], limits
         self._knots = [_knots(scales[axis]) for axis in self._axes]
 
-    def __call__(self, positions: Array, held: Sequence[int] = ()) -> Array:
-        t, is_free = self._scaled(positions), ~np.isin(self._axes, held)
+    def __call__(
+        self, positions: Array, held: Sequence[int] = (), pinned: Mask | None = None
+    ) -> Array:
+        t = self._scaled(positions)
+        is_free = np.tile(~np.isin(self._axes, held), (len(t), 1))
+        is_free &= True if pinned is None else ~pinned[:, self._axes]
         for _ in range(_ROUNDS):
             for normal, limit in zip(self._normals, self._limits, strict=True):
                 broken = np.flatnonzero(t @ normal > limit + 1e-9)
                 moving = t[broken]
-                way = normal * is_free * np.where(normal > 0, moving > 0, moving < 1)  # or a bound
+                way = normal * is_free[broken] * np.where(normal > 0, moving > 0, moving < 1)
                 share = (moving @ normal - limit) / np.maximum(way @ normal, 1e-9)
                 t[broken] = np.clip(moving - share[:, None] * way, 0, 1)
         pulled = positions.copy()
         for column, axis, (places, shares) in zip(t.T, self._axes, self._knots, strict=True):
             if axis not in held:
                 pulled[:, axis] = np.interp(column, shares, places)
-        return pulled
+        return pulled if pinned is None else np.where(pinned, positions, pulled)
 
     def excess(self, positions: Array) -> Array:
         return np.asarray((self._scaled(positions) @ self._normals.T - self._limits).max(axis=1))

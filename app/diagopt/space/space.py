@@ -1,17 +1,28 @@
 """All parameters together. Constants are hidden from the search."""
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import lru_cache, partial
 from typing import NamedTuple
 
+import numpy as np
+
 from diagopt.search import Axis, Conditions, LabelAxis, Lattice, Point, Window, WorkLimitError
+from diagopt.search.pieces import Pieces
 from diagopt.search.region import Rule
 from diagopt.space import moves
-from diagopt.space.confining import EmptyWindowError, confined
+from diagopt.space.candidate_table import Columns
+from diagopt.space.confining import EmptyWindowError, confined, within
 from diagopt.space.constraints import Constraint
 from diagopt.space.parameter import Parameter
 from diagopt.space.polytope import Inequality, Polytope
+from diagopt.space.presence import Presence
+from diagopt.space.rules.at_most import sparse
+from diagopt.space.rules.forbid import forbidden
+from diagopt.space.rules.levels import Frame
+from diagopt.space.rules.listed import Listed
+from diagopt.space.rules.when import conditional
 from diagopt.space.scales import Scale, as_typed
 
 _EMPTY = "the constraints leave an empty region: no setting within the bounds keeps them all"
@@ -19,12 +30,18 @@ _UNDECIDED = (
     "the search for a setting that keeps the constraints stopped at its limit of work, though one "
     "may exist: set 'min' and 'max' further apart, or make one of the parameters continuous"
 )
+_NOT_FROM_ZERO = "'{}' has 'when', so a sum can only have it if its lowest setting is 0"
 _LARGEST_TERM = 1e100  # so that sums and lengths stay far from overflow and underflow
 _MOST_ROUNDING = 0.005  # of a range: two decimals of a fraction
+_REMEMBERED_BOXES = 256
 FURTHEST = 4  # A result more than so many ranges outside says nothing of the inside.
 
-RULES: list[Callable[["Space", Sequence[Constraint]], Rule | None]] = []
-"""Each returns a rule that every proposer obeys, or None if the session has no such rule."""
+RULES: list[Callable[[Frame, Sequence[Constraint]], Iterable[Rule]]] = [
+    conditional,
+    forbidden,
+    sparse,
+]
+"""Each yields the session's rules of its kind, which every proposer then obeys."""
 
 
 class Whereabouts(NamedTuple):
@@ -46,42 +63,54 @@ class Space:
         *,
         is_stored: bool = False,
         former_widths: Mapping[str, float] | None = None,
+        candidates: Columns | None = None,
     ) -> None:
         """Raises ValueError if no allowed setting is found, unless a stored session has had one.
 
         `former_widths` names the constants that earlier trials varied, with the range of those.
         """
-        self.parameters = parameters
+        self.parameters, self.presence = list(parameters), Presence(parameters)
         self._scales = [parameter.scale() for parameter in parameters]
         self._lowest = [scale.setting(0) for scale in self._scales]
         self._highest = [scale.setting(scale.axis.steps) for scale in self._scales]
         self._is_continuous = [parameter.is_continuous for parameter in parameters]
         self._varying = [(i, scale) for i, scale in enumerate(self._scales) if scale.axis.steps]
-        rows = [row for limit in limits if limit.coefficients for row in self._rows(limit)]
-        region = Polytope([scale for _, scale in self._varying], rows) if rows else None
-        try:
-            if region and not is_stored and region.is_empty():
-                raise ValueError(_EMPTY)
-        except WorkLimitError as error:
-            raise ValueError(_UNDECIDED) from error
-        self._region, self._inequalities = region, rows
+        sums = [limit for limit in limits if limit.coefficients]
+        rows = [self._rows(limit) for limit in sums]
+        rules = [rule for build in RULES for rule in build(self, limits)]
+        self.listed: Listed | None = None
+        if candidates:  # A sum of listed parameters only sifts the list.
+            on_list = [limit for limit in sums if limit.parameter_names <= candidates.keys()]
+            rows = [some for limit, some in zip(sums, rows, strict=True) if limit not in on_list]
+            rules.insert(0, listed := Listed(self, candidates, on_list, rules))
+            self.listed = listed
+        self._inequalities = [row for some in rows for row in some]
+        scales = [scale for _, scale in self._varying]
+        self._region = region = Polytope(scales, self._inequalities) if self._inequalities else None
         observed = self.axes_of([index for index, one in enumerate(parameters) if one.context])
-        rules = [rule for build in RULES if (rule := build(self, limits))]
         widths = former_widths or {}
         self._former = [(i, widths[p.name]) for i, p in enumerate(parameters) if p.name in widths]
         former = [LabelAxis(1) if parameters[i].choices else Axis(1) for i, _ in self._former]
-        axes = [scale.axis for _, scale in self._varying]
-        self.lattice = Lattice(axes, region, observed, rules, former)
+        confine = lru_cache(_REMEMBERED_BOXES)(partial(within, scales, self._inequalities))
+        axes = [scale.axis for scale in scales]
+        self.lattice = Lattice(axes, region, observed, rules, former, confine if region else None)
+        if not is_stored:
+            self._require_a_setting()
 
-    def axes_of(self, indices: Collection[int]) -> list[int]:
+    def axes_of(self, indices: Iterable[int]) -> list[int]:
         """The lattice axes of the parameters at these indices. A constant has none."""
-        return [axis for axis, (index, _) in enumerate(self._varying) if index in indices]
+        wanted = set(indices)
+        return [axis for axis, (index, _) in enumerate(self._varying) if index in wanted]
 
     def setting(self, point: Point) -> list[float]:
         """The point in the user's units, constants included. A choice is its index."""
         x = self._lowest.copy()
         for (index, scale), level in zip(self._varying, point, strict=True):
             x[index] = scale.setting(level)
+        for index, at in (
+            self.listed.own_digits(self.lattice.vector(point)).items() if self.listed else ()
+        ):
+            x[index] = at
         return x
 
     def position(self, point: Point, actual: Mapping[str, float]) -> tuple[float, ...]:
@@ -121,6 +150,12 @@ class Space:
             if not self._is_inside(index, at):
                 self._level(index, at)
 
+    def require_levels(self, x: Sequence[float]) -> None:
+        """Raises ValueError if some parameter can't have its setting."""
+        for index, at in enumerate(x):
+            if not (self._is_continuous[index] and self._is_inside(index, at)):
+                self._level(index, at)
+
     def keeps_constraints(self, x: Sequence[float]) -> bool:
         return self._region is None or self._region.allows(self.nearest_point(x))
 
@@ -151,15 +186,26 @@ class Space:
             ):
                 raise ValueError("it breaks a linear constraint")
             point = inside
+        if self.listed:
+            point = self.listed.snapped(point, self.lattice.vector(point))
         return point, [clean for _, clean in located]
+
+    def broken_rule(self, point: Point) -> str | None:
+        """Return the title of a rule that the point breaks, or None."""
+        rules = self.lattice.rules
+        position = self.lattice.vector(point)[None] if rules else np.empty(0)
+        return next((rule.title for rule in rules if not rule.admits(position)[0]), None)
 
     def checked(self, held: Mapping[int, float]) -> dict[int, float]:
         """Some settings, cleaned. Raises ValueError unless an allowed point has them."""
         cleaned = {index: self._level(index, at)[1] for index, at in held.items()}
         try:
-            self.conditions(cleaned, [])
+            section = self.conditions(cleaned, []).section
         except EmptyWindowError as error:
             raise ValueError("it leaves no setting that keeps the linear constraints") from error
+        with suppress(WorkLimitError):
+            if culprit := self._culprit(section):
+                raise ValueError(f"it leaves no setting that keeps {culprit}")
         return cleaned
 
     def conditions(
@@ -193,6 +239,26 @@ class Space:
         whole = self._window(sections, exact)
         within = whole if reaches == sections else self._window(reaches, exact)
         return Conditions(whole, within, self.nearest_point(places[0]) if places else None)
+
+    def _require_a_setting(self) -> None:
+        try:
+            if self._region and self._region.is_empty():
+                raise ValueError(_EMPTY)
+            if culprit := self._culprit(Window.whole(self.lattice)):
+                raise ValueError(f"no setting is left by {culprit}")
+        except WorkLimitError as error:
+            raise ValueError(_UNDECIDED) from error
+
+    def _culprit(self, window: Window) -> str | None:
+        """Name the first rule that leaves no point of the window, given those before it."""
+        rules = self.lattice.rules
+        if not (rules and Pieces(self.lattice, window, rules).is_empty()):
+            return None
+        for count, rule in enumerate(rules, start=1):
+            if Pieces(self.lattice, window, rules[:count]).is_empty():
+                is_alone = Pieces(self.lattice, window, [rule]).is_empty()
+                return f"this rule{'' if is_alone else ', after those before it'}: {rule.title}"
+        return None
 
     def _window(self, ends: list[tuple[int, int]], exact: Mapping[int, float]) -> Window:
         low, high = tuple(end[0] for end in ends), tuple(end[1] for end in ends)
@@ -243,6 +309,8 @@ class Space:
             ends = [abs(as_typed(scale.setting(level))) for level in (0, scale.axis.steps)]
             if term and parameter.choices:
                 raise ValueError(f"'{parameter.name}' is a choice, so it has no weighted sum")
+            if term and parameter.when and scale.setting(0):
+                raise ValueError(_NOT_FROM_ZERO.format(parameter.name))
             if max(ends) > _LARGEST_TERM or not (
                 term * max(ends) == 0 or 1 / _LARGEST_TERM < abs(term) * max(ends) < _LARGEST_TERM
             ):

@@ -1,7 +1,8 @@
 """Ranges and constraints in words, for messages."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+from diagopt.space.conditions import Condition, Span
 from diagopt.space.constraints import Constraint
 from diagopt.space.parameter import Parameter
 
@@ -26,11 +27,27 @@ def range_in_words(parameter: Parameter) -> str:
     return f"{parameter.low:.15g} to {parameter.high:.15g}{unit}{steps}{kind}"
 
 
+def conditions_in_words(conditions: Mapping[str, Condition]) -> str:
+    return " and ".join(
+        f"{name} is {_ends(one) if isinstance(one, Span) else listed(one, 'or')}"
+        for name, one in conditions.items()
+    )
+
+
+def _ends(span: Span | Constraint) -> str:
+    if span.min == span.max:
+        return f"exactly {span.max:.15g}"
+    ends = ("least", span.min), ("most", span.max)
+    return " and ".join(f"at {end} {at:.15g}" for end, at in ends if at is not None)
+
+
 def constraint_in_words(limit: Constraint) -> str:
-    ends = [f"at {'most' if side > 0 else 'least'} {at:.15g}" for side, at in limit.limits()[::-1]]
-    within = f"exactly {limit.max:.15g}" if limit.min == limit.max else " and ".join(ends)
+    if limit.forbid:
+        return f"nothing is asked where {conditions_in_words(limit.forbid)}"
+    if limit.of:
+        return f"at most {limit.at_most} of {listed(limit.of)} are other than zero"
     noise = f", read with the noise {limit.noise}" if limit.noise else ""
-    return f"{quantity_in_words(limit)} is {within}{' in every trial' * limit.safe}{noise}"
+    return f"{quantity_in_words(limit)} is {_ends(limit)}{' in every trial' * limit.safe}{noise}"
 
 
 def quantity_in_words(limit: Constraint) -> str:

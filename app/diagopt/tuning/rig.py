@@ -59,6 +59,8 @@ class Knob(Wired, Parameter):
 
     @model_validator(mode="after")
     def _check_knob(self) -> Self:
+        if self.when:
+            raise ValueError("a knob always has some setting, so it has no 'when'; use 'forbid'")
         if self.context and (self.write or self.readback or self.settle):
             raise ValueError("a 'context' is only read, so it has no write, readback or settle")
         if (self.write is None) != (self.visa is None or self.context):

@@ -49,12 +49,19 @@ class Mirror:
         directions: Sequence[StudyDirection],
         limits: Sequence[str],
         options: Mapping[str, Any],
+        when: Mapping[str, tuple[str, Any]] | None = None,
     ) -> None:
+        """`when` has the parent and the condition of each parameter that only some trials have."""
+        when = when or {}
         self._space, self._limits = space, {f"c{index}": key for index, key in enumerate(limits)}
         self._names = {name: f"p{index}" for index, name in enumerate(space)}
         self._goals = {f"f{index}": direction.name for index, direction in enumerate(directions)}
+        self._always = {own for name, own in self._names.items() if name not in when}
+        parameters = {name: parameter(self._names[name], one) for name, one in space.items()}
+        for name, (parent, condition) in when.items():
+            parameters[name]["when"] = {self._names[parent]: condition}
         self._session = Local(Memory(), spool=False, is_quiet=True).create(
-            parameters=[parameter(self._names[name], one) for name, one in space.items()],
+            parameters=list(parameters.values()),
             objectives=[{"name": name, "direction": goal} for name, goal in self._goals.items()],
             constraints=[{"outcome": name, "max": 0} for name in self._limits],
             max_trials=MAX_TRIALS,
@@ -77,7 +84,8 @@ class Mirror:
         point = {}
         if asked:
             self._asked[trial.number] = asked
-            point = dict(zip(self._space, asked.x, strict=True))
+            pairs = zip(self._space, asked.x, strict=True)
+            point = {name: at for name, at in pairs if self._names[name] in asked.parameters}
         rank = sum(Choice.of(other) is not None for other in trials)
         self._replayed[trial.number] = choice = Choice(len(self._ended), rank, point)
         return choice
@@ -158,7 +166,7 @@ class Mirror:
         rows = []
         for trial in ended:
             settings = self._settings(trial.params)
-            if is_whole := len(settings) == len(self._space):
+            if is_whole := self._always <= settings.keys():
                 self._assign_spare(trial)
             self._ended.add(trial.number)
             if not self._tell(trial, settings) and is_whole:
@@ -170,7 +178,7 @@ class Mirror:
         """False unless the trial was at a point that the session asked."""
         if (asked := self._asked.pop(trial.number, None)) is None:
             return False
-        actual = {name: at for name, at in settings.items() if at != asked.parameters[name]}
+        actual = {name: at for name, at in settings.items() if at != asked.parameters.get(name)}
         with suppress(ServiceError):  # another trial has measured the same setting first
             self._session.tell(asked, actual=actual or None, **self._result(trial))
             return True

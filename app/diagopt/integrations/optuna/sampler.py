@@ -10,11 +10,11 @@ from typing import Any
 
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, RandomSampler
-from optuna.search_space import intersection_search_space
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
 from diagopt.fields import MAX_CONSTRAINTS, MAX_OBJECTIVES, MAX_PARAMETERS
+from diagopt.integrations.optuna import branching
 from diagopt.integrations.optuna.choice import record
 from diagopt.integrations.optuna.mirror import Mirror, Space, parameter
 from diagopt.search import Noise, Scope
@@ -38,7 +38,9 @@ class Sampler(BaseSampler):
         drift: bool = False,
         safe: object = None,
     ) -> None:
-        """Without a `search_space`, it is that which all completed trials share.
+        """Without a `search_space`, it is that of the completed trials.
+
+        A parameter that only some trials have is modelled if another decides whether it exists.
 
         Other parameters go to the `independent_sampler`, by default a random one with this `seed`.
         `scope` and `drift` are a session's, and an enqueued trial stands for its `start`.
@@ -66,7 +68,7 @@ class Sampler(BaseSampler):
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> Space:
         if len(study.directions) > MAX_OBJECTIVES:
             return {}
-        space = self._given or intersection_search_space(study.get_trials(deepcopy=False))
+        space = self._given or branching.shared_space(study.get_trials(deepcopy=False))
         return dict(islice((pair for pair in space.items() if _can_model(pair[1])), MAX_PARAMETERS))
 
     def sample_relative(
@@ -77,9 +79,13 @@ class Sampler(BaseSampler):
         with self._lock:
             trials = _all_trials(study)
             limits = sorted({key for one in trials for key in one.constraints})[:MAX_CONSTRAINTS]
-            key = id(study._storage), study.study_name, study.directions, search_space, limits
+            when = branching.conditions(search_space, trials)
+            key = id(study._storage), study.study_name, study.directions, search_space, limits, when
             if self._mirror is None or self._mirror[0] != key:
-                self._mirror = key, Mirror(search_space, study.directions, limits, self._options)
+                self._mirror = (
+                    key,
+                    Mirror(search_space, study.directions, limits, self._options, when),
+                )
             mirror = self._mirror[1]
             while True:
                 # A storage has no lock to offer. But each sampler writes before it reads again,
@@ -99,13 +105,14 @@ class Sampler(BaseSampler):
         param_distribution: BaseDistribution,
     ) -> Any:
         with self._lock:
-            must_warn = not self._has_warned and bool(self._given or _follows_another(study, trial))
+            is_left = bool(self._given or _follows_another(study, trial, param_name))
+            must_warn = is_left and not self._has_warned
             self._has_warned |= must_warn
         if must_warn:
             warnings.warn(
-                f"diagopt leaves '{param_name}' to {self._independent}: it is not in every trial "
-                "or in the given space, it is beyond diagopt's limits, or every setting has been "
-                "tried. There will be no further warning.",
+                f"diagopt leaves '{param_name}' to {self._independent}: nothing shows when it "
+                "exists, it is not in the given space, it is beyond diagopt's limits, or every "
+                "setting has been tried. There will be no further warning.",
                 stacklevel=4,
             )
         return self._independent.sample_independent(study, trial, param_name, param_distribution)
@@ -131,9 +138,10 @@ def _all_trials(study: Study) -> list[FrozenTrial]:
     return study._storage.get_all_trials(study._study_id, deepcopy=False)
 
 
-def _follows_another(study: Study, trial: FrozenTrial) -> bool:
-    """A trial that began before any had ended couldn't have been modelled."""
+def _follows_another(study: Study, trial: FrozenTrial, name: str) -> bool:
+    """A parameter can't be modelled before some trial that has it has ended."""
     ended = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
+    ended = [one for one in ended if name in one.params]
     start = trial.datetime_start
     return any(one.datetime_complete and start and one.datetime_complete <= start for one in ended)
 

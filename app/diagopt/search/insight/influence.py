@@ -24,10 +24,11 @@ def importance(predictor: Predictor, lattice: Lattice) -> Array:
 
     Each is how much the prediction changes when that parameter alone is drawn anew.
     """
-    candidates, size = Candidates(lattice, rules=()), lattice.dimension
+    size = lattice.dimension
+    candidates = Candidates(lattice, rules=[rule for rule in lattice.rules if rule.listing])
     count, rng = min(_MOST_PREDICTIONS // size, _MOST_SAMPLES), candidates.rng(0)
-    first, second = (candidates.spread(count, rng, edges=0) for _ in range(2))
-    before, changes = predictor.process.at(first).means, np.zeros(size)
+    first, second = (candidates.spread(count, rng, edges=0)[:count] for _ in range(2))
+    before, changes = predictor.process.at(_tidied(lattice, first)).means, np.zeros(size)
     for axis in range(size):
         points = first.copy()
         points[:, axis] = second[:, axis]
@@ -52,7 +53,19 @@ def section(
     grid = np.array(list(product(*places)))
     points = np.tile(through, (len(grid), 1))
     points[:, axes] = grid
-    return _adjusted(lattice, points, axes)
+    points, is_allowed = _adjusted(lattice, points, axes)
+    is_allowed &= (points[:, axes] == grid).all(axis=1)  # Else the parameter is absent there.
+    for rule in lattice.rules:
+        is_allowed &= rule.admits(points) if not rule.listing else True
+    return points, is_allowed
+
+
+def _tidied(lattice: Lattice, points: Array) -> Array:
+    """Return the points with each absent parameter where the trials have it."""
+    for rule in lattice.rules:
+        if rule.keeps_meaning:
+            points = rule.repair(points, np.zeros(lattice.dimension), np.ones(lattice.dimension))
+    return points
 
 
 def _adjusted(lattice: Lattice, points: Array, held: Sequence[int]) -> tuple[Array, Mask]:
@@ -60,8 +73,12 @@ def _adjusted(lattice: Lattice, points: Array, held: Sequence[int]) -> tuple[Arr
 
     The `held` axes stay as they are, and the others are adjusted as little as possible.
     """
+    points = _tidied(lattice, points)
     if lattice.region is None:
         return points, np.ones(len(points), dtype=bool)
+    pinned = (
+        np.any([rule.pinned(points) for rule in lattice.rules], axis=0) if lattice.rules else None
+    )
     for _ in range(_PULLS):
-        points = lattice.region.pull_in(points, held)
+        points = lattice.region.pull_in(points, held, pinned)
     return points, lattice.region.excess(points) < _OUTSIDE

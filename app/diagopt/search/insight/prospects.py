@@ -13,6 +13,7 @@ from diagopt.search.arrays import Array
 from diagopt.search.candidates import Candidates, without
 from diagopt.search.insight.predictor import Predictor
 from diagopt.search.lattice import Lattice, Point
+from diagopt.search.pieces import Pieces
 from diagopt.search.window import Window
 
 TRIALS_AHEAD = 10  # The gain is that of a batch of this size.
@@ -91,5 +92,6 @@ def predicted_best(
         if scale:
             around = candidates.around(points[:_LEADERS], _CONTENDERS, rng, scale)
             points = np.vstack([points, around])
-    found = (window.nearest(lattice.nearest(position)) for position in points.tolist())
+    pieces = Pieces(lattice, window, lattice.rules)
+    found = (pieces.nearest(lattice.nearest(position)) for position in points.tolist())
     return next(filter(None, found), None)

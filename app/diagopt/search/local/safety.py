@@ -94,7 +94,7 @@ class Safety(Rule):
         is_kept = any(trials.origins[row] in NEVER_WITHDRAWN for row in rows)
         return is_kept or bool(rows and self.admits(trials.positions[rows]).any())
 
-    def repair(self, positions: Array) -> Array:
+    def repair(self, positions: Array, low: Array, high: Array) -> Array:
         """Return each position, moved straight toward an anchor until it is within its ball."""
         balls = self._balls
         if not len(balls.rows):

@@ -85,11 +85,11 @@ def guided(trials: Trials, allowed: AllowedSet, guides: Callable[[Array], Array]
 
 def with_rare_labels(allowed: AllowedSet, points: Array, axes: list[int], rng: Generator) -> Array:
     """Return the points with the least used labels on these axes, unless those are held."""
-    uses = _label_uses(allowed.trials)
-    for index in sorted({*axes} - {*allowed.held_axes}):
+    uses, listing = _label_uses(allowed.trials), allowed.trials.lattice.listing
+    for index in sorted({*axes} - {*allowed.held_axes, *(listing.axes if listing else ())}):
         rarest = np.flatnonzero(uses[index] == uses[index].min())
         points[:, index] = rng.choice(rarest, len(points)) / (len(uses[index]) - 1)
-    return points
+    return allowed.reach.candidates.project(points) if allowed.trials.lattice.rules else points
 
 
 def novelty(trials: Trials, points: Array) -> Array:

@@ -14,6 +14,7 @@ from diagopt.search.trials import Trials
 # Where the noise is inferred, this share of a residual is credited to the setting itself, since the
 # fit may have taken real differences for noise.
 _OWN_SHARE = 0.15
+_EXPLAINED = 4  # A known noise accounts for up to so many times its own variance.
 _CAUTION = 0.5  # So many standard errors are added to an estimate, so that luck doesn't win.
 
 
@@ -28,7 +29,10 @@ def best(trials: Trials, surrogate: Surrogate) -> Estimate | None:
         row = int(rows[trials.readings[rows].argmin()])
         return Estimate(row + 1, float(trials.readings[row]))
     posterior = value.process.at(value.sample.positions)
-    own = _OWN_SHARE * (value.sample.values - posterior.means) * (value.sample.known == 0)
+    known = value.sample.known  # What a known noise can't explain of a residual is real too.
+    misfit = np.maximum(1 - _EXPLAINED * known / value.process.noises, 0)
+    shares = np.where(known == 0, _OWN_SHARE, 0 if trials.declared.drifts else misfit)
+    own = shares * (value.sample.values - posterior.means)
     ranks = posterior.means + own + _CAUTION * np.sqrt(posterior.variances)
     index = int(np.where(is_eligible, ranks, np.inf).argmin())
     estimate, error = at_trials(value, trials.readings[value.rows], posterior)[:, index].tolist()

@@ -15,7 +15,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from diagopt.search.arrays import Array, Mask, Rows
+from diagopt.search.arrays import Array, Mask, Rows, least
 from diagopt.search.model.kernel import Kernel
 from diagopt.search.model.process import (
     KNOWN_SHARE,
@@ -196,12 +196,12 @@ class Surrogate:
     def _lowest(self, told: Rows) -> Rows:
         """Return the best of these rows, followed by the incumbent's nearest neighbours."""
         lowest = self._best(told, _LOWEST)
-        return np.append(lowest, told[_least(self._squared_distances(told, lowest[0]), _NEAREST)])
+        return np.append(lowest, told[least(self._squared_distances(told, lowest[0]), _NEAREST)])
 
     def _best(self, told: Rows, count: int) -> Rows:
         """Return up to `count` of these rows, the lowest feasible readings first."""
         ranks = np.where(self._trials.is_feasible(told), self._trials.readings[told], np.inf)
-        return told[_least(ranks, count)]
+        return told[least(ranks, count)]
 
     def _squared_distances(self, rows: Rows, row: int) -> Array:
         """Return those of the rows from one row, shape (m,). Two labels are a range apart."""
@@ -283,10 +283,3 @@ def _last_checkpoint(count: int, growth: float, longest_gap: int) -> int:
             return count - (count - checkpoint) % longest_gap
         checkpoint = later
     return checkpoint
-
-
-def _least(numbers: Array, count: int) -> Rows:
-    """Return the indices of the `count` least numbers, least first; the older wins a tie."""
-    last = min(count, len(numbers) - 1)
-    low = np.flatnonzero(numbers <= np.partition(numbers, last)[last])
-    return low[np.argsort(numbers[low], kind="stable")[:count]]

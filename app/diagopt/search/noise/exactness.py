@@ -16,7 +16,9 @@ _OVERDUE = 60
 class Exactness:
     def __init__(self, trials: Trials, probe: NoiseProbe, surrogate: Surrogate) -> None:
         self._trials, self._probe, self._surrogate = trials, probe, surrogate
-        axes = [trials.lattice.axes[index] for index in trials.lattice.number_axes]
+        lattice = trials.lattice
+        listed = lattice.listing.axes if lattice.listing else []
+        axes = [lattice.axes[index] for index in lattice.number_axes if index not in listed]
         self.has_room = any(axis.steps >= _DESCENT_STEPS for axis in axes)
         """Whether some axis is fine enough for descents."""
 

@@ -6,10 +6,10 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from diagopt.sessions.schemas.definition import Definition
+from diagopt.sessions.schemas.definition import CandidateList, Definition
 from diagopt.sessions.schemas.objective import Objective
 from diagopt.space import Parameter
-from diagopt.space.wording import constraint_in_words, listed, range_in_words
+from diagopt.space.wording import conditions_in_words, constraint_in_words, listed, range_in_words
 
 _RANGE = {"low", "high", "step", "integer", "log", "values", "choices"}
 _REMEMBERED = {"so_far", "former_choices", "optional_outcomes"}
@@ -18,11 +18,12 @@ _LONGEST_SHOWN = 100
 
 def sentences(old: Definition, new: Definition, value_name: str) -> list[str]:
     """`value_name` is what the old value is called in the new definition."""
-    told_elsewhere = {"parameters", "objectives", "constraints", "direction"}
+    told_elsewhere = {"parameters", "objectives", "constraints", "direction", "candidate_list"}
     return [
         *_of_parameters(old.parameters, new.parameters),
         *_of_objectives(old, new, value_name),
         *_of_constraints(old, new),
+        *_of_candidates(old.candidate_list, new.candidate_list),
         *_of_fields(old, new, told_elsewhere if new.objectives else told_elsewhere - {"direction"}),
     ]
 
@@ -37,7 +38,10 @@ def _of_parameters(old: list[Parameter], new: list[Parameter]) -> Iterator[str]:
             )
         else:
             yield from _of_range(before[name], parameter)
-            yield from _of_fields(before[name], parameter, _RANGE, f" of '{name}'")
+            yield from _of_fields(before[name], parameter, {*_RANGE, "when"}, f" of '{name}'")
+        if parameter.when != (before[name].when if name in before else None):
+            when = parameter.when and f"only when {conditions_in_words(parameter.when)}"
+            yield f"'{name}' exists {when or 'always'}."
     yield from (f"'{name}' is no longer a parameter." for name in before if name not in after)
     yield from _of_order("parameters", before, after)
 
@@ -90,6 +94,16 @@ def _of_constraints(old: Definition, new: Definition) -> Iterator[str]:
     for limit in new.constraints:
         if limit not in old.constraints:
             yield f"From now on, {constraint_in_words(limit)}."
+
+
+def _of_candidates(old: CandidateList | None, new: CandidateList | None) -> Iterator[str]:
+    if old != new:
+        before = f" It had {old.count}." if old else ""
+        yield (
+            f"The list has {new.count} candidates.{before}"
+            if new
+            else "The list of candidates is removed."
+        )
 
 
 def _of_fields(old: BaseModel, new: BaseModel, skipped: set[str], owner: str = "") -> Iterator[str]:

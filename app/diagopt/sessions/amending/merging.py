@@ -61,8 +61,10 @@ def _settled(
     so_far = {p.name: p.so_far for p in request.parameters or () if p.so_far is not None}
     if fields.get("start") and "start" not in request.model_fields_set:
         fields["start"] = fields["start"] | {n: at for n, at in so_far.items() if n not in earlier}
+    for entry in fields.get("parameters") or ():  # A rule may still name a label that is dropped.
+        entry["former_choices"] = _labels_known(old, entry["name"])
     new = NewSession.model_validate(fields).definition()
-    new.source = old.source
+    new.source, new.candidate_list = old.source, old.candidate_list
     if state.trial_count:
         _require_all_parameters(old, new)
         for parameter in new.parameters:
@@ -72,6 +74,15 @@ def _settled(
         new.optional_outcomes = [name for name in new.outcome_names if name not in required] or None
     SessionState(new)  # It checks the space and the start.
     return new
+
+
+def _labels_known(old: Definition, name: str) -> list[str]:
+    rules = [*(p.when for p in old.parameters), *(limit.forbid for limit in old.constraints)]
+    lists = [one[name] for one in rules if one and name in one]
+    lists += [list[float | str](p.labels) for p in old.parameters if p.name == name]
+    return list(
+        {at for some in lists if isinstance(some, list) for at in some if isinstance(at, str)}
+    )
 
 
 def _require_all_parameters(old: Definition, new: Definition) -> None:

@@ -8,6 +8,7 @@ from diagopt.sessions import related
 from diagopt.sessions.amending.changes import sentences
 from diagopt.sessions.amending.merging import merged, value_as
 from diagopt.sessions.editions import Attachments, Editions
+from diagopt.sessions.editions.candidate_lists import extended
 from diagopt.sessions.errors import ConflictError, as_invalid
 from diagopt.sessions.imports.dropped_limits import loosenings
 from diagopt.sessions.loop import dispatch, rules, summary
@@ -36,12 +37,27 @@ class Plan(NamedTuple):
 
 
 def plan(
-    transaction: Transaction, record: SessionRecord, state: SessionState, request: Amendment
+    transaction: Transaction,
+    record: SessionRecord,
+    state: SessionState,
+    request: Amendment,
+    adds: bool = False,
 ) -> Plan | None:
-    """Return the session after the amendment, or None if that changes nothing."""
+    """Return the session after the amendment, or None if that changes nothing.
+
+    With `adds`, the request's candidates join the old ones, and don't replace them.
+    """
+    attachments, attached = Attachments(transaction, record), dict(record.attached)
     old = state.definition.model_copy(update={"max_trials": state.max_trials})
     with as_invalid():
         new = merged(state, old, request)
+        if request.candidates:
+            parts = attached.get("candidates", []) if adds else []
+            attached["candidates"], new.candidate_list = extended(
+                new, request.candidates, attachments, parts
+            )
+        elif "candidates" in request.model_fields_set:
+            attached["candidates"], new.candidate_list = [], None
     before, after = old.model_dump(), new.model_dump()
     if before == after:
         return None
@@ -63,19 +79,20 @@ def plan(
             "were_out": [*state.pending],
         }
 
-    attachments, known = Attachments(transaction, record), record.attached.get("related", {})
-    attached = record.attached | {"related": related.attach(transaction, new, attachments, known)}
+    attached["related"] = related.attach(transaction, new, attachments, attached.get("related", {}))
     record = replace(
         record, definition=after, amendments=[*record.amendments, entry], attached=attached
     )
     editions = Editions(after, record.amendments, attached, attachments)
+    with as_invalid():
+        amended = editions.new_state()
     trials = editions.updated(transaction.trials(record, 0, record.trial_count))
-    amended = _state_after(state, editions, entry, trials, cuts[editions.earlier_cuts :])
+    _carry_over(state, amended, editions, entry, trials, cuts[editions.earlier_cuts :])
     withdrawn = [t for t in amended.pending.values() if t.outside and not state.is_outside(t.id)]
     entry["changes"] += _consequences(state, amended, withdrawn)
     record.progress = summary.progress(amended).model_dump()
     cautions = dispatch.no_longer_allowed(withdrawn)
-    cautions += related.cautions(editions) if new.related != old.related else []
+    cautions += editions.cautions() if "restart" in entry else []
     return Plan(record, editions, amended, attachments, cautions)
 
 
@@ -117,14 +134,15 @@ def _as_searched(definition: Definition, value_name: str | None = None) -> objec
     return definition.model_dump(exclude=unsearched), parameters, names, aims
 
 
-def _state_after(
+def _carry_over(
     old: SessionState,
+    state: SessionState,
     editions: Editions,
     entry: dict[str, Any],
     trials: list[TrialRecord],
     cuts: list[int],
-) -> SessionState:
-    state = editions.new_state()
+) -> None:
+    """Give the new state the old one's trials, and what else still holds."""
     control = old.control() | {"max_trials": state.definition.max_trials}
     if "restart" in entry:
         control["search"] = state.search.control()
@@ -143,7 +161,6 @@ def _state_after(
         last = {t.worker or "": t for t in sorted(told, key=lambda trial: trial.told_at or 0)}
         latest = sorted(last, key=lambda worker: last[worker].told_at or 0)[-_MOST_MACHINES:]
         course.routes = {worker: [last[worker].id] for worker in latest}
-    return state
 
 
 def _consequences(old: SessionState, new: SessionState, withdrawn: list[TrialRecord]) -> list[str]:

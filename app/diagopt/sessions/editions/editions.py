@@ -6,13 +6,21 @@ from functools import cached_property
 from typing import Any, Self
 
 from diagopt.search import Relative
+from diagopt.sessions.editions import candidate_lists
 from diagopt.sessions.editions.attachments import Attachments
 from diagopt.sessions.editions.relatives import relatives_of
 from diagopt.sessions.editions.translation import Translation
 from diagopt.sessions.loop.state import Past, SessionState
 from diagopt.sessions.schemas.definition import Definition
+from diagopt.sessions.schemas.replies import Caution
 from diagopt.space import Space
 from diagopt.storage import SessionRecord, Transaction, TrialRecord
+
+_SILENT = (
+    "Nothing is learnt from {}. A related session needs at least three results near these ranges, "
+    "at different settings of a parameter with the same name."
+)
+_LEFT_OUT = "{} of the candidates break a range or a constraint, so they won't be asked."
 
 
 class Editions:
@@ -29,7 +37,10 @@ class Editions:
         amendments: Sequence[dict[str, Any]],
         attached: dict[str, Any],
         attachments: Attachments,
+        is_stored: bool = False,
     ) -> None:
+        """Unless it `is_stored`, `space` raises ValueError if it allows no setting."""
+        self._is_stored = is_stored
         self._fields, self._amendments = definition, amendments
         self.attached, self._attachments = attached, attachments
         self._translations: dict[int, Translation] = {}
@@ -37,7 +48,9 @@ class Editions:
     @classmethod
     def of(cls, transaction: Transaction, record: SessionRecord) -> Self:
         attachments = Attachments(transaction, record)
-        return cls(record.definition, record.amendments, record.attached, attachments)
+        return cls(
+            record.definition, record.amendments, record.attached, attachments, is_stored=True
+        )
 
     @cached_property
     def present(self) -> Definition:
@@ -55,8 +68,28 @@ class Editions:
 
     @cached_property
     def space(self) -> Space:
-        parameters, constraints = self.present.parameters, self.present.constraints
-        return Space(parameters, constraints, is_stored=True, former_widths=self._former_widths())
+        return Space(
+            self.present.parameters,
+            self.present.constraints,
+            is_stored=self._is_stored,
+            former_widths=self._former_widths(),
+            candidates=candidate_lists.columns_for(self.present, self.candidates()),
+        )
+
+    def candidates(self) -> candidate_lists.Stored:
+        parts = self.attached.get("candidates")
+        return candidate_lists.stored(self._attachments, parts) if parts else {}
+
+    def cautions(self) -> list[Caution]:
+        """Return the warnings about related sessions and candidates that are of no use."""
+        found, listed = [], self.space.listed
+        if silent := [name for name, relatives in self.relatives().items() if not relatives]:
+            found.append(Caution(code="relative_unused", detail=_SILENT.format(silent)))
+        if listed and listed.left_out:
+            found.append(
+                Caution(code="candidates_unused", detail=_LEFT_OUT.format(listed.left_out))
+            )
+        return found
 
     @property
     def earlier_cuts(self) -> int:

@@ -36,6 +36,7 @@ class Translation:
             trial.x, trial.actual = self.setting(old.x), self._actual(old.actual)
             point, trial.outside = self._place(old, trial.x)
             trial.point = list(point)
+            self._tidy(old, trial)
             trial.corrections = old.corrections and [
                 change | {"old_actual": self._actual(change.get("old_actual"))}
                 for change in old.corrections
@@ -61,12 +62,23 @@ class Translation:
 
     def _place(self, old: TrialRecord, x: list[float]) -> tuple[Point, bool]:
         """Return the trial's point, and whether it lies outside the space."""
-        for setting in self._spellings(old, x):
+        space = self._space
+        for setting in map(space.presence.tidied, self._spellings(old, x)):
             with suppress(ValueError):
-                point, on_levels = self._space.locate(setting)
+                point, on_levels = space.locate(setting)
                 if on_levels == setting:
-                    return point, False
-        return self._space.nearest_point(x), True
+                    return point, space.broken_rule(point) is not None
+        return space.nearest_point(x), True
+
+    def _tidy(self, old: TrialRecord, trial: TrialRecord) -> None:
+        """Allow for the parameters that an amendment has made absent, or present."""
+        if not (self._old.presence.conditional or self._new.presence.conditional):
+            return
+        before, after = self._old.named(old.x), self._new.named(trial.x)
+        if hidden := {name: at for name, at in before.items() if name not in after}:
+            trial.metadata = (trial.metadata or {}) | hidden
+        trial.outside |= any(name in self._columns and name not in before for name in after)
+        trial.x = self._new.presence.tidied(trial.x)
 
     def _spellings(self, old: TrialRecord, x: list[float]) -> Iterator[list[float]]:
         yield x

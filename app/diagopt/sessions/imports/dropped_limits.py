@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import Caution
 from diagopt.space import Constraint
-from diagopt.space.wording import quantity_in_words
+from diagopt.space.wording import constraint_in_words, quantity_in_words
 
 _MOST_NAMED = 20
 
@@ -27,7 +27,7 @@ def limits_dropped(old: Definition, new: Definition) -> list[Caution]:
 
 def loosenings(old: Definition, new: Definition) -> list[str]:
     """Return the limits on what may be asked or be the best that only the old definition has."""
-    return [*_constraints(old, new), *_of_parameters(old, new)]
+    return [*_constraints(old, new), *_rules(old, new), *_of_parameters(old, new)]
 
 
 def _constraints(old: Definition, new: Definition) -> Iterator[str]:
@@ -47,6 +47,24 @@ def _constraints(old: Definition, new: Definition) -> Iterator[str]:
             for side, limit in missing:
                 end = "most" if side > 0 else "least"
                 yield f"{quantity_in_words(before)} at {end} {limit:.15g}"
+
+
+def _rules(old: Definition, new: Definition) -> Iterator[str]:
+    """Each old rule needs a new one of its kind about the same parameters, or about more."""
+    free = [limit for limit in new.constraints if limit.is_rule and limit not in old.constraints]
+    for before in old.constraints:
+        if before.is_rule and before not in new.constraints:
+            alike = (
+                a
+                for a in free
+                if bool(a.of) == bool(before.of) and before.parameter_names <= a.parameter_names
+            )
+            if heir := next(alike, None):
+                free.remove(heir)
+            else:
+                yield f"the rule that {constraint_in_words(before)}"
+    if old.candidate_list and not new.candidate_list:
+        yield "the list of 'candidates'"
 
 
 def _orientation(a: Constraint, b: Constraint, known: set[str]) -> int:

@@ -54,13 +54,17 @@ class Additions:
         if isinstance(located.place, str):
             raise LeftOutError(located.place)
         row, (point, x) = located.content, located.place
-        trial = self._check_earlier(point, row)
+        trial = (
+            self._check_outside(point, row)
+            if located.is_outside
+            else self._check_earlier(point, row)
+        )
         if row.is_guess and self._budget <= 0:
             raise LeftOutError("max_trials is spent; raise it through resume")
         self._budget += bool(trial) - row.is_guess
         if trial is None:
             self._count += 1
-            trial = TrialRecord(self._count, list(point), x, "user")
+            trial = TrialRecord(self._count, list(point), x, "user", outside=located.is_outside)
             self._first_at.setdefault(point, trial.id)
         if not row.is_guess:
             trial = TrialRecord(**vars(trial) | _kept(located) | {"imported": True})
@@ -74,8 +78,17 @@ class Additions:
         search = self._state.search
         for trial in self._trials.values():
             if trial.id > self._state.trial_count:
+                search.sites.outside.update([trial.id] * trial.outside)
                 search.add(tuple(trial.point))
         self._state.put(*self._trials.values())
+
+    def _check_outside(self, point: Point, row: EarlierTrial) -> TrialRecord | None:
+        """Such a setting is never asked, so it may have many results, but each only once."""
+        if same := self._readings[
+            point, self._definition.result(row.measured, finite(row.outcomes))
+        ]:
+            raise KnownRowError(same.pop() if self._definition.has_noise else same[-1])
+        return None
 
     def _check_earlier(self, point: Point, row: EarlierTrial) -> TrialRecord | None:
         """Returns the guess that this row answers, if there is one that nobody has taken."""

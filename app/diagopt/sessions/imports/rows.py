@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -42,6 +43,7 @@ class RowReader:
             layout.definition.has_noise,
         )
         self._choices = {p.name: p.labels for p in layout.definition.parameters}
+        self._conditional = {p.name for p in layout.definition.parameters if p.when}
         self._above: dict[int, Cell] = {}
 
     def read(self, cells: list[Cell]) -> SheetRow:
@@ -59,9 +61,7 @@ class RowReader:
             self._read_outcomes(fields, row)
         if layout.actual:
             fields["actual"] = self._actual(row) or None
-        fields["parameters"] = {
-            name: self._setting(row, at) for name, at in layout.parameters.items()
-        }
+        fields["parameters"] = dict(self._settings(row))
         numerals = {name: row.numerals.get(column) for name, column in layout.parameters.items()}
         fields |= {"numerals": numerals, "doubts": row.doubts, "is_by_id": layout.is_by_id}
         return SheetRow.model_validate(fields)
@@ -74,6 +74,17 @@ class RowReader:
                     "place, or recalculate the file in a spreadsheet (Ctrl+Shift+F9 in "
                     "LibreOffice) and save it"
                 )
+
+    def _settings(self, row: Quantities) -> Iterator[tuple[str, float | str]]:
+        """A parameter with `when` may be absent, so its cell may be empty, or hold any text."""
+        for name, column in self._layout.parameters.items():
+            try:
+                yield name, self._setting(row, column)
+            except MisfitError:
+                if name not in self._conditional:
+                    raise
+                if text := text_of(row.cells[column]):
+                    yield name, text
 
     def _setting(self, row: Quantities, column: int) -> float | str:
         layout = self._layout

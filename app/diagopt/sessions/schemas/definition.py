@@ -24,6 +24,7 @@ from diagopt.fields import (
 from diagopt.search import DEFAULT_EPSILON, DEFAULT_STRATEGY, Scope, Strategy
 from diagopt.sessions.schemas.objective import Direction, Objective
 from diagopt.space import Constraint, Parameter
+from diagopt.space.presence import Presence
 
 # An id of dots alone would be read as a relative path in a URL.
 SESSION_ID = r"^\.*[A-Za-z0-9_-][A-Za-z0-9._-]*$"
@@ -84,16 +85,43 @@ class Options(Input):
     """Other sessions, whose results so far inform the search as far as they prove alike."""
 
 
+class CandidateList(Input):
+    """It stands for the list, which `GET /sessions/{id}/candidates` returns."""
+
+    count: int
+    parameters: list[str]
+    """Those that it gives. Any others are free."""
+    digest: str
+    """It differs between two lists."""
+
+
 class Definition(Options):
     parameters: Parameters
+    candidate_list: CandidateList | None = None
     optional_outcomes: list[str] | None = None
     """Those that an amendment added. A tell may leave them out, so that older scripts go on."""
+    _presence: tuple[object, Presence] | None = None
+
+    @property
+    def presence(self) -> Presence:
+        if self._presence is None or self._presence[0] is not self.parameters:
+            self._presence = self.parameters, Presence(self.parameters)
+        return self._presence[1]
+
+    @property
+    def has_rules(self) -> bool:
+        """Whether an earlier result within the bounds may still lie outside the space."""
+        return bool(self.candidate_list) or any(limit.is_rule for limit in self.constraints)
 
     def space_fields(self) -> object:
         """Return all that decides where a setting lies, and whether it may be asked."""
         ignored = {"unit", "descriptors", "max_move", "per_batch", "context"}
         parameters = [parameter.model_dump(exclude=ignored) for parameter in self.parameters]
-        return parameters, [limit for limit in self.constraints if not limit.outcome]
+        return (
+            parameters,
+            [limit for limit in self.constraints if not limit.outcome],
+            self.candidate_list,
+        )
 
     @property
     def sign(self) -> int:
@@ -166,4 +194,9 @@ class Definition(Options):
         return [name for name in needed if name not in (self.optional_outcomes or ())]
 
     def named(self, x: list[float]) -> dict[str, float | str]:
-        return {p.name: p.shown(at) for p, at in zip(self.parameters, x, strict=True)}
+        """Return a setting by names and labels, without the parameters that are absent there."""
+        named = {p.name: p.shown(at) for p, at in zip(self.parameters, x, strict=True)}
+        if any(parameter.when for parameter in self.parameters):
+            for index in self.presence.absent(x):
+                del named[self.parameters[index].name]
+        return named

@@ -89,6 +89,15 @@ class Skipped(Output):
     reason: str
 
 
+class CandidatesAdded(Output):
+    added: int
+    """Those that the list didn't have yet."""
+    total: int
+    skipped: list[Skipped]
+    """The rows of a sheet that can't be candidates."""
+    warnings: list[Caution] | None = None
+
+
 class StoredResult(Output):
     id: int
     value: float | None = None

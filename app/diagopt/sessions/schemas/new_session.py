@@ -1,14 +1,16 @@
 """A definition as it is sent, and the checks that its fields fit together."""
 
 from collections import Counter
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
-from diagopt.fields import MAX_PARAMETERS, Label, Number
+from diagopt.fields import MAX_CANDIDATES, MAX_PARAMETERS, Label, Number
+from diagopt.reading.shapes import suggestion
 from diagopt.sessions.schemas.definition import Definition, Options, Parameters, SessionId
 from diagopt.sessions.schemas.objective import Objective
 from diagopt.space import parameters_from_bounds
+from diagopt.space.presence import understood
 
 Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
 
@@ -21,6 +23,9 @@ class NewSession(Options):
     parameters: Parameters | None = None
     bounds: Annotated[list[Pair], Field(min_length=1, max_length=MAX_PARAMETERS)] | None = None
     """Instead of `parameters`: `[[low, high], ...]`, named x1, x2, ..."""
+    candidates: Annotated[list[Any], Field(min_length=1, max_length=MAX_CANDIDATES)] | None = None
+    """Only these settings are asked, each an object by parameter name. A parameter that none of
+    them names stays free."""
 
     def definition(self, source: Definition | None = None) -> Definition:
         """Raises ValueError if the fields don't fit together."""
@@ -35,19 +40,16 @@ class NewSession(Options):
             raise ValueError("give either 'parameters' or 'bounds'")
         definition = Definition.model_validate(fields)
         definition.related = list(dict.fromkeys(definition.related))
-        definition.parameters = [  # Only an amendment gives a parameter a past.
-            one.model_copy(update={"so_far": None, "former_choices": None})
-            for one in definition.parameters
-        ]
         ((name, uses),) = Counter(p.name for p in definition.parameters).most_common(1)
         if uses > 1:
             raise ValueError(f"duplicate parameter name '{name}': each needs its own")
+        _settle_conditions(definition)
         if not definition.objectives and any(c.outcome == "value" for c in definition.safe_limits):
             definition.objectives = [Objective(name="value")]  # So the value is an outcome too.
         if definition.objectives:
             self._settle_objectives(definition, definition.objectives)
         if definition.strategy == "diagonal":
-            _require_published(definition)
+            _require_published(definition, bool(self.candidates))
         if definition.drift:
             self._settle_drift(definition)
         _require_whole_start(definition)
@@ -113,20 +115,44 @@ class Amendment(NewSession):
     """The session's. If its `id` has since gone to another session, the request is refused."""
 
 
+def _settle_conditions(definition: Definition) -> None:
+    """Check the names and labels in the rules. Only an amendment gives a parameter a past."""
+    parameters, names = definition.parameters, [p.name for p in definition.parameters]
+    for limit in definition.constraints:
+        limit.forbid = limit.forbid and understood(limit.forbid, parameters, "'forbid'")
+        limit.of = limit.of and list(dict.fromkeys(limit.of))
+        for name in {*(limit.of or ())} - {*names}:
+            raise ValueError(
+                f"'of' names '{name}', which is not a parameter; {suggestion(name, names)}"
+            )
+    definition.parameters = [
+        one.model_copy(
+            update={
+                "when": one.when
+                and understood(one.when, parameters, f"the 'when' of '{one.name}'"),
+                "so_far": None,
+                "former_choices": None,
+            }
+        )
+        for one in parameters
+    ]
+
+
 def _require_whole_start(definition: Definition) -> None:
     if not (definition.safe_limits and (start := definition.start)):
         return
     for parameter in definition.parameters:
-        if parameter.name not in start and parameter.scale().axis.steps and not parameter.context:
+        is_needed = parameter.scale().axis.steps and not (parameter.context or parameter.when)
+        if is_needed and parameter.name not in start:
             raise ValueError(
                 f"'start' lacks '{parameter.name}', but a 'safe' limit needs a whole setting"
             )
 
 
-_HARDWARE = "max_move", "per_batch", "context"
+_OF_PARAMETERS = "max_move", "per_batch", "context", "when"
 
 
-def _require_published(definition: Definition) -> None:
+def _require_published(definition: Definition, has_candidates: bool) -> None:
     features = {
         "noise": definition.noise,
         "tolerance": definition.tolerance,
@@ -135,8 +161,9 @@ def _require_published(definition: Definition) -> None:
         "start": definition.start,
         "drift": definition.drift,
         "scope": definition.scope == "local",
-        **{name: any(getattr(p, name) for p in definition.parameters) for name in _HARDWARE},
+        **{name: any(getattr(p, name) for p in definition.parameters) for name in _OF_PARAMETERS},
         "from": definition.source,
+        "candidates": has_candidates,
         "related": definition.related,
         "choices": any(parameter.choices for parameter in definition.parameters),
     }

@@ -172,12 +172,18 @@ class SessionReply(Progress, Definition):
     @property
     def may_be_outside(self) -> bool:
         """Whether a trial may lie outside the space."""
-        return bool(self.amendments)
+        return bool(self.amendments) or self.has_rules
 
 
 class Amended(SessionReply):
     changes: list[str]
     """In sentences. It is empty if the session already had this definition."""
+
+
+class CandidatePage(Output):
+    candidates: list[dict[str, int | float | str]]
+    next_after: int | None = None
+    """If there are more: the `after` of the next page."""
 
 
 class Checked(Output):

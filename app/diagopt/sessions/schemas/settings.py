@@ -21,15 +21,30 @@ class Settings:
 
     def __init__(self, definition: Definition) -> None:
         self._columns = {parameter.name: _Column(parameter) for parameter in definition.parameters}
+        self._presence = definition.presence
 
     def x(self, row: Named) -> list[float]:
         columns = self._columns
         if not row.parameters:
             if row.x is None or len(row.x) != len(columns):
                 raise ValueError(f"it needs 'parameters', or an 'x' of {len(columns)} numbers")
-            return [column.checked(at) for column, at in zip(columns.values(), row.x, strict=True)]
+            pairs = zip(columns.values(), row.x, strict=True)
+            return self._presence.tidied([column.checked(at) for column, at in pairs])
         self._require_known(row.parameters)
-        return [column.number(row.parameters.get(name)) for name, column in columns.items()]
+        x, faults = [], {}
+        for index, (name, column) in enumerate(columns.items()):
+            try:
+                x.append(column.number(row.parameters.get(name)))
+            except ValueError as error:  # It may not matter, if the parameter is absent.
+                x.append(column.lowest)
+                faults[index] = error
+        for index in sorted(faults.keys() - self._presence.absent(x)):
+            raise faults[index]
+        return self._presence.tidied(x)
+
+    def number(self, name: str, at: float | str) -> float:
+        """Return one parameter's setting as it stands in `x`."""
+        return self._columns[name].number(at)
 
     def some(self, named: Mapping[str, float | str | None]) -> dict[int, float]:
         """By the index of each parameter."""
@@ -47,7 +62,7 @@ class Settings:
 class _Column:
     def __init__(self, parameter: Parameter) -> None:
         self._name, self._choices, scale = parameter.name, parameter.choices, parameter.scale()
-        self._labels = parameter.labels
+        self._labels, self.lowest = parameter.labels, scale.setting(0)
         self._constant = None if scale.axis.steps else scale.setting(0)
         self._exact = {label: index for index, label in enumerate(self._labels)}
         self._alike: defaultdict[str, list[int]] = defaultdict(list)

@@ -125,6 +125,8 @@ def _effect(study: Study, quantity: Quantity, centre: Focus, index: int) -> list
     for axis in axes:
         levels = sorted({*influence.ticks(lattice, axis, _ALONG), centre.point[axis]})
     points, is_allowed = influence.section(lattice, centre.position, axes, [levels] * len(axes))
+    if index in study.space.presence.absent(centre.x):
+        return []
     along = zip(
         _settings(study, index, levels), _estimates(quantity, points), is_allowed, strict=True
     )

@@ -4,6 +4,7 @@ from collections import Counter
 from operator import attrgetter
 
 from diagopt.sessions.editions import Editions
+from diagopt.sessions.editions.candidate_lists import rows_of
 from diagopt.sessions.lookup import find
 from diagopt.sessions.loop.rules import on_worklist
 from diagopt.sessions.schemas import replies
@@ -60,6 +61,16 @@ def pending(
         for trial in editions.updated(found)
     ]
     return replies.PendingPage(revision=record.revision, trials=holds, next_after=last)
+
+
+def candidates(
+    transaction: Transaction, session_id: str, after: int, limit: int
+) -> replies.CandidatePage:
+    editions = Editions.of(transaction, find(transaction, session_id))
+    rows = list(rows_of(editions.candidates(), after, after + limit + 1))
+    return replies.CandidatePage(
+        candidates=rows[:limit], next_after=after + limit if rows[limit:] else None
+    )
 
 
 def worklist(transaction: Transaction, session_id: str, worker: str | None) -> Worklist:

@@ -28,7 +28,8 @@ class Worklist(NamedTuple):
         header, *rows = self._rows(with_units)
         for column, parameter in enumerate(self.definition.parameters if is_rounded else (), 1):
             for row in rows if parameter.decimals is not None else ():
-                row[column] = float(_rounded(parameter, float(row[column] or 0)))
+                if (at := row[column]) is not None:
+                    row[column] = float(_rounded(parameter, float(at)))
         return "".join(csv_chunks([header, *rows], decimal_comma))
 
     def as_xlsx(self, with_units: bool) -> bytes:
@@ -77,7 +78,7 @@ class Worklist(NamedTuple):
         titles = (f"{n} ({unit})" if unit and with_units else n for n, unit in settings + results)
         yield ["id", *titles]
         for trial in self.trials:
-            yield [trial.id, *definition.named(trial.x).values(), *[None] * len(results)]
+            yield [trial.id, *map(definition.named(trial.x).get, names), *[None] * len(results)]
 
 
 def _rounded(parameter: Parameter, setting: float, *, has_exponent: bool = False) -> Decimal:

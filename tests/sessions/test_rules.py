@@ -1,0 +1,263 @@
+"""Forbidden settings, sparse recipes, parameters that need another, and lists of candidates."""
+
+import csv
+import io
+import json
+import random
+import sys
+from contextlib import closing
+
+import pytest
+
+import diagopt
+from benchmarks.suites import rules as benchmark
+from diagopt.storage import Database, Memory
+from tests.harness import assert_problem, codes, ok, on_both_databases
+from tests.oracle import is_allowed
+from tests.sessions import random_rules
+from tests.warm import output_of
+
+SOLVENT = {"name": "solvent", "choices": ["water", "acetone", "ether"]}
+HEAT = {"name": "heat", "low": 20, "high": 90}
+ADDITIVE = {"name": "additive", "choices": ["none", "silane"]}
+DOSE = {"name": "dose", "low": 0.1, "high": 2, "when": {"additive": ["silane"]}}
+BOILS = {"forbid": {"solvent": ["acetone", "ether"], "heat": {"min": 55}}}
+METALS = [{"name": name, "low": 0, "high": 1} for name in ("ni", "fe", "co", "mn", "ce")]
+NAMES = [metal["name"] for metal in METALS]
+WHOLE = {"coefficients": dict.fromkeys(NAMES, 1), "min": 1, "max": 1}
+LISTED = [{"solvent": "water", "heat": 33.3}, {"solvent": "ether", "heat": 21.7}]
+
+
+def optimized(f, **fields):
+    session = diagopt.open().create(**fields)
+    best = session.optimize(f, progress=False)
+    assert all(is_allowed(fields, trial["parameters"]) for trial in session.history())
+    return session, best
+
+
+def upload(session, content, route="trials"):
+    return ok(session.http.post(f"{session.path}/{route}", content=content))
+
+
+@pytest.mark.parametrize("first", range(0, 60, 10))
+def test_random_rules_are_kept_and_nothing_is_repeated_or_missed(first):
+    with closing(Database(Memory())) as database:
+        assert sum(random_rules.run(seed, database) for seed in range(first, first + 10)) > 20
+
+
+def test_the_best_allowed_setting_lies_at_the_edge_of_a_forbidden_region():
+    def f(at):
+        return at["heat"] * {"water": 0.5, "acetone": 1, "ether": 0.8}[at["solvent"]]
+
+    fields = {"parameters": [SOLVENT, HEAT], "constraints": [BOILS], "direction": "maximize"}
+    _, best = optimized(f, **fields, max_trials=30)
+    assert best.parameters == {"solvent": "acetone", "heat": pytest.approx(55, abs=0.1)}
+
+
+def test_a_continuous_mixture_with_at_most_two_parts():
+    def f(at):
+        return (at["fe"] - 0.6) ** 2 + (at["mn"] - 0.3) ** 2 + (at["ce"] - 0.1) ** 2
+
+    constraints = [WHOLE, {"at_most": 2, "of": NAMES}]
+    _, best = optimized(f, parameters=METALS, constraints=constraints, max_trials=50)
+    assert best.x == pytest.approx([0, 0.65, 0, 0.35, 0], abs=0.02)
+
+
+def test_an_absent_parameter_is_nowhere_but_in_x():
+    def f(at):
+        return (at["heat"] / 50 - 1) ** 2 + ((at["dose"] - 1.2) ** 2 if "dose" in at else 0.4)
+
+    session, best = optimized(f, parameters=[DOSE, ADDITIVE, HEAT], max_trials=30)
+    assert best.parameters["dose"] == pytest.approx(1.2, abs=0.05)
+    assert {trial["x"][0] for trial in session.history() if "dose" not in trial["parameters"]} == {
+        0.1
+    }
+    without = {"additive": "none", "heat": 50}
+    first, second = session.predict([without, without | {"dose": 1.7}])
+    assert first == second
+    assert first["mean"] == pytest.approx(0.4, abs=0.15)
+    effect = {one["setting"]: one["mean"] for one in session.insight()["effects"]["additive"]}
+    assert effect["none"] == pytest.approx(0.4, abs=0.15)
+    assert session.insight(fixed={"additive": "none"})["effects"]["dose"] == []
+
+
+def test_sheets_have_an_empty_cell_for_an_absent_parameter(create, http):
+    session = create(parameters=[ADDITIVE, DOSE])
+    out = session.ask(count=4)["trials"]
+    sheet = http.get(f"{session.path}/worklist.csv?rounded=true").content.decode("utf-8-sig")
+    rows = list(csv.reader(io.StringIO(sheet)))
+    assert [bool(row[2]) for row in rows[1:]] == ["dose" in trial["parameters"] for trial in out]
+    filled = "\n".join(",".join([*row[:-1], row[-1] or "5"]) for row in rows)
+    assert upload(session, filled)["told"] == 4
+    reply = upload(session, "additive,dose,value\nnone,n/a,5\nnone,0,6\nsilane,,7\n")
+    assert [skip["reason"][:21] for skip in reply["skipped"]] == [
+        "it is already in the ",
+        next(f"trial {t['id']} already has a" for t in out if "dose" not in t["parameters"]),
+        "'dose' is missing",
+    ]
+    copy = create(parameters=[ADDITIVE, DOSE])
+    assert upload(copy, http.get(f"{session.path}/trials.csv").content)["added"] == 4
+    assert copy.points() == session.points()
+
+
+def test_a_command_gets_an_empty_argument_for_an_absent_parameter(create, server):
+    session = create(parameters=[ADDITIVE, DOSE | {"step": 0.95}])
+    program = [sys.executable, "-c", "import sys; print(sys.argv[2] or 9)", "{additive}", "{dose}"]
+    output_of("run", session.id, "--url", server.url, "--", *program)
+    assert sorted(trial["value"] for trial in session.trials()) == [0.1, 1.05, 2, 9]
+
+
+def test_earlier_results_that_break_a_rule_are_kept_as_outside(create):
+    session = create(parameters=[SOLVENT, HEAT], constraints=[BOILS], direction="maximize")
+    sheet = "solvent,heat,value\nether,55,99\nether,54.9,3\nacetone,80,\n"
+    reply = upload(session, sheet)
+    assert (reply["added"], reply["queued"]) == (2, 0)
+    assert "solvent is acetone or ether and heat is at least 55" in reply["skipped"][0]["reason"]
+    assert [trial["outside"] for trial in session.trials()] == [True, False]
+    assert session.get()["best"]["value"] == 3
+    assert upload(session, sheet)["added"] == 0
+    assert_problem(
+        session.post("ask", fixed={"solvent": "ether", "heat": 70}), 422, "nothing is asked"
+    )
+    assert {
+        t["parameters"]["solvent"] for t in session.ask(count=4, fixed={"heat": 70})["trials"]
+    } == {"water"}
+
+
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [
+        (
+            {
+                "constraints": [
+                    BOILS,
+                    {"forbid": {"heat": {"max": 60}}},
+                    {"forbid": {"solvent": ["water"]}},
+                ]
+            },
+            "after those before it: nothing is asked where solvent is water",
+        ),
+        (
+            {
+                "parameters": [m | {"high": 0.3} for m in METALS],
+                "constraints": [WHOLE, {"at_most": 3, "of": NAMES}],
+            },
+            "this rule: at most 3 of ni, fe, co, mn and ce",
+        ),
+        ({"constraints": [{"forbid": {"solvent": ["Aceton"]}}]}, "did you mean 'acetone'?"),
+        ({"constraints": [{"forbid": {"heet": {"min": 3}}}]}, "did you mean 'heat'?"),
+        ({"constraints": [{"forbid": {"solvent": {"min": 3}}}]}, "list its labels"),
+        ({"constraints": [{"at_most": 1, "of": ["heat"]}]}, "of which 0 is no setting"),
+        ({"constraints": [{"at_most": 1}]}, "'at_most' and 'of' go together"),
+        ({"parameters": [DOSE, ADDITIVE | {"when": {"dose": {"min": 1}}}]}, "depend on each other"),
+        (
+            {
+                "parameters": [DOSE, ADDITIVE],
+                "constraints": [{"coefficients": {"dose": 1}, "max": 1}],
+            },
+            "its lowest setting is 0",
+        ),
+        (
+            {"parameters": [HEAT], "candidates": [{"heat": 30}], "strategy": "diagonal"},
+            "no 'candidates'",
+        ),
+        ({"candidates": [*LISTED, {"solvent": "water", "heat": 95}]}, "candidates[2]: heat = 95"),
+        ({"candidates": [*LISTED, {"solvent": "water"}]}, "candidates[2]: 'heat' is missing"),
+        ({"candidates": [{"solvent": "oil", "heat": 30}]}, "candidates[0]: solvent = 'oil'"),
+        ({"candidates": [{"solvnt": "water"}]}, "did you mean 'solvent'?"),
+        (
+            {"candidates": [{"solvent": "ether", "heat": 60}], "constraints": [BOILS]},
+            "'candidates'",
+        ),
+        ({"candidates": [{"heat": 30}] * 100_001}, "the limit is 100000"),
+        ({"candidates": LISTED, "start": {"heat": 50}}, "'start': it leaves no setting"),
+    ],
+)
+def test_what_cannot_work_is_refused_by_name(http, fields, words):
+    reply = http.post("/sessions", json={"parameters": [SOLVENT, HEAT]} | fields)
+    assert_problem(reply, 422, words)
+
+
+def test_no_space_is_listed():
+    parts = [{"name": f"m{n}", "low": 0, "high": 1, "step": 0.01} for n in range(60)]
+    names = [part["name"] for part in parts]
+    constraints = [
+        {"coefficients": dict.fromkeys(names, 1), "min": 1, "max": 1},
+        {"at_most": 3, "of": names},
+    ]
+    session, _ = optimized(
+        lambda at: -at["m7"], parameters=parts, constraints=constraints, max_trials=12
+    )
+    assert session.info()["counts"]["completed"] == 12
+
+
+@on_both_databases
+def test_a_list_grows_by_json_and_by_a_sheet(create, http):
+    session = create(parameters=[SOLVENT, HEAT], candidates=LISTED, constraints=[BOILS])
+    assert session.run()["stop_reason"] == "exhausted"
+    more = {
+        "candidates": [
+            LISTED[0],
+            {"solvent": "acetone", "heat": 40},
+            {"solvent": "ether", "heat": 80},
+        ]
+    }
+    reply = upload(session, json.dumps(more), "candidates")
+    assert (reply["added"], reply["total"], codes(reply)) == (2, 4, ["candidates_unused"])
+    sheet = "Vendor;Heat;Solvent\nA;44,5;Water\nB;144,5;water\n".encode("utf-16")
+    reply = upload(session, sheet, "candidates")
+    assert (reply["added"], [skip["row"] for skip in reply["skipped"]]) == (1, [3])
+    assert upload(session, sheet, "candidates")["added"] == 0
+    assert session.run()["stop_reason"] == "exhausted"
+    asked = [trial["parameters"] for trial in session.trials()]
+    listed = session.get("candidates")["candidates"]
+    assert sorted(asked, key=str) == sorted([row for row in listed if row["heat"] != 80], key=str)
+    assert session.get("candidates", limit=2, after=2)["next_after"] == 4
+
+    first = {"id": session.id, "parameters": [SOLVENT, HEAT], "constraints": [BOILS]}
+    assert http.post("/sessions", json=first | {"candidates": LISTED}).status_code == 200
+    assert http.post("/sessions", json=first | {"candidates": LISTED[:1]}).status_code == 409
+    heir = ok(http.post("/sessions", json={"from": session.id}))
+    assert heir["candidate_list"]["count"] == 4
+    assert ok(http.post(f"/sessions/{heir['id']}/ask"))["stop_reason"] == "exhausted"
+    assert_problem(session.post("amend", candidates=None), 409, "the list of 'candidates'")
+    ok(session.post("amend", candidates=LISTED[:1]))
+    assert [trial["outside"] for trial in session.trials()].count(False) == 1
+
+
+def test_a_long_list_of_compounds_with_a_free_temperature():
+    draw = random.Random(0)
+    rows = [{"compound": f"C{n}", "size": draw.random()} for n in range(4000)]
+    compound = {"name": "compound", "choices": [row["compound"] for row in rows]}
+    parameters = [compound, {"name": "size", "low": 0, "high": 1}, HEAT]
+
+    def f(at):
+        return (at["size"] - 0.3) ** 2 + (at["heat"] / 70 - 0.9) ** 2
+
+    _, best = optimized(f, parameters=parameters, candidates=rows, max_trials=30)
+    assert best.value < 0.003
+
+
+def test_rules_come_and_go_by_amendments(create):
+    session = create(parameters=[ADDITIVE, DOSE | {"when": None}])
+    upload(session, "additive,dose,value\nnone,1.5,1\nsilane,1,2\n")
+    changes = ok(session.post("amend", parameters=[ADDITIVE, DOSE]))["changes"]
+    assert changes == ["'dose' exists only when additive is silane."]
+    first = session.trials()[0]
+    assert (first["parameters"], first["metadata"]) == ({"additive": "none"}, {"dose": 1.5})
+    ok(session.post("amend", constraints=[{"forbid": {"additive": ["none"]}}]))
+    assert session.get()["best"]["id"] == 2
+    ok(session.post("amend", parameters=[ADDITIVE | {"choices": ["silane", "amine"]}, DOSE]))
+    assert_problem(session.post("amend", constraints=[]), 409, "additive is none")
+
+
+@pytest.mark.soak
+def test_a_real_list_beats_chance():
+    gaps = [benchmark.among_candidates("concrete_28_days", seed) for seed in range(6)]
+    assert sum(gaps) / 6 < 0.7 * benchmark.at_random("concrete_28_days")
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("name", ["additive", "coating"])
+def test_the_sampler_models_a_conditional_space(name):
+    assert benchmark.as_a_sampler(name, 0, "diagopt", 60) < 1e-3
