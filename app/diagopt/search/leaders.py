@@ -43,7 +43,8 @@ class Leaders:
         self._model, self._region, lattice = model, region, trials.lattice
         self._exactness = Exactness(trials, probe, model.surrogate)
         is_fine = all(axis.steps >= FINE_STEPS for axis in lattice.axes)
-        self._is_smooth = is_fine and not (lattice.label_axes or lattice.listing)
+        self._is_thin = any(rule.is_thin for rule in lattice.rules)
+        self._is_smooth = is_fine and not (lattice.label_axes or lattice.listing or self._is_thin)
         self._has_many = len(lattice.number_axes) >= _MANY
         self._scouts = _SCOUTS if self._is_smooth else _SCOUTS_ON_GRIDS
         self._first_look = _FIRST_LOOK + 2 * sum(
@@ -70,6 +71,8 @@ class Leaders:
         is_guided = (declared.relatives or trials.lattice.listing) and count < _GUIDED
         if (is_guided or not trials.new_own_trials) and not is_near:
             return [self._model, refiner] if is_guided else [refiner]  # Descents begin centrally.
+        if self._is_thin:
+            return [*(models or [self._model]), refiner]
         if len(trials.lattice.number_axes) >= _TOO_MANY and count < max(
             _EARLY, 2 * trials.dimension
         ):

@@ -64,6 +64,8 @@ class Rule(ABC):
     """Those that it speaks of."""
     listing: Listing | None = None
     """If it allows only some rows, points are drawn from those."""
+    is_thin = False
+    """Whether it leaves faces of the cube that have no volume, across which no descent can step."""
     keeps_meaning = False
     """Whether `repair` only spells a setting in the one way that is allowed."""
 

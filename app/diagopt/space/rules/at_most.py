@@ -14,6 +14,8 @@ from diagopt.space.wording import constraint_in_words
 
 
 class AtMost(Rule):
+    is_thin = True
+
     def __init__(self, zeros: list[Levels], count: int, title: str) -> None:
         """`zeros` has the level of zero on each axis, and `count` of them may be elsewhere."""
         self._zeros, self._count, self.title = zeros, count, title
