@@ -196,7 +196,7 @@ def test_a_new_safe_limit_and_a_new_max_move_begin_at_the_machine(create):
         ({"constraints": [{"coefficients": {"heat": 1}, "max": 5}]}, 422, "empty region"),
         ({"strategy": "diagonal"}, 422, "'strategy' can't be amended"),
         ({"id": "other", "title": "x"}, 422, "'id' can't be amended"),
-        ({"max_trials": 3}, 422, "12 points are already handed out"),
+        ({"max_trials": 3}, 422, "12 trials are already handed out"),
         ({"related": ["nobody"]}, 404, "no session 'nobody'"),
         ({"title": "x", "key": "another"}, 409, "another session"),
     ],

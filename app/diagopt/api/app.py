@@ -21,6 +21,7 @@ from diagopt.storage import Database, DatabaseUnavailableError
 
 _THREADS = 256  # so many that requests which wait for one session leave some for the others
 _NO_TELEMETRY: Any = {"tracing": False, "metrics": False, "logs": False}  # /metrics is enough
+_GROUPS = ["The loop", "Earlier data", "Results", "The bench", "The model", "Control", "The trash"]
 _DESCRIPTION = """
 Finds the best settings of an expensive black box. Create a session, **ask** for points, measure
 them, and **tell** the values. The examples on this page work in order, from the top down; for
@@ -52,6 +53,7 @@ def create_app(
         title="diagopt",
         version=__version__,
         description=_DESCRIPTION,
+        openapi_tags=[{"name": name} for name in _GROUPS],
         lifespan=lifespan,
         docs_url=None,  # see docs_page
         redoc_url=None,

@@ -15,12 +15,17 @@ def _as_json(
         Query(description='Settings to hold, as `{"humidity": 40}`. `?humidity=40` works too.'),
     ] = None,
 ) -> dict[str, str]:
+    return json_option("fixed", fixed, "settings")
+
+
+def json_option(option: str, text: str | None, things: str) -> dict[str, str]:
+    """Return an option of a URL that holds numbers or texts by name."""
     with explaining_unreadable():
-        given = parse_json(fixed) if fixed else {}
+        given = parse_json(text) if text else {}
         if not isinstance(given, dict) or not all(
             type(at) in (int, float, str) for at in given.values()
         ):
-            raise MisfitError("fixed: it must be a JSON object of settings by name")
+            raise MisfitError(f"{option}: it must be a JSON object of {things} by name")
     return {name: str(at) for name, at in given.items()}
 
 

@@ -22,6 +22,8 @@ _PAGE = """<!doctype html>
       dom_id: "#swagger-ui",
       spec: { ...api, servers: [{ url: new URL(".", location).href.slice(0, -1) }] },
       deepLinking: true,
+      // Deleting comes last, or the examples after it would find no session.
+      operationsSorter: (a, b) => (a.get("method") === "delete") - (b.get("method") === "delete"),
       showCommonExtensions: true,
       validatorUrl: null, // by default it calls swagger.io
     });

@@ -76,9 +76,12 @@ def loop_routes(sessions: Sessions, threads: Executor | None) -> APIRouter:
     @router.post("/check", response_model_exclude_none=True)
     def check_definition(
         body: Annotated[NewSession, Body(openapi_examples=examples.CREATE)],
+        like: Annotated[
+            str | None, Query(description="List the `changes` from this session's definition.")
+        ] = None,
     ) -> replies.Checked:
         """The warnings that a creation with this definition would give. Nothing is stored."""
-        return sessions.check(body)
+        return sessions.check(body, like)
 
     @router.post("/{session_id}/ask", response_model=replies.TurnReply)
     async def ask(
@@ -103,10 +106,14 @@ def inspection_routes(sessions: Sessions) -> APIRouter:
 
     @router.get("", response_model_exclude_none=True)
     def list_sessions(
-        limit: Limit = 100, after: Annotated[str, Query(description=_AFTER)] = ""
+        limit: Limit = 100,
+        after: Annotated[str, Query(description=_AFTER)] = "",
+        search: Annotated[
+            str, Query(max_length=200, description="Words in its id, definition or notes.")
+        ] = "",
     ) -> replies.SessionPage:
         """The sessions, ordered by id."""
-        return sessions.page(after, limit)
+        return sessions.page(after, limit, search)
 
     @router.get("/{session_id}", response_model_exclude_none=True)
     def get_session(session_id: SessionId) -> replies.SessionReply:

@@ -9,6 +9,7 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, ValidationError
 
 from diagopt.api import examples
+from diagopt.api.conditions import json_option
 from diagopt.api.routes import After, Limit, SessionId, new_router
 from diagopt.api.routing import charset, explaining_unreadable, read_body
 from diagopt.fields import MAX_CANDIDATES, MAX_IMPORT_BYTES
@@ -18,7 +19,7 @@ from diagopt.reading.shapes import Shape
 from diagopt.reading.sheets import is_workbook, unwrap_upload
 from diagopt.reading.text import decode
 from diagopt.sessions import Sessions
-from diagopt.sessions.imports import candidates, spreadsheet
+from diagopt.sessions.imports import candidates, proposing, spreadsheet
 from diagopt.sessions.imports.locating import Upload
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.imports import (
@@ -26,6 +27,7 @@ from diagopt.sessions.schemas.imports import (
     EarlierTrial,
     EarlierTrials,
     Imported,
+    Proposal,
     Skipped,
 )
 from diagopt.sessions.schemas.replies import CandidatePage
@@ -72,9 +74,13 @@ async def _file(
     ] = None,
     sheet: Annotated[str | None, Query(description="If several hold such a table.")] = None,
     encoding: Annotated[str | None, Query(description="Such as cp1251.")] = None,
+    columns: Annotated[
+        str | None, Query(description='Columns with other names, as `{"heat": "T (°C)"}`.')
+    ] = None,
 ) -> File:
     mark = decimal and ("." if decimal == "point" else ",")
-    hints = spreadsheet.Hints(None, mark, sheet, encoding or charset(request))
+    headings = json_option("columns", columns, "headings")
+    hints = spreadsheet.Hints(None, mark, sheet, encoding or charset(request), columns=headings)
     data = await read_body(request, MAX_IMPORT_BYTES)
     return File(data, request.headers.get("content-type", ""), hints)
 
@@ -118,6 +124,20 @@ def routes(sessions: Sessions) -> APIRouter:
             to_levels=between == "nearest",
             is_exact=exact,
         )
+
+    @router.post(
+        "/propose",
+        response_model_exclude_none=True,
+        openapi_extra={"requestBody": file_body(None, examples.EARLIER_CSV)},
+    )
+    def propose_parameters(
+        file: SentFile,
+        candidates: Annotated[bool, Query(description="Each row is a candidate.")] = False,
+    ) -> Proposal:
+        """The parameters that a sheet's columns suggest, for a new session. Nothing is stored."""
+        with explaining_unreadable():
+            data = unwrap_upload(file.data, file.media_type)
+            return proposing.propose(data, file.hints, candidates)
 
     @router.post(
         "/{session_id}/candidates",

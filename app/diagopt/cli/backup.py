@@ -1,13 +1,17 @@
 """`diagopt backup`."""
 
 from pathlib import Path
+from typing import Annotated
 
 import typer
 
 from diagopt.cli.shared import Location, fail
 
 
-def backup(file: Path, database: Location = "diagopt.db") -> None:
+def backup(
+    file: Annotated[Path, typer.Argument(help="Where to write the copy.")],
+    database: Location = "diagopt.db",
+) -> None:
     """Write a consistent copy of a SQLite database, even while it is in use."""
     from diagopt.storage import UnusableDatabaseError, back_up
 

@@ -1,13 +1,17 @@
 """`diagopt copy`."""
 
 from contextlib import closing
+from typing import Annotated
 
 import typer
 
 from diagopt.cli.shared import fail
 
 
-def copy(source: str, target: str) -> None:
+def copy(
+    source: Annotated[str, typer.Argument(help="A SQLite file, or a postgresql:// URL.")],
+    target: Annotated[str, typer.Argument(help="Another, which is created if need be.")],
+) -> None:
     """Add all sessions of one database to another, such as from SQLite to PostgreSQL."""
     from diagopt.storage import Database, UnusableDatabaseError
 

@@ -1,12 +1,15 @@
 """The entry point: a server, and its sessions."""
 
 import secrets
-from typing import Any, Self
+from typing import Any, Self, Unpack
 from urllib.parse import quote, urlencode
 
 import httpx
 
 from diagopt.client.connection import PATIENCE_SECONDS, Connection, ServiceError
+from diagopt.client.definitions import Fields
+from diagopt.client.frames import sendable
+from diagopt.client.replies import SessionList
 from diagopt.client.session import Session
 from diagopt.client.spool import Location, Spool
 
@@ -35,13 +38,18 @@ class Client:
         """The server's address without any password, or the location of the database."""
         return self._connection.url.rstrip("/")
 
-    def create(self, id: str | None = None, *, worker: str | None = None, **fields: Any) -> Session:
+    def __repr__(self) -> str:
+        return f"<diagopt client of {self.url}>"
+
+    def create(
+        self, id: str | None = None, *, worker: str | None = None, **fields: Unpack[Fields]
+    ) -> Session:
         """Create a session from the fields of `POST /sessions`, or attach to the identical one.
 
         `from` is a keyword in Python, so here it is spelt `from_`.
         """
-        fields = {name.removesuffix("_"): field for name, field in fields.items()}
-        body = {"id": id or secrets.token_hex(6), **fields}  # with an id, a retry makes no second
+        # With an id, a retry makes no second session.
+        body = {"id": id or secrets.token_hex(6), **sendable(fields)}
         return self._session(self._connection.request("POST", "/sessions", body), worker)
 
     def attach(self, id: str, *, worker: str | None = None) -> Session:
@@ -51,6 +59,10 @@ class Client:
         """
         shown = self._connection.request("GET", _path("sessions", id))
         return self._session(shown, worker)
+
+    def sessions(self, search: str = "") -> list[dict[str, Any]]:
+        """Each session's `info`. With `search`, those that have these words, also in notes."""
+        return SessionList(self._listed("/sessions", **({"search": search} if search else {})))
 
     def delete(self, id: str, *, purge: bool = False) -> str | None:
         """Move a session to the trash, and return its key there. With `purge`, erase it."""
@@ -65,12 +77,7 @@ class Client:
 
     def trash(self) -> list[dict[str, Any]]:
         """The deleted sessions, each with its `id`, `key`, `counts` and `deleted_at`."""
-        page = self._connection.request("GET", "/trash")
-        sessions = list(page["sessions"])
-        while (after := page.get("next_after")) is not None:
-            page = self._connection.request("GET", f"/trash?{urlencode({'after': after})}")
-            sessions += page["sessions"]
-        return sessions
+        return self._listed("/trash")
 
     def restore(self, key: str, id: str | None = None, *, worker: str | None = None) -> Session:
         """Bring a session back from the trash, under a new `id` if its own is in use."""
@@ -90,6 +97,14 @@ class Client:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _listed(self, path: str, **query: str) -> list[dict[str, Any]]:
+        sessions, after = [], ""
+        while after is not None:
+            page = self._connection.request("GET", f"{path}?{urlencode(query | {'after': after})}")
+            sessions += page["sessions"]
+            after = page.get("next_after")
+        return sessions
 
     def _session(self, shown: dict[str, Any], worker: str | None) -> Session:
         if any(parameter.get("max_move") for parameter in shown["parameters"]):

@@ -2,14 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
+from itertools import chain, islice
 from typing import Any, Literal
+
+from diagopt.client.display import MOST_ROWS, Listing, Printable, session_row, trial_row
+from diagopt.client.frames import to_frame
 
 
 @dataclass(frozen=True)
-class Trial:
+class Trial(Printable):
     id: int
     x: list[Any]
     parameters: dict[str, Any]
+
+    def _listing(self) -> Listing:
+        return Listing("A setting to measure", [trial_row(vars(self))])
 
 
 @dataclass(frozen=True)
@@ -21,9 +28,14 @@ class Best(Trial):
     actual: dict[str, float] | None = None
     estimates: dict[str, dict[str, float]] | None = None
 
+    def _listing(self) -> Listing:
+        return Listing("A result", [trial_row(vars(self))])
+
 
 @dataclass(frozen=True)
-class Turn:
+class Turn(Printable):
+    """It can be iterated and indexed like its `trials`."""
+
     status: Literal["ready", "wait", "finished"]
     trials: list[Trial]
     retry_after: float
@@ -32,8 +44,41 @@ class Turn:
     warnings: list[dict[str, Any]] = field(default_factory=list)
     """Each has a `code` and a `detail`, and some have `values`."""
 
+    def __iter__(self) -> Iterator[Trial]:
+        return iter(self.trials)
 
-class History(Iterator[dict[str, Any]]):
+    def __len__(self) -> int:
+        return len(self.trials)
+
+    def __getitem__(self, index: int) -> Trial:
+        return self.trials[index]
+
+    def __bool__(self) -> bool:
+        """A turn without trials is still an answer, and programs rely on its being true."""
+        return True
+
+    def _listing(self) -> Listing:
+        title = {
+            "ready": f"Settings to measure: {len(self)}",
+            "wait": "No setting is ready yet",
+            "finished": f"The session is finished ({self.stop_reason})",
+        }
+        return Listing(title[self.status], [trial_row(vars(trial)) for trial in self])
+
+
+class Front(Printable, list[Best]):
+    def _listing(self) -> Listing:
+        return Listing(f"Trials on the front: {len(self)}", [trial_row(vars(one)) for one in self])
+
+
+class SessionList(Printable, list[dict[str, Any]]):
+    def _listing(self) -> Listing:
+        return Listing(f"Sessions: {len(self)}", list(map(session_row, self)))
+
+    __repr__ = Printable.__str__
+
+
+class History(Printable, Iterator[dict[str, Any]]):
     """A session's trials, read as they are needed."""
 
     def __init__(self, trials: Iterator[dict[str, Any]]) -> None:
@@ -44,27 +89,14 @@ class History(Iterator[dict[str, Any]]):
 
     def to_pandas(self) -> Any:
         """A row for each trial, by its id, with a column for each parameter and each outcome."""
-        try:
-            import pandas
-        except ImportError as error:
-            raise ImportError("This needs pandas: pip install pandas", name="pandas") from error
-        rows = list(map(_flat, self))
-        frame = pandas.DataFrame(rows, columns=None if rows else ["id", "status", "value"])
-        for name in {"asked_at", "told_at"}.intersection(frame.columns):
-            frame[name] = pandas.to_datetime(frame[name], format="ISO8601", utc=True)
-        return frame.set_index("id")
+        return to_frame(self)
 
+    def _listing(self) -> Listing:
+        first = list(islice(self._trials, MOST_ROWS + 1))
+        self._trials = chain(first, self._trials)
+        return Listing("Trials", list(map(trial_row, first)))
 
-def _flat(trial: dict[str, Any]) -> dict[str, Any]:
-    """A name that is taken gets a prefix, as in the CSV export."""
-    rest = {
-        name: part for name, part in trial.items() if name not in ("x", "parameters", "outcomes")
-    }
-    flat = {name: rest[name] for name in ("id", "status", "value")}
-    for kind in ("parameter", "outcome"):
-        for name, at in (trial[f"{kind}s"] or {}).items():
-            flat[f"{kind}:{name}" if name in flat or name in rest else name] = at
-    return flat | rest
+    __repr__ = Printable.__str__
 
 
 def turn_in(reply: dict[str, Any]) -> Turn:

@@ -12,21 +12,30 @@ from dataclasses import replace
 from functools import partial
 from http import HTTPStatus
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack, overload
 from urllib.parse import urlencode
 
 from tqdm import tqdm
 
+from diagopt.client import plots
 from diagopt.client.connection import PARTING_SECONDS, Connection, ServiceError, UnreachableError
+from diagopt.client.definitions import Amendable
+from diagopt.client.display import Listing, Printable, session_listing
+from diagopt.client.frames import as_settings, as_sheet, is_frame, sendable
 from diagopt.client.lease import leasing
 from diagopt.client.outbox import Outbox, Reading
 from diagopt.client.pool import Objective, Outcome, Pool
-from diagopt.client.replies import Best, History, Trial, Turn, as_best, best_in, turn_in
+from diagopt.client.replies import Best, Front, History, Trial, Turn, as_best, best_in, turn_in
 from diagopt.client.reports import plain
 from diagopt.client.spool import Measurement, Spool
 
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
 Fixed = Mapping[str, Any] | Callable[[], Mapping[str, Any]] | None
-Rows = str | os.PathLike[str] | Iterable[Mapping[str, Any]]
+Rows = str | os.PathLike[str] | Iterable[Mapping[str, Any]] | Any
+"""A file, dicts, or a pandas frame."""
+Hint = str | bool | Mapping[str, str]
 
 _UNSAID: Any = object()  # None says that a setting can't be measured
 
@@ -37,7 +46,7 @@ _NO_SAFE_SETTING = (
 )
 
 
-class Session:
+class Session(Printable):
     def __init__(
         self,
         connection: Connection,
@@ -56,6 +65,14 @@ class Session:
         self._held: dict[int, dict[str, Any]] = {}  # each trial's parameters
         self._outbox = Outbox(connection, spool or Spool(False), shown)
         self._outbox.send_left_over()
+
+    __repr__ = Printable.__str__
+
+    def _listing(self) -> Listing:
+        try:  # Printing must not wait for a server that is away.
+            return session_listing(self._connection.request("GET", self._path, patience=0))
+        except (UnreachableError, ServiceError, RuntimeError) as error:
+            return Listing(f"Session {self.id}, which can't be read just now: {error}", [])
 
     def __iter__(self) -> Iterator[Trial]:
         """The trials to measure, until the session is finished. Tell or release each."""
@@ -115,7 +132,7 @@ class Session:
     def tell(
         self,
         trial: Trial | int,
-        value: float | None = _UNSAID,
+        value: Outcome = _UNSAID,
         *,
         readings: Sequence[float | None] | None = None,
         error: float | None = None,
@@ -126,10 +143,14 @@ class Session:
         """Report a value, or None or NaN if the setting can't be measured. Returns the best.
 
         `readings` stand for a value that is their mean, and `error` is its standard error. Several
-        objectives are told in `outcomes`.
+        objectives are told in `outcomes`. The value may also be a dict, as for `optimize`.
         """
-        arguments = _value_in(value, readings) | {"error": error, "outcomes": outcomes}
-        arguments |= {"actual": actual, "metadata": metadata}
+        extras = {"error": error, "outcomes": outcomes, "actual": actual, "metadata": metadata}
+        if isinstance(value, Mapping):
+            given = {name: part for name, part in extras.items() if part is not None}
+            arguments = {**self._arguments(value), **_value_in(_UNSAID, readings), **given}
+        else:
+            arguments = _value_in(value, readings) | extras
         return self.tell_all([(trial, arguments)])
 
     def tell_all(self, results: Iterable[tuple[Trial | int, Outcome]]) -> Best | None:
@@ -215,27 +236,30 @@ class Session:
         queued = self._post(f"trials/{_id(trial)}/repeat")
         return Trial(queued["id"], queued["x"], queued["parameters"])
 
-    def amend(self, *, dry_run: bool = False, **fields: Any) -> dict[str, Any]:
+    def amend(
+        self, *, dry_run: bool = False, loosen: bool = False, **fields: Unpack[Amendable]
+    ) -> dict[str, Any]:
         """Replace these fields of the definition, and return the session with its `changes`.
 
         Every trial is kept. `loosen=True` allows a limit to be removed. A `dry_run` stores nothing.
         """
-        shown = dict(self._post("amend?dry_run=true" if dry_run else "amend", None, **fields))
+        route = "amend?dry_run=true" if dry_run else "amend"
+        shown = dict(self._post(route, None, loosen=loosen, **sendable(fields)))
         if not dry_run:
             self._lease_seconds = shown["lease_seconds"]
             self._objectives = _objective_names(shown)
             self._outbox.notice(shown)
         return shown
 
-    def add_trials(self, source: Rows, **hints: str | bool) -> dict[str, Any]:
-        """Tell a worklist, or add earlier data or guesses: a CSV or xlsx file, or JSON's dicts.
+    def add_trials(self, source: Rows, **hints: Hint) -> dict[str, Any]:
+        """Tell a worklist, or add earlier data or guesses: a sheet, a frame, or JSON's dicts.
 
         `hints` are the route's options, such as `dry_run=True`. See the reply's `skipped`.
         """
         return self._upload("trials", source, hints)
 
-    def add_candidates(self, source: Rows, **hints: str | bool) -> dict[str, Any]:
-        """Add to the settings that may be asked: a CSV or xlsx file, or dicts of parameters."""
+    def add_candidates(self, source: Rows, **hints: Hint) -> dict[str, Any]:
+        """Add to the settings that may be asked: a sheet, a frame, or dicts of parameters."""
         return self._upload("candidates", source, hints)
 
     def candidates(self) -> list[dict[str, Any]]:
@@ -256,10 +280,34 @@ class Session:
     def notes(self) -> list[dict[str, Any]]:
         return list(self._listed("notes"))
 
-    def predict(self, settings: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
-        """For each dict of parameters, the true value's `mean` and `standard_error`."""
+    @overload
+    def predict(self, settings: Mapping[str, Any]) -> dict[str, Any]: ...
+
+    @overload
+    def predict(self, settings: Iterable[Any]) -> list[dict[str, Any]]: ...
+
+    def predict(self, settings: Any) -> Any:
+        """For each dict of parameters, the true value's `mean` and `standard_error`.
+
+        It also takes the rows of a frame. One dict alone gets one answer.
+        """
+        if isinstance(settings, Mapping):
+            return self.predict([settings])[0]
+        if is_frame(settings):
+            settings = as_settings(settings, {one["name"] for one in self.info()["parameters"]})
         trials = [{"parameters": dict(setting)} for setting in settings]
         return list(self._post("predict", trials=trials)["predictions"])
+
+    def plot(
+        self,
+        kind: plots.Kind = "history",
+        *axes: str,
+        objective: str | None = None,
+        fixed: Mapping[str, Any] | None = None,
+    ) -> "Figure":
+        """A Plotly figure. `axes` name a surface's parameters, or a front's objectives."""
+        source = plots.Source(self.info(), self._get, objective, _condition(fixed), axes)
+        return plots.figure(kind, source)
 
     def insight(
         self, objective: str | None = None, *, fixed: Mapping[str, Any] | None = None
@@ -289,7 +337,7 @@ class Session:
 
     def front(self, fixed: Mapping[str, Any] | None = None) -> list[Best]:
         """With several objectives: the trials that no other beats, of those at `fixed` settings."""
-        return [as_best(trial) for trial in self._listed("front", "trials", **_condition(fixed))]
+        return Front(map(as_best, self._listed("front", "trials", **_condition(fixed))))
 
     def hypervolume(self) -> float:
         return float(self._get("front", limit=1)["hypervolume"])
@@ -348,26 +396,33 @@ class Session:
         return self._outbox.record([self._reading(trial, outcome)], self.worker)[0]
 
     def _reading(self, trial: Trial | int, outcome: Outcome) -> Reading:
+        given = trial.parameters if isinstance(trial, Trial) else None
+        return _id(trial), self._held.get(_id(trial), given), self._arguments(outcome)
+
+    def _arguments(self, outcome: Outcome) -> Mapping[str, Any]:
+        """Return a value or a dict of outcomes as the arguments of `tell`."""
         arguments = outcome if isinstance(outcome, Mapping) else {"value": outcome}
         if "outcomes" not in arguments and self._objectives.intersection(arguments) - {"value"}:
-            arguments = {"outcomes": arguments}
-        given = trial.parameters if isinstance(trial, Trial) else None
-        return _id(trial), self._held.get(_id(trial), given), arguments
+            return {"outcomes": arguments}
+        return arguments
 
     def _send(self, results: Sequence[Measurement], patience: float | None = None) -> Turn:
         for result in results:  # they are measured: nobody should be asked to do them again
             self._held.pop(result.trial, None)
         return self._outbox.send(results, patience)
 
-    def _upload(self, route: str, source: Rows, hints: Mapping[str, str | bool]) -> dict[str, Any]:
-        body = (
-            Path(source).read_bytes()
-            if isinstance(source, str | os.PathLike)
-            else {route: list(source)}
-        )
-        return dict(
-            self._connection.request("POST", f"{self._path}/{route}?{urlencode(hints)}", body)
-        )
+    def _upload(self, route: str, source: Rows, hints: Mapping[str, Hint]) -> dict[str, Any]:
+        query: dict[str, object] = {"decimal": "point"} if is_frame(source) else {}
+        query |= {n: json.dumps(at) if isinstance(at, Mapping) else at for n, at in hints.items()}
+        body: object
+        if isinstance(source, str | os.PathLike):
+            body = Path(source).read_bytes()
+        elif is_frame(source):
+            body = as_sheet(source)
+        else:
+            body = {route: list(source)}
+        path = f"{self._path}/{route}?{urlencode(query)}"
+        return dict(self._connection.request("POST", path, body))
 
     def _listed(
         self, route: str, entries: str | None = None, **query: str

@@ -97,6 +97,12 @@ def names_and_units(heading: str) -> Iterator[tuple[str, str]]:
         yield heading[: mark.start()].strip(), heading[mark.end() : end].strip()
 
 
+def name_and_unit(heading: str) -> tuple[str, str | None]:
+    """Return a heading's parts, if it ends in what may be a unit."""
+    parts = ((name, unit) for name, unit in names_and_units(heading) if name and may_be_unit(unit))
+    return next(parts, (heading, None))
+
+
 def split_number(text: str) -> tuple[str, str]:
     """The numeral and the unit in `105 °C`, `45%` or `$12`. The unit may be empty."""
     if text.startswith(_CURRENCIES):

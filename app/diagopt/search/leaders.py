@@ -55,7 +55,7 @@ class Leaders:
 
     def order(self, allowed: AllowedSet) -> list[Proposer]:
         """Return the proposers that suit the session now, in the order in which they are asked."""
-        trials, refiner, probe = self._trials, self._refiner, self._probe
+        trials, refiner = self._trials, self._refiner
         count, declared, models = trials.own_trials, trials.declared, self._models(allowed)
         if declared.safe_limits or declared.drifts:
             return [self._region]  # Descents trust old values, and take long steps.
@@ -77,6 +77,10 @@ class Leaders:
             _EARLY, 2 * trials.dimension
         ):
             return models
+        return self._by_exactness(allowed, models)
+
+    def _by_exactness(self, allowed: AllowedSet, models: list[Proposer]) -> list[Proposer]:
+        trials, refiner, probe = self._trials, self._refiner, self._probe
         is_exact_value = self._exactness.is_exact()
         if (
             is_exact_value is None
@@ -87,7 +91,7 @@ class Leaders:
         if is_exact_value is None and self._exactness.is_probe_due():
             return [probe, *models, refiner]
         if not is_exact_value:
-            return models if declared.has_noise else [*models, refiner]
+            return models if trials.declared.has_noise else [*models, refiner]
         return self._for_exact_values(allowed, models)
 
     def _for_exact_values(self, allowed: AllowedSet, models: list[Proposer]) -> list[Proposer]:

@@ -49,13 +49,13 @@ def create(database: Database, session_id: str, request: NewSession) -> tuple[bo
     return True, cautions
 
 
-def check(database: Database, request: NewSession) -> list[Caution]:
-    """The warnings that creating it would give."""
+def check(database: Database, request: NewSession) -> tuple[Definition, list[Caution]]:
+    """Return the definition and the warnings that creating it would give."""
     with database.read() as transaction:
         editions = _new_editions(transaction, request, Attachments(transaction))
         with as_invalid():
             editions.new_state()
-        return _cautions(transaction, editions)
+        return editions.present, _cautions(transaction, editions)
 
 
 def _new_editions(

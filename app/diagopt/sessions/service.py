@@ -64,8 +64,12 @@ class Sessions:
             _log.info("Session %s is created.", session_id)
         return self.get(session_id).model_copy(update={"warnings": cautions or None}), is_new
 
-    def check(self, request: NewSession) -> replies.Checked:
-        return replies.Checked(warnings=creation.check(self._database, request))
+    def check(self, request: NewSession, like: str | None = None) -> replies.Checked:
+        definition, cautions = creation.check(self._database, request)
+        changes = (
+            amending.differences(self._show(lists.definition, like), definition) if like else None
+        )
+        return replies.Checked(warnings=cautions, changes=changes)
 
     def amend(
         self, session_id: str, request: Amendment, dry_run: bool = False, adds: bool = False
@@ -272,8 +276,8 @@ class Sessions:
     def get(self, session_id: str) -> SessionReply:
         return self._show(lists.session, session_id)
 
-    def page(self, after: str, limit: int) -> replies.SessionPage:
-        return self._show(lists.sessions, after, limit)
+    def page(self, after: str, limit: int, search: str = "") -> replies.SessionPage:
+        return self._show(lists.sessions, after, limit, search)
 
     def trash(self, after: str, limit: int) -> replies.TrashPage:
         return self._show(lists.trash, after, limit)

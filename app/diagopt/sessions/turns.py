@@ -23,7 +23,7 @@ _DEPOSIT_SECONDS = 0.1
 _TELLING_SECONDS = 2  # a tell that wants no points has little to wait for
 _SEARCH_FAILED = Caution(
     code="search_failed",
-    detail="The search failed, so there are no new points; the server's log has the cause. All "
+    detail="The search failed, so there are no new settings; the server's log has the cause. All "
     "results are stored.",
 )
 

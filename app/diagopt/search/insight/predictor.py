@@ -28,9 +28,7 @@ _NEIGHBOURS = 0.03
 # usual values.
 _APART = 0.15
 _FEW_APART = 6  # With fewer such trials, all trials set the scaling.
-# This share of the inferred noise variance is added to a prediction's, since it may be real
-# differences that the fit misses.
-_OWN_SHARE = 0.5
+_WRONG = 4  # A trial that is missed by more errors than this counts as missed by so many.
 
 
 class Evidence(NamedTuple):
@@ -72,7 +70,6 @@ class Predictor:
         self._sample = Sample(positions, scaling(values), scaling.variances(errors), shares, past)
         self._fit = fit(kernel, self._sample)
         self.process = GaussianProcess(kernel, self._fit, self._sample)
-        self._own = _OWN_SHARE * self._fit.noise * float(self._sample.shares.mean())
 
     def at(self, points: Array) -> Prediction:
         """Return the prediction of the true values, without a measurement's noise, shape (n,)."""
@@ -106,7 +103,7 @@ class Predictor:
         """The factor on the process's own errors, raised if the trials left out call for it."""
         means, variances, noises = self._validation
         squared_scores = (means - self._sample.values) ** 2 / (variances + noises)
-        return STD_INFLATION * max(math.sqrt(squared_scores.mean()), 1.0)
+        return STD_INFLATION * max(math.sqrt(squared_scores.clip(max=_WRONG**2).mean()), 1.0)
 
     @cached_property
     def _groups(self) -> Rows:
@@ -138,12 +135,15 @@ class Predictor:
     def _prediction(self, means: Array, variances: Array) -> Prediction:
         """Return standardized means and variances as a prediction in the user's unit.
 
-        Where the scaling isn't linear, two errors reach the further end of the interval.
+        Where the scaling isn't linear, two errors reach the further end of the interval. That end
+        grows exponentially, so it is stretched no further than to the worst value seen.
         """
-        variances = self.widening**2 * (variances + self._own)
+        variances = self.widening**2 * (variances + self.process.unexplained)
         plain, reach = self.scaling.inverse(means), 2 * np.sqrt(variances)
         with np.errstate(over="ignore"):
             errors = self.scaling.inverse(means + reach) / 2 - plain / 2
+            to_worst = self.evidence.values.max() / 2 - plain / 2
+            errors = np.minimum(errors, np.maximum(to_worst, self.scaling.unit * reach / 2))
         return Prediction(plain, np.nan_to_num(errors))
 
 

@@ -42,10 +42,17 @@ def best(trials: Trials, surrogate: Surrogate) -> Estimate | None:
 def at_trials(found: Regression, readings: Array, posterior: Posterior | None = None) -> Array:
     """Return the estimates and their standard errors in the readings' unit, shape (2, m)."""
     posterior, unit = posterior or found.process.at(found.sample.positions), found.scaling.unit
+    _, setting, repeats = np.unique(
+        found.sample.positions, axis=0, return_inverse=True, return_counts=True
+    )
+    unexplained = found.process.unexplained / (1 + repeats[setting])
+    errors = np.sqrt(_errors(found, posterior) ** 2 + unexplained)
     with np.errstate(over="ignore"):
         # The reading is shifted, since the scaling of an outlier can't be undone exactly.
         shifts = unit * (posterior.means - found.sample.values)
-        return np.nan_to_num([readings + shifts, unit * _errors(found, posterior)])
+        # A lone reading that is far better than all others may be true, or else a mistake.
+        doubts = found.scaling.floor * found.scaling.size / 2 - readings / 2
+        return np.nan_to_num(np.array([readings + shifts, np.maximum(unit * errors, doubts)]))
 
 
 def surely_feasible(trials: Trials, surrogate: Surrogate) -> Rows:

@@ -23,6 +23,7 @@ KNOWN_SHARE = 0.1
 # This multiplies posterior standard deviations. They are too small otherwise, because the fitted
 # hyperparameters are taken as certain.
 STD_INFLATION = 1.15
+_UNEXPLAINED_SHARE = 0.5  # This share of the inferred noise may be differences that the fit misses.
 
 _NOISE_MEDIAN, _NOISE_LOG_STD = 0.03, 1.5  # The noise variance has this log-normal prior.
 _WIDEST = 10  # A log hyperparameter stays within this distance of its prior mean.
@@ -113,6 +114,8 @@ class GaussianProcess:
         self._kernel, self.fitted, self.sample = kernel, fitted, sample
         self.noises = sample.known + fitted.noise * sample.shares + _JITTER
         """The observations' noise variances, shape (m,)."""
+        self.unexplained = _UNEXPLAINED_SHARE * fitted.noise * float(sample.shares.mean())
+        """The variance to add to the posterior's, when a true value is reported."""
         self._inputs = kernel.inputs(sample.positions, sample.circumstances)
         prior = kernel.between(fitted.log_scales, self._inputs, self._inputs)
         self._root = _inverse_cholesky(prior + np.diag(self.noises))

@@ -14,6 +14,7 @@ from diagopt.space.wording import conditions_in_words, constraint_in_words, list
 _RANGE = {"low", "high", "step", "integer", "log", "values", "choices"}
 _REMEMBERED = {"so_far", "former_choices", "optional_outcomes"}
 _LONGEST_SHOWN = 100
+_RESULTS_STAY = " Its results stay, as an outcome."
 
 
 def sentences(old: Definition, new: Definition, value_name: str) -> list[str]:
@@ -26,6 +27,12 @@ def sentences(old: Definition, new: Definition, value_name: str) -> list[str]:
         *_of_candidates(old.candidate_list, new.candidate_list),
         *_of_fields(old, new, told_elsewhere if new.objectives else told_elsewhere - {"direction"}),
     ]
+
+
+def differences(old: Definition, new: Definition) -> list[str]:
+    """Return how a new session differs from another, whose results it doesn't hold."""
+    found = sentences(old, new, old.objective.name)
+    return [sentence.removesuffix(_RESULTS_STAY) for sentence in found]
 
 
 def _of_parameters(old: list[Parameter], new: list[Parameter]) -> Iterator[str]:
@@ -79,7 +86,7 @@ def _of_objectives(old: Definition, new: Definition, value_name: str) -> Iterato
             yield from _of_fields(before[name], objective, {"name"}, f" of '{name}'")
     for name in before:
         if name not in after:
-            yield f"'{name}' is no longer an objective. Its results stay, as an outcome."
+            yield f"'{name}' is no longer an objective.{_RESULTS_STAY}"
     yield from _of_order("objectives", before, after)
 
 
@@ -124,6 +131,8 @@ def _of_order(things: str, before: Iterable[str], after: Iterable[str]) -> Itera
 
 
 def _shown(thing: Any) -> str:
-    if thing is None:
+    if thing is None or thing == []:
         return "not set"
+    if isinstance(thing, bool):
+        return "on" if thing else "off"
     return f"{thing:.15g}" if isinstance(thing, float) else json.dumps(thing, ensure_ascii=False)

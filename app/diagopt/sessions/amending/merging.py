@@ -142,8 +142,8 @@ def _require_measured(state: SessionState, old: Definition, new: Definition) -> 
         raise ValueError(f"the results are named '{value_name}', so 'objectives' must name them")
     if held := [trial.id for trial in state.pending.values() if trial.worker]:
         raise ValueError(
-            f"the first objective is what a tell's 'value' means, and trials {held[:20]} are out. "
-            f"Keep '{value_name}' first, or else tell or release them before"
+            f"the first objective is what a result's 'value' means, and trials {held[:20]} are "
+            f"pending. Keep '{value_name}' first, or else save their results or put them back"
         )
     if state.extremes and {value_name, *state.extremes}.isdisjoint(new.objective_names):
         raise ValueError(

@@ -175,8 +175,8 @@ def _consequences(old: SessionState, new: SessionState, withdrawn: list[TrialRec
         )
     if withdrawn:
         found.append(
-            f"These points are out, but won't be handed out again: trial "
-            f"{listed([trial.id for trial in withdrawn])}. Their results can still be told."
+            "These are pending, but no longer allowed, so don't begin them: trial "
+            f"{listed([trial.id for trial in withdrawn])}. Their results can still be saved."
         )
     if summary.best(old) and not summary.best(new):
         found.append(

@@ -1,14 +1,34 @@
 """Finds a column by its name, as people and other programs write it."""
 
 from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Callable, Container, Mapping
 
+from diagopt.reading.errors import MisfitError
+from diagopt.reading.shapes import suggestion
 from diagopt.reading.table import folded
-from diagopt.reading.units import is_same_unit, names_and_units
+from diagopt.reading.units import is_same_unit, name_and_unit, names_and_units
 from diagopt.sessions.schemas import columns
+from diagopt.sessions.schemas.definition import Definition
 from diagopt.space import Parameter
 
 _OPTUNA = "params "
+
+
+def renaming(definition: Definition, chosen: Mapping[str, str]) -> Callable[[list[str]], list[str]]:
+    """Return a function that gives the `chosen` headings the session's names, with their units."""
+    names = [parameter.name for parameter in definition.parameters]
+    own = {name: columns.outcome_header(name, names) for name in definition.outcome_names}
+    own[definition.objective.name] = columns.objective_header(definition.objective.name)
+    own |= {name: columns.parameter_header(name) for name in names}
+    if len({*chosen.values()}) < len(chosen):
+        raise MisfitError("columns: one column is chosen for two names")
+    new = {}
+    for name, heading in chosen.items():
+        if name not in own:
+            raise MisfitError(f"columns: the session has no '{name}'; {suggestion(name, [*own])}")
+        unit = name_and_unit(heading)[1]
+        new[heading] = f"{own[name]} ({unit})" if unit else own[name]
+    return lambda header: [new.get(heading, heading) for heading in header]
 
 
 class Headings:

@@ -103,7 +103,7 @@ class Intake:
         if content.is_guess and finite(content.outcomes):
             raise LeftOutError("it has outcomes, but no value; fill that in, or write 'failed'")
         if trial is None and self._state.definition.strategy != "hybrid":
-            raise LeftOutError(f"it is no point that is out, and {_NEEDS_HYBRID}")
+            raise LeftOutError(f"it is not a pending trial, and {_NEEDS_HYBRID}")
         if trial is None:
             added = self.trials[number] = self._additions.add(row)
             told, is_exported = (content.measured, finite(content.outcomes)), bool(content.told_at)

@@ -120,7 +120,7 @@ class _Matcher:
         spread = np.ptp(np.array([self._state.x(trial) for trial in near]) / self._widths, axis=0)
         if spread.max() > _ALIKE:
             self.found.refusals[number] = (
-                f"its digits fit each of the trials {sorted(near)}, which are out; give its id"
+                f"its digits fit each of the trials {sorted(near)}, which are pending; give its id"
             )
         else:
             self._claim(number, min(near))

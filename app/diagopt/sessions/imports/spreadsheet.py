@@ -1,6 +1,7 @@
 """A user's file as rows: its sections, and which lines hold no trial."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 from pydantic import ValidationError
@@ -8,10 +9,11 @@ from pydantic import ValidationError
 from diagopt.reading.errors import MisfitError, NoHeaderError, TooLargeError, UnreadableError
 from diagopt.reading.margins import Margins
 from diagopt.reading.numbers import DecimalMark
+from diagopt.reading.shapes import suggestion
 from diagopt.reading.sheets import Cell, sheets
 from diagopt.reading.table import Table, decimal_mark, find_table, text_of
 from diagopt.reading.units import split_number
-from diagopt.sessions.imports.headings import Headings
+from diagopt.sessions.imports.headings import Headings, renaming
 from diagopt.sessions.imports.layout import Layout
 from diagopt.sessions.imports.locating import NumberedRow, Upload
 from diagopt.sessions.imports.quantities import WITHIN_A_VALUE
@@ -36,6 +38,8 @@ class Hints(NamedTuple):
     sheet: str | None = None
     encoding: str | None = None
     by_id: bool = False
+    columns: Mapping[str, str] = MappingProxyType({})
+    """The headings of the columns that have other names than their parameters or outcomes."""
 
 
 class _Section(NamedTuple):
@@ -51,13 +55,16 @@ def read(data: bytes, definition: Definition, key: str, hints: Hints) -> Upload:
     # A worklist from before an amendment lacks the parameters that have a `so_far`.
     first = [parameter for parameter in definition.parameters if parameter.so_far is None]
     varying = {p.name: p for p in first if p.scale().axis.steps}
+    renamed = renaming(definition, hints.columns)
 
     def missing(header: list[str]) -> list[str]:
-        headings = Headings(header)
+        headings = Headings(renamed(header))
         return [name for name, parameter in varying.items() if not headings.of_parameter(parameter)]
 
     def lay_out(header: list[str]) -> Layout:
-        return Layout(header, definition, hints.value, varying)
+        for heading in {*hints.columns.values()} - {*header}:
+            raise MisfitError(f"no column is headed '{heading}'; {suggestion(heading, header)}")
+        return Layout(renamed(header), definition, hints.value, varying)
 
     try:
         table, lacking = find_table(sheets(data, hints.encoding), missing, hints.sheet), missing

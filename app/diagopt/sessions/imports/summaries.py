@@ -12,7 +12,7 @@ from diagopt.reading.sheets import Cell
 from diagopt.reading.table import number_in, text_of
 from diagopt.sessions.imports.layout import Layout
 
-_PLAIN = re.compile(
+PLAIN_SUMMARY = re.compile(
     r"(?:mean|average|avg|median|total|sum|variance|st(?:an)?d(?:ard)?[. ]*(?:dev|err)\w*|stdev\S*"
     r"|mittelwert|summe|moyenne|promedio)\W*(?:\(.*\))?|(?:mean|average|avg|median)\b.*",
     re.IGNORECASE,
@@ -39,7 +39,7 @@ class Summaries:
             (column, word)
             for column, cell in enumerate(cells)
             if isinstance(cell, str) and not cell[:1].isdecimal() and 0 < len(cell) < 40
-            if _PLAIN.fullmatch(word := cell.strip()) or _DOUBTFUL.fullmatch(word)
+            if PLAIN_SUMMARY.fullmatch(word := cell.strip()) or _DOUBTFUL.fullmatch(word)
             if word not in self._layout.labels.get(column, ())
         ]
         self._is_in_foot = bool(words) and self._is_summary(cells, *words[0])
@@ -49,7 +49,7 @@ class Summaries:
 
     def _is_summary(self, cells: list[Cell], column: int, word: str) -> bool:
         leads = not any(map(text_of, cells[:column]))
-        if self._is_in_foot or (leads and self._data and _PLAIN.fullmatch(word)):
+        if self._is_in_foot or (leads and self._data and PLAIN_SUMMARY.fullmatch(word)):
             return True
         self._checks += 1
         return self._checks <= _MOST_CHECKS and self._sums_up(cells)

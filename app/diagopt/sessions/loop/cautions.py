@@ -20,7 +20,7 @@ _DETAILS = {
     ),
     "safe_limit_crossed": (
         "Beyond a safe limit: {}. The result is stored. Ask again before you move on: the next "
-        "point leads back to a safe setting."
+        "trial leads back to a safe setting."
     ),
     "reading_not_read": "Not read: {}. The rest is stored.",
     "actual_differs": (
@@ -28,7 +28,7 @@ _DETAILS = {
         "Check the instrument, and the units."
     ),
     "result_differs": (
-        "These differ from what was told before, which stays: {}. To change a result, correct it."
+        "These differ from what was stored before, which stays: {}. To change a result, correct it."
     ),
     "near_a_trial": (
         "Added as trials of their own, though they resemble others: {}. If a row is meant for "

@@ -23,10 +23,10 @@ _MOST_SETBACKS = 3  # A pending point is passed over after so many steps toward 
 _WARNINGS = {
     "fixed_differs": (
         "This worker still holds {}, with other settings than 'fixed'. Those stay as they are "
-        "until they are told or released."
+        "until they are measured or released."
     ),
     "no_untried_setting": (
-        "No point is left with these 'fixed' settings. The session goes on: ask with others."
+        "Nothing untried is left with these 'fixed' settings. The session goes on: ask with others."
     ),
     "out_of_reach": (
         "From where the machine is now, {} would be too far a move. Don't go there: ask again, and "
@@ -37,12 +37,12 @@ _WARNINGS = {
         "if need be, and ask with its present place as 'start'."
     ),
     "no_safe_setting": (
-        "No setting is known to keep the safe limits, so there is no point to ask. Find one that "
+        "No setting is known to keep the safe limits, so none can be proposed. Find one that "
         "does, and add it as an earlier trial with its result. Or correct a result that is wrong."
     ),
     "not_known_safe": "Not known to keep the safe limits: {}. {}",
     "no_longer_allowed": (
-        "An amendment forbids {}, so don't begin it. If it is measured already, tell its result."
+        "An amendment forbids {}, so don't begin it. If you have measured it, save the result."
     ),
     "new_machine": (
         "The worker '{}' is new, so its moves begin at the session's 'start', or anywhere if there "

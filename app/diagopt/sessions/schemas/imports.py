@@ -98,6 +98,31 @@ class CandidatesAdded(Output):
     warnings: list[Caution] | None = None
 
 
+class Column(Output):
+    """It has `low` and `high`, `values` or `choices`, if it could be a parameter."""
+
+    heading: str
+    name: str
+    unit: str | None = None
+    role: Literal["parameter", "result", "other"]
+    """A guess, for a person to confirm."""
+    low: float | None = None
+    high: float | None = None
+    values: list[float] | None = None
+    choices: list[str] | None = None
+    cells: list[float | str | None] | None = None
+    """With `candidates`: each row's setting, or null if it has none that fits the column."""
+
+
+class Proposal(Output):
+    sheet: str | None = None
+    """Of a workbook: the one that was read."""
+    rows: int
+    columns: list[Column]
+    lines: list[int] | None = None
+    """With `candidates`: each row's line in the file."""
+
+
 class StoredResult(Output):
     id: int
     value: float | None = None

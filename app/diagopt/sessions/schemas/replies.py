@@ -188,6 +188,8 @@ class CandidatePage(Output):
 
 class Checked(Output):
     warnings: list[Caution]
+    changes: list[str] | None = None
+    """With `like`: how it differs from that session, in sentences."""
 
 
 class SessionPage(Output):

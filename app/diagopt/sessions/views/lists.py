@@ -5,10 +5,12 @@ from operator import attrgetter
 
 from diagopt.sessions.editions import Editions
 from diagopt.sessions.editions.candidate_lists import rows_of
-from diagopt.sessions.lookup import find
+from diagopt.sessions.lookup import definition_of, find
 from diagopt.sessions.loop.rules import on_worklist
 from diagopt.sessions.schemas import replies
+from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import Deleted, Hold, SessionReply, TrialReply
+from diagopt.sessions.views.finding import matching
 from diagopt.sessions.views.paging import page_of
 from diagopt.sessions.views.worklist import Worklist
 from diagopt.storage import SessionRecord, Transaction
@@ -20,8 +22,13 @@ def session(transaction: Transaction, session_id: str) -> SessionReply:
     return describe(transaction, find(transaction, session_id))
 
 
-def sessions(transaction: Transaction, after: str, limit: int) -> replies.SessionPage:
-    found, last = page_of(transaction.sessions(after, limit + 1), limit, _ID)
+def definition(transaction: Transaction, session_id: str) -> Definition:
+    record = find(transaction, session_id)
+    return definition_of(record).model_copy(update={"max_trials": record.progress["max_trials"]})
+
+
+def sessions(transaction: Transaction, after: str, limit: int, search: str) -> replies.SessionPage:
+    found, last = page_of(matching(transaction, search, after, limit + 1), limit, _ID)
     shown = [describe(transaction, record) for record in found]
     return replies.SessionPage(sessions=shown, next_after=last)
 

@@ -38,12 +38,15 @@ class Worklist(NamedTuple):
         from openpyxl.packaging.custom import StringProperty
         from openpyxl.styles import Font
         from openpyxl.utils import get_column_letter
+        from openpyxl.worksheet.properties import PageSetupProperties
 
         book, file = Workbook(), io.BytesIO()
         book.custom_doc_props.append(StringProperty(KEY_PROPERTY, self.key))  # type: ignore[attr-defined]
         sheet = book.worksheets[0]
         sheet.title, sheet.freeze_panes, sheet.print_title_rows = "Worklist", "B2", "1:1"
         sheet.print_options.gridLines = True
+        sheet.sheet_properties.pageSetUpPr = PageSetupProperties(fitToPage=True)
+        sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0  # Any length.
         parameters = dict(enumerate(self.definition.parameters, start=1))
         for number, row in enumerate(self._rows(with_units), start=1):
             for column, content in enumerate(row):
