@@ -4,7 +4,7 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.dashboard.using import HOSTILE, check_file, press, region
+from tests.dashboard.using import HOSTILE, check_file, press, region, tab
 from tests.harness import Remote, ok
 
 
@@ -57,7 +57,7 @@ def test_the_form_reads_lists_and_descriptors_and_keeps_a_goal(visit, server, cr
         row.get_by_role("textbox", name="List").fill(text)
     row.get_by_label("Descriptors").fill("\tmass\tdipole\n1,4-dioxane\t88,1\nwater\t18\t1,85\n")
     press(page, "Create session")
-    expect(page.get_by_text("have 1 numbers for 1,4-dioxane, but 2 names")).to_be_visible()
+    expect(row).to_contain_text("have 1 numbers for 1,4-dioxane, but 2 names")
     row.get_by_label("Descriptors").fill("\tmass\tdipole\n1,4-dioxane\t88,1\t0\nwater\t18\t1,85\n")
     press(page, "Create session")
     expect(page.get_by_role("heading", name="lists")).to_be_visible()
@@ -73,8 +73,15 @@ def test_the_form_reads_lists_and_descriptors_and_keeps_a_goal(visit, server, cr
     expect(page.get_by_role("heading", name="lists-2")).to_be_visible()
     assert Remote(server.http, "lists-2").get()["direction"] == "maximize"
     page.get_by_role("link", name="Sessions").click()
-    page.get_by_label("Search sessions").fill("LISTS-2 maximize")
-    expect(page.locator("tbody tr")).to_have_count(1)
+    ok(Remote(server.http, "lists-2").post("notes", text="Trübe Lösung"))
+    for words, count in [
+        ("LISTS-2 maximize", 1),
+        ("1,4-dioxane", 2),
+        ("dioxane TRÜBE", 1),
+        ("zz", 0),
+    ]:
+        page.get_by_label("Search sessions").fill(words)
+        expect(page.locator("tbody tr")).to_have_count(count)
 
 
 def test_a_doubt_in_a_file_is_put_in_the_words_of_the_form(visit, server, create):
@@ -92,7 +99,7 @@ def test_notes_search_and_the_report_keep_text_as_text(visit, server, create):
     session = create(parameters=parameters, objectives=[{"name": "<b>y", "unit": HOSTILE}])
     session.run(lambda x: (x[0] ** 0.25 - 0.4) ** 2, count=5, rounds=5)
     ok(session.post("notes", text=f"cloudy {HOSTILE}", trial=3))
-    page = visit(server, f"/#/sessions/{session.id}")
+    page = visit(server, f"/#/sessions/{session.id}/results")
     page.emulate_media(color_scheme="dark")
     trials = page.get_by_role("region", name="Trials", exact=True)
     page.get_by_label("Search trials").fill("Cloudy")
@@ -131,6 +138,7 @@ def test_what_the_hardware_allows(visit, server):
 
     grid = [[a, b] for a in range(0, 11, 2) for b in range(1, 11, 2)]
     ok(session.post("trials", trials=[{"x": x, "value": (x[0] - x[1]) ** 2} for x in grid]))
+    tab(page, "Understand")
     page.get_by_label("Best for room").fill("7.5")
     page.keyboard.press("Tab")
     expect(region(page, "What the trials say").locator("dd")).to_have_text(

@@ -4,7 +4,7 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.dashboard.using import HOSTILE, check_file, press, region
+from tests.dashboard.using import HOSTILE, check_file, press, region, tab
 from tests.harness import Remote, Server, ok
 from tests.proxy import PrefixProxy
 
@@ -37,6 +37,7 @@ def test_the_whole_flow_by_hand(visit, database):
         page.reload()
         expect(bench).to_contain_text("Set trial 4")
 
+        tab(page, "Results")
         press(page, "Correct trial 2")
         page.get_by_label("Right value").fill("4.10")
         page.get_by_label("Reason").fill("typo")
@@ -45,6 +46,7 @@ def test_the_whole_flow_by_hand(visit, database):
         press(page, "Pause")
         expect(page.get_by_text("paused", exact=True)).to_be_visible()
         press(page, "Resume")
+        tab(page, "Run")
         press(page, "Put back")
         expect(page.get_by_text("the next to ask")).to_be_visible()
         with page.expect_download() as download:
@@ -54,6 +56,7 @@ def test_the_whole_flow_by_hand(visit, database):
 
         session.run(rounds=30)  # a program joins in, and the page follows
         expect(page.get_by_text("33 of 100")).to_be_visible()
+        tab(page, "Results")
         press(page, "Older")
         expect(page.get_by_text("1 to 20 of 34")).to_be_visible()
         page.get_by_role("link", name="Sessions").click()
@@ -68,17 +71,23 @@ def test_every_plot_is_drawn_and_text_stays_text(visit, server, create):
     session.run(lambda x: (x[0] - 0.3) ** 2 + x[1] ** 4, rounds=60)
     session.ask(worker=HOSTILE)
     page = visit(server, f"/#/sessions/{session.id}")
-    expect(page.locator(".plot:visible")).to_have_count(10)
+    expect(region(page, "Best so far").locator(".point").first).to_be_attached()
+    tab(page, "Understand")
+    page.get_by_text("For specialists").click()
+    expect(page.locator(".plot:visible")).to_have_count(9)
     for plot in page.locator(".plot").all():
         plot.scroll_into_view_if_needed()
         expect(plot.locator(".point").first).to_be_attached()
     for title in ("Value against", "The effect of"):
         plot = page.get_by_role("img", name=f"{title} {HOSTILE}")
         expect(plot.locator(".xtitle")).to_have_text(f"{HOSTILE} ({HOSTILE})")
-    region(page, "boxes around").get_by_label("Across").select_option("1")
-    expect(region(page, "boxes around").locator(".xtitle")).to_have_text(f"b ({HOSTILE})")
-    expect(page.get_by_role("region", name="that are out")).to_contain_text(HOSTILE)
-    expect(page.locator("main a:not(.button), main img, main b")).to_have_count(0)
+    boxes = page.get_by_role("figure", name="boxes around")
+    boxes.get_by_label("Across").select_option("1")
+    expect(boxes.locator(".xtitle")).to_have_text(f"b ({HOSTILE})")
+    expect(page.locator("main a:not(.button, .tabs *), main img, main b")).to_have_count(0)
+    tab(page, "Run")
+    expect(region(page, "Pending trials")).to_contain_text(HOSTILE)
+    expect(page.locator("main a:not(.button, .tabs *), main img, main b")).to_have_count(0)
 
 
 def test_a_refusal_is_shown_and_keeps_what_was_typed(visit, server, create):
@@ -115,7 +124,7 @@ def test_tokens_in_the_dashboard_and_in_the_docs_under_a_path_prefix(visit, data
             press(page, "Continue")
             with page.expect_download():
                 press(page, "Download CSV")
-            writing = page.get_by_role("button", name=re.compile("Pause|Next setting|Delete"))
+            writing = page.get_by_role("button", name=re.compile("Pause|Next setting|Stop"))
             expect(writing).to_have_count(0 if is_reader else 3)
             expect(page.get_by_role("link", name="Trash")).to_have_count(0 if is_reader else 1)
             press(page, "Forget token")
@@ -134,15 +143,19 @@ def test_a_real_experiment_by_hand(visit, server):
     solvent.get_by_label("Name").fill("solvent")
     solvent.get_by_label("Kind").select_option("choices")
     solvent.get_by_role("textbox", name="List").fill("water; <i>oil</i>")
-    press(page, "Add limit")
+    press(page, "Add limit or rule")
     page.get_by_role("textbox", name="Outcome").fill("heat")
     page.get_by_label("At most").fill("80")
-    press(page, "Add limit")
-    page.get_by_label("Limit on").last.select_option("sum")
+    press(page, "Add limit or rule")
+    page.get_by_label("Kind of limit").last.select_option("sum")
     page.get_by_label("Weight of a").fill("2")
     page.get_by_label("At most").last.fill("90")
     press(page, "Create session")
-    expect(page.get_by_text("heat ≤ 80; 2 a ≤ 90")).to_be_visible()
+    tab(page, "Setup")
+    expect(region(page, "Limits and rules").locator("li")).to_have_text(
+        ["heat must be at most 80.", "2 \u00d7 a is at most 90."]
+    )
+    tab(page, "Run")
 
     press(page, "Add earlier data")
     table = b"a;solvent;value;heat\n10;water;1,5;95\n20;<i>oil</i>;;\n70;water;1;1\n"
@@ -156,9 +169,13 @@ def test_a_real_experiment_by_hand(visit, server):
     page.get_by_label("Measured value").fill("4")
     page.get_by_role("textbox", name="heat").fill("70")
     press(page, "Save")
-    about_the_noise = re.compile(r"± 0\.(4\d?|5); told 4")  # The other trial may add a little.
+    about_the_noise = re.compile(
+        r"An estimate of the true value, ± 0\.[45]\d?\. Trial 2 measured 4"
+    )
     expect(page.get_by_role("region", name="Best setting")).to_contain_text(about_the_noise)
+    tab(page, "Results")
     expect(page.get_by_role("cell", name="beyond a limit")).to_be_visible()
+    tab(page, "Understand")
     page.get_by_role("img", name="Value against solvent").scroll_into_view_if_needed()
     expect(page.locator(".xtick", has_text="<i>oil</i>").first).to_be_attached()
     assert session.get()["best"]["parameters"] == {"a": 20, "solvent": "<i>oil</i>"}
@@ -170,6 +187,7 @@ def test_a_session_is_deleted_restored_and_erased(visit, server, create):
     page = visit(server, f"/#/sessions/{session.id}", allowed=["404", "409"])
 
     def delete():
+        tab(page, "Setup")
         press(page, "Delete")
         press(page, "Move to trash")
         expect(page.get_by_role("row", name=session.id)).to_contain_text("3 results")
@@ -213,10 +231,12 @@ def test_a_typed_value_outlives_its_session_and_reaches_no_other(visit, server, 
     expect(page.get_by_text("Not saved: another session")).to_be_visible()
     press(page, "Stop")
     expect(page.get_by_text("Not done: another session")).to_be_visible()
+    tab(page, "Setup")
     press(page, "Delete")
     press(page, "Move to trash")
     expect(page.get_by_role("dialog").get_by_role("alert")).to_be_visible()
     press(page, "Cancel")
+    tab(page, "Run")
     assert session.snapshot() == untouched
 
     server.http.delete(session.path, params={"purge": True})
@@ -238,15 +258,17 @@ def test_an_outcome_may_be_left_unread(visit, server, create):
     expect(bench.get_by_label("heat")).to_be_focused()
     page.keyboard.press("Enter")
     expect(bench.locator(".warning")).to_contain_text("heat")
+    tab(page, "Results")
     expect(page.get_by_role("cell", name="not read")).to_be_visible()
     expect(legend).to_have_text(["outcome not read"])
 
-    for heat, verdict in [("70", "Trial 1"), ("", "No trial is known to keep the limits")]:
+    for heat, verdict in [("70", "in trial 1"), ("", "No trial is known to keep the limits")]:
         press(page, "Correct trial 1")
         page.get_by_role("dialog").get_by_label("heat").fill(heat)
         press(page, "Save correction")
         expect(best).to_contain_text(verdict)
 
+    tab(page, "Run")
     press(page, "Add earlier data")
     preview = check_file(page, b"x1,x2,value,heat\n2,2,1,\n")
     expect(preview.locator(".warning")).to_contain_text("heat")
@@ -255,11 +277,12 @@ def test_an_outcome_may_be_left_unread(visit, server, create):
 def test_repeated_readings_and_their_error_by_hand(visit, server, create):
     session = create(noise="auto", tolerance=0.25)
     session.run(count=5, rounds=2)
-    page = visit(server, f"/#/sessions/{session.id}")
+    page = visit(server, f"/#/sessions/{session.id}/run")
     expect(page.get_by_role("region", name="Progress")).to_contain_text(re.compile(r"about \d"))
     press(page, "Next setting")
     page.get_by_label("Measured value").fill("70,5; 72")
     region(page, "by hand").get_by_label("Standard error").fill("0.8")
     press(page, "Save")
+    tab(page, "Results")
     expect(page.get_by_text("(mean of 2)")).to_be_visible()
     assert {"value": 71.25, "error": 0.8}.items() <= session.trials()[15].items()

@@ -4,7 +4,7 @@ import os
 
 from playwright.sync_api import expect
 
-from tests.dashboard.using import press, region
+from tests.dashboard.using import press, region, tab
 from tests.harness import Remote
 from tests.sessions.test_fronts import outcomes, run
 
@@ -37,6 +37,7 @@ def test_from_the_form_to_a_click_on_the_front(visit, server):
     ]
 
     run(session, 4, lambda x: outcomes(x) | {"pH": x[1]})
+    tab(page, "Results")
     card, shown = region(page, "The front"), session.get("front")["trials"]
     card.scroll_into_view_if_needed()
     markers = card.locator(".plot").first.locator(".trace").nth(1).locator(".point")
@@ -48,10 +49,14 @@ def test_from_the_form_to_a_click_on_the_front(visit, server):
         f"Trial {shown[cheapest]['id']}"
     )
     expect(card.get_by_role("img", name="parallel").locator(".xtick")).to_have_count(3)
-    page.get_by_label("Insight into").select_option(label="cost")
-    expect(region(page, "What the trials say")).to_contain_text("the best cost")
     if folder := os.environ.get("DIAGOPT_PICTURES"):
         card.screenshot(path=f"{folder}/front.png")
+    tab(page, "Understand")
+    page.get_by_label("Insight into").select_option(label="cost")
+    expect(region(page, "What the trials say")).to_contain_text("the best cost")
     page.get_by_role("link", name="Report").click()
     expect(page.get_by_role("button", name="Print")).to_be_enabled()
     expect(page.locator(".report")).to_contain_text(f"front of {len(shown)} trials")
+    for name in ("yield", "cost", "pH"):
+        expect(page.get_by_role("heading", name=name, exact=True)).to_be_visible()
+        expect(page.get_by_role("img", name=f"What matters for {name}")).to_be_visible()

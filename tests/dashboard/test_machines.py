@@ -4,7 +4,7 @@ import math
 
 from playwright.sync_api import expect
 
-from tests.dashboard.using import HOSTILE, press, region
+from tests.dashboard.using import HOSTILE, press, region, tab
 from tests.harness import Remote, ok
 from tests.safe_machine import GUARDED, KNOBS, SAFE_LOSS, UNSAFE_START
 
@@ -19,9 +19,9 @@ def traces(page, name):
 
 
 def fill_in_a_knob(page, name):
+    page.get_by_role("radio", name="A machine").check()
     page.get_by_label("Session name").fill(name)
     knob = page.get_by_role("group", name="Parameter")
-    knob.get_by_text("What the hardware allows").click()
     for label, text in {"Name": "x", "Lowest": "0", "Highest": "1"}.items():
         knob.get_by_label(label, exact=True).fill(text)
     knob.get_by_label("Where it is now").fill("0.3")
@@ -38,14 +38,16 @@ def test_a_safe_limit_from_the_form_to_a_crossing(visit, server):
     page = visit(server, "/#/new")
     fill_in_a_knob(page, "guarded")
     page.get_by_label("Where to search").select_option("Only near a setting that works")
-    press(page, "Add limit")
+    press(page, "Add limit or rule")
     page.get_by_role("textbox", name="Outcome").fill("loss")
     page.get_by_label("At most").fill("1")
     page.get_by_label("Safe limit").check()
     expect(page.get_by_text("no interlock")).to_be_visible()
     press(page, "Create session")
-    expect(region(page, "Progress")).to_contain_text("loss ≤ 1 (safe limit)")
-    expect(region(page, "Progress")).to_contain_text("stays near what works")
+    tab(page, "Setup")
+    expect(page.get_by_text("loss must be at most 1 in every trial (safe limit)")).to_be_visible()
+    expect(region(page, "The campaign")).to_contain_text("stays near what works")
+    tab(page, "Run")
     shown = Remote(server.http, "guarded").get()
     assert (shown["scope"], shown["constraints"]) == ("local", [SAFE_LOSS])
 
@@ -54,7 +56,8 @@ def test_a_safe_limit_from_the_form_to_a_crossing(visit, server):
     expect(page.get_by_text("Set trial 2")).to_be_visible()
     save(page, "4", "1.25")
     expect(region(page, "Measure by hand").locator(".alarm")).to_contain_text("loss")
-    crossing = "Trial 2 crossed the safe limit loss ≤ 1: loss was 1.25."
+    crossing = "Trial 2 crossed a safe limit: loss was 1.25, and must be at most 1."
+    tab(page, "Results")
     expect(region(page, "Readings and their limits")).to_contain_text(crossing)
     page.get_by_role("link", name="Report").click()
     expect(page.locator(".report")).to_contain_text(crossing)
@@ -89,12 +92,14 @@ def test_drift_and_a_floor_on_the_value_from_the_form(visit, server):
     fill_in_a_knob(page, "wandering")
     page.get_by_label("Does the machine drift").select_option(index=1)
     expect(page.get_by_label("Where to search")).to_be_hidden()
-    press(page, "Add limit")
+    press(page, "Add limit or rule")
     page.get_by_role("textbox", name="Outcome").fill("value")
     page.get_by_label("At most").fill("9")
     page.get_by_label("Safe limit").check()
     press(page, "Create session")
-    expect(region(page, "Progress")).to_contain_text("the best is that of now")
+    tab(page, "Setup")
+    expect(region(page, "The campaign")).to_contain_text("the best is that of now")
+    tab(page, "Run")
     assert Remote(server.http, "wandering").get()["drift"] is True
 
     press(page, "Next setting")
@@ -104,6 +109,7 @@ def test_drift_and_a_floor_on_the_value_from_the_form(visit, server):
     press(page, "Save")
     expect(bench).to_contain_text("Trial 1 is saved")
     expect(bench).to_contain_text("Beyond a safe limit: 'value'")
+    tab(page, "Results")
     page.reload()
     assert traces(page, "value and its limits")["beyond"] == ([1], [9.5])
 
@@ -112,7 +118,7 @@ def test_a_long_drifting_session_shows_its_latest_settings(visit, server, create
     session = create(parameters=[KNOBS[0], KNOBS[1] | {"name": HOSTILE}], drift=True)
     path = [[0.5 + 0.3 * math.sin(step / 40), step / 300] for step in range(260)]
     ok(session.post("trials", trials=[{"x": x, "value": x[1]} for x in path]))
-    page = visit(server, f"/#/sessions/{session.id}")
+    page = visit(server, f"/#/sessions/{session.id}/results")
     assert traces(page, "The setting of x,")[""][0] == list(range(61, 261))
     assert traces(page, "Value, over the trials")["best so far"] == ([], [])
     page.get_by_label("Plots cover").select_option("The whole session")

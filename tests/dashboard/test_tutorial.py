@@ -9,7 +9,7 @@ from pathlib import Path
 import openpyxl
 from playwright.sync_api import expect
 
-from tests.dashboard.using import check_file, press, region
+from tests.dashboard.using import check_file, press, region, tab
 from tests.harness import Remote, Server
 
 ROOT = Path(__file__).parents[2]
@@ -53,6 +53,7 @@ def describe(page):
 
 def run_batch(page, folder, number):
     """Returns what the laboratory printed."""
+    tab(page, "Run")
     choose(page, "Ask for a batch")
     expect(page.get_by_label(f"yield of trial {8 * number}")).to_be_visible()
     with page.expect_download() as download:
@@ -69,7 +70,7 @@ def run_batch(page, folder, number):
         book.save(sheet)
     choose(page, "Upload results")
     preview = check_file(page, sheet.read_bytes(), name)
-    expect(preview).to_contain_text("8 results for points that were asked. Nothing is stored yet.")
+    expect(preview).to_contain_text("8 results for pending trials. Nothing is stored yet.")
     if number == 1:
         picture(preview, "upload")
     choose(page, "Store")
@@ -79,6 +80,7 @@ def run_batch(page, folder, number):
 
 
 def correct_the_typo(page, right):
+    tab(page, "Results")
     expect(region(page, "Best setting").locator(".figure")).to_have_text("990 %")
     expect(page.get_by_text("1 value far off the scale")).to_be_visible()
     trials = page.get_by_role("region", name="Trials", exact=True)
@@ -102,12 +104,14 @@ def test_the_tutorial_from_an_empty_folder_to_the_report(visit, tmp_path):
         for number in range(1, 7):
             printed += run_batch(page, tmp_path, number)
             if number == 1:
+                tab(page, "Understand")
                 expect(region(page, "What the trials say")).to_contain_text("draws no curves")
             if number == 2:
                 correct_the_typo(page, re.search(r"Trial 9: .* gives (\S+)%", printed)[1])
         yields = [float(text) for text in re.findall(r"gives (\S+)%", printed)]
         assert [trial["value"] for trial in session.trials()] == yields
         expect(page.get_by_role("button", name="Carry on")).to_be_visible()
+        tab(page, "Understand")
         advice = session.get("insight")["advice"]["text"]
         assert max(yields) < 100 or "likely to pay" not in advice
         expect(region(page, "What the trials say")).to_contain_text(advice)

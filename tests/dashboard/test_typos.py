@@ -29,7 +29,7 @@ def test_one_click_corrects_a_typo_at_the_bench(visit, server, session):
     page = visit(server, f"/#/sessions/{session.id}")
     bench = region(page, "Measure by hand")
     press(page, "Next setting")
-    bench.get_by_label("Measured value").fill("261")
+    bench.get_by_label("Measured strength").fill("261")
     bench.get_by_label(HOSTILE).fill("0.2")
     press(page, "Save")
     expect(bench).to_contain_text("261 for 'strength' of trial 11")

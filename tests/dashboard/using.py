@@ -16,3 +16,17 @@ def check_file(page, content, name="a.csv"):
     page.locator("input[type=file]").set_input_files(file)
     press(page, "Check the file")
     return page.get_by_role("dialog", name="How the file was read")
+
+
+def tab(page, name):
+    page.get_by_role("link", name=name, exact=True).click()
+
+
+def fill_in(scope, **texts):
+    """Each keyword is a label, with underscores for its spaces."""
+    for label, text in texts.items():
+        scope.get_by_label(label.replace("_", " "), exact=True).fill(str(text))
+
+
+def rows(page, name):
+    return page.get_by_role("group", name=name, exact=True)

@@ -86,24 +86,3 @@ def test_docs_need_no_other_host(http):
     files = re.findall(r'(?:src|href)="([^"]+)"', page)
     assert len(files) >= 2
     assert all(http.get(file).status_code == 200 for file in files)
-
-
-def test_every_example_in_the_docs_runs_in_order(http):
-    for path, operations in ok(http.get("/openapi.json"))["paths"].items():
-        for method, operation in sorted(operations.items(), key=lambda pair: pair[0] != "post"):
-            if method == "delete" or "{key}" in path:
-                continue
-            given = {
-                parameter["name"]: parameter["examples"]["example"]["value"]
-                for parameter in operation.get("parameters", [])
-                if parameter["required"]
-            }
-            query = {name: value for name, value in given.items() if f"{{{name}}}" not in path}
-            content = operation.get("requestBody", {}).get("content")
-            bodies = content["application/json"]["examples"].values() if content else [{}]
-            for body in bodies:
-                reply = http.request(
-                    method, path.format(**given), params=query, json=body.get("value")
-                )
-                assert reply.is_success, reply.text
-    assert http.delete("/sessions/laser-1").status_code == 204

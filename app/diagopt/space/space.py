@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from fractions import Fraction
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ from diagopt.space.rules.levels import Frame
 from diagopt.space.rules.listed import Listed
 from diagopt.space.rules.when import conditional
 from diagopt.space.scales import Scale, as_typed
+from diagopt.space.wording import quantity_in_words
 
 _EMPTY = "the constraints leave an empty region: no setting within the bounds keeps them all"
 _UNDECIDED = (
@@ -316,7 +318,7 @@ class Space:
             ):
                 raise ValueError(f"'{parameter.name}' is too extreme in size for a constraint")
             constant += 0 if scale.axis.steps else term * as_typed(scale.setting(0))
-
+        self._require_reach(constraint, terms)
         varying, is_equality = (
             [terms[i] for i, _ in self._varying],
             constraint.min == constraint.max,
@@ -329,9 +331,20 @@ class Space:
         ]
         if any(abs(row.limit) > _LARGEST_TERM for row in rows):
             raise ValueError("a constraint's limit is too large; leave it out instead")
-        if not any(varying) and any(row.limit < 0 for row in rows):
-            raise ValueError(_EMPTY)
         return rows if any(varying) else []
+
+    def _require_reach(self, constraint: Constraint, terms: list[Fraction]) -> None:
+        """Refuse a sum that can't reach its limit, whatever the other constraints are."""
+        ends = [
+            sorted(term * as_typed(scale.setting(level)) for level in (0, scale.axis.steps))
+            for scale, term in zip(self._scales, terms, strict=True)
+        ]
+        least, most = (sum(side) for side in zip(*ends, strict=True))
+        if any(min(s * least, s * most) > s * as_typed(at) for s, at in constraint.limits()):
+            raise ValueError(
+                f"{quantity_in_words(constraint) or 'the sum'} can only be {float(least):g} to "
+                f"{float(most):g} within the ranges, so its limit leaves an empty region"
+            )
 
 
 def _position(scale: Scale, at: float) -> float:

@@ -43,27 +43,38 @@ export const post = async (path, body = {}) =>
 
 export const remove = (path) => request(path, { method: "DELETE" });
 
+export const save = (href, name) =>
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+
 // A plain link couldn't carry the token.
 export async function download(path, name) {
   const href = URL.createObjectURL(await (await request(path)).blob());
-  Object.assign(document.createElement("a"), { href, download: name }).click();
+  save(href, name);
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
+const alarms = new EventTarget();
+export const wake = (name) => alarms.dispatchEvent(new Event(name));
+
 // Calls `update` until the page is left, resting longer when it is slow so as to spare the server.
-export async function keepUpdated(update, signal) {
+// `wake` with the name of its `alarm` ends a short rest.
+export async function keepUpdated(update, signal, alarm = "none") {
   while (!signal.aborted) {
     const start = performance.now();
     try {
       if (!document.hidden) await update();
-      document.getElementById("offline").hidden = true;
+      if (alarm === "none") document.getElementById("offline").hidden = true;
     } catch (error) {
       if (signal.aborted) return;
       if (error.status === 401 || error.status === 403)
-        return void dispatchEvent(new Event("refused"));
+        return void dispatchEvent(new Event("outdated"));
       document.getElementById("offline").hidden = error.status < 500;
     }
     const rest = Math.min(Math.max(1000, 3 * (performance.now() - start)), 10_000);
-    await new Promise((resolve) => setTimeout(resolve, rest));
+    await new Promise((resolve) => {
+      setTimeout(resolve, rest);
+      if (rest === 1000)
+        alarms.addEventListener(alarm, resolve, { signal: AbortSignal.timeout(rest) });
+    });
   }
 }

@@ -1,7 +1,8 @@
 // Axes for parameters and for values.
 
-import { axis, plain } from "./chart.js";
+import { axis, colour, plain } from "./chart.js";
 import * as format from "./format.js";
+import { withUnit } from "./wording.js";
 
 const FAR = 3; // how many times the others' range an outlier lies beyond them
 const spansDecades = (values) =>
@@ -11,9 +12,39 @@ export const parameterAxis = (parameter) =>
   axis(format.label(parameter), {
     type: parameter.log || spansDecades(parameter.values) ? "log" : "linear",
     tickmode: parameter.choices ? "array" : "auto",
-    tickvals: parameter.choices?.map((_, index) => index),
-    ticktext: parameter.choices?.map(plain),
+    tickvals: format.labels(parameter)?.map((_, index) => index),
+    ticktext: format.labels(parameter)?.map(plain),
   });
+
+// Dashed lines across the axis "x" or "y", at the limits that concern this objective.
+export function limitLines(session, { name, unit, worst, match }, along) {
+  const own = session.constraints.filter((one) => one.outcome === name);
+  const other = along === "x" ? "y" : "x";
+  return [
+    ...own.flatMap(({ min, max }) => [
+      ["at least", min],
+      ["at most", max],
+    ]),
+    ["of no interest beyond", worst],
+    ["aim", match],
+    ["stop at", session.target],
+  ]
+    .filter(([, at]) => at !== undefined)
+    .map(([words, at]) => ({
+      type: "line",
+      [`${along}0`]: at,
+      [`${along}1`]: at,
+      [`${other}ref`]: "paper",
+      [`${other}0`]: 0,
+      [`${other}1`]: 1,
+      line: { color: colour("warm"), dash: "dash", width: 1.5 },
+      label: {
+        text: plain(withUnit(`${words} ${at}`, unit)),
+        textposition: "start",
+        font: { size: 11, color: colour("warm") },
+      },
+    }));
+}
 
 // Where a setting lies along that axis.
 export const place = (parameter, setting) =>

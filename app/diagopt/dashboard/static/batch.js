@@ -18,7 +18,7 @@ import { enterMovesOn, resultInputs } from "./entry.js";
 import * as format from "./format.js";
 import { upload } from "./upload.js";
 
-const MONTH = 30 * 86_400; // as long as a worklist keeps its points
+const MONTH = 30 * 86_400; // as long as a worklist keeps its trials
 
 export function batch(view) {
   const { session } = view;
@@ -45,6 +45,7 @@ export function batch(view) {
     "Failed",
   ];
   const grid = table(header, []);
+  const whose = h("div.row.fields.compact", {}, field("Show the trials of", scope));
   const save = h("button.primary", {}, "Save results");
   const rows = new Map(); // by trial id. A row is never redrawn, since someone may be typing in it
 
@@ -60,7 +61,7 @@ export function batch(view) {
           {},
           turn.stop_reason === "max_trials"
             ? "The budget is spent. For more, choose Carry on."
-            : `The session has ${format.counted(turn.trials.length, "point")} to give just now.`,
+            : `The session has ${format.counted(turn.trials.length, "setting")} to give just now.`,
         ),
       warningLines(turn),
     );
@@ -147,15 +148,16 @@ export function batch(view) {
     const others = view.session.counts.pending - out.length;
     hint.textContent = [
       rows.size
-        ? "Fill in any rows and save, or take a worklist to the bench. These points go to nobody else for 30 days."
+        ? "Fill in any rows and save, or take a worklist to the bench. These settings are reserved for you for 30 days."
         : "Ask for as many settings as you can run together.",
       rows.size > out.length &&
-        "A row in another colour is no longer out here; what you typed is kept until you save or clear it.",
-      others > 0 && `${format.counted(others, "other point")} out elsewhere.`,
+        "A row in another colour is no longer pending here; what you typed is kept until you save or clear it.",
+      others > 0 && `Pending elsewhere: ${format.counted(others, "trial")}.`,
     ]
       .filter(Boolean)
       .join(" ");
     form.hidden = !rows.size;
+    whose.hidden = others < 1 && scope.value === "mine";
   }
 
   const form = h(
@@ -181,11 +183,12 @@ export function batch(view) {
       field("Batch size", size),
       h("button.primary", {}, "Ask for a batch"),
       button("Upload results", () => upload(view, "Upload results")),
-      h("span.push"),
-      field("Points held by", scope),
+      session.strategy === "hybrid" &&
+        button("Add earlier data", () => upload(view, "Add earlier data")),
     ),
     hint,
     form,
+    whose,
     error,
     news,
   );
@@ -203,7 +206,7 @@ function batchRow(session, trial) {
     ([name, input]) => named(input, name, "result"),
   );
   const cells = [
-    trial.id,
+    [trial.id, format.withdrawn(trial)],
     ...session.parameters.map((parameter, index) => [
       format.dialled(parameter, trial),
       named(inputs.actual[index][1], `Actual ${parameter.name}`, "actual"),
@@ -213,18 +216,21 @@ function batchRow(session, trial) {
     failed,
   ];
 
+  // The texts go by their labels, since a change of the campaign may add or move columns.
   function keep() {
     for (const input of inputs.all) input.disabled = failed.checked;
-    localStorage.setItem(
-      draft,
-      JSON.stringify([failed.checked, ...inputs.all.map((input) => input.value)]),
-    );
+    const texts = Object.fromEntries(inputs.all.map((input) => [input.ariaLabel, input.value]));
+    localStorage.setItem(draft, JSON.stringify([failed.checked, texts]));
   }
 
   if (localStorage.getItem(draft)) {
-    const [hasFailed, ...texts] = JSON.parse(localStorage.getItem(draft));
+    const [hasFailed, ...kept] = JSON.parse(localStorage.getItem(draft));
+    const isInOrder = typeof kept[0] === "string"; // An earlier release kept a list.
     failed.checked = hasFailed;
-    for (const [index, input] of inputs.all.entries()) input.value = texts[index];
+    for (const [index, input] of inputs.all.entries())
+      input.value = (isInOrder ? kept[index] : kept[0][input.ariaLabel]) ?? "";
+    if (!isInOrder && !Object.hasOwn(kept[0], inputs.value.ariaLabel))
+      inputs.value.value = kept[0][`value of trial ${trial.id}`] ?? ""; // It has got a name since.
     keep();
   }
   const element = h(

@@ -49,7 +49,9 @@ export function bench(view) {
         "div.row.fields",
         {},
         field(
-          format.hasSeveral(view.session) ? format.valueLabel(view.session) : "Measured value",
+          format.hasSeveral(view.session)
+            ? format.valueLabel(view.session)
+            : `Measured ${format.valueLabel(view.session)}`,
           inputs.value,
         ),
         inputs.otherFields(),
@@ -68,7 +70,7 @@ export function bench(view) {
     );
     enterMovesOn(form, () => [inputs.value, ...inputs.outcomes.map(([, input]) => input)]);
     return [
-      h("p.faint", {}, `Set trial ${trial.id}:`),
+      h("p.faint", {}, `Set trial ${trial.id}:`, format.withdrawn(trial)),
       format.setting(view.session, trial, "large"),
       form,
     ];
@@ -81,8 +83,8 @@ export function bench(view) {
         "p.faint",
         {},
         mustWait
-          ? "No point is ready yet. Try again shortly."
-          : "Take a point, measure it, and type the value.",
+          ? "No setting is ready yet. Try again shortly."
+          : "Take one setting, measure it, and type the result.",
       ),
       h(
         "div.row",
@@ -108,5 +110,6 @@ export function bench(view) {
 
   const element = card("Measure by hand", news, content, error);
   element.classList.add("writes");
-  return { element, update };
+  const hasDraft = () => [...content.querySelectorAll("input")].some((input) => input.value);
+  return { element, update, hasDraft };
 }

@@ -1,6 +1,7 @@
 // Plotly, loaded after the page is usable, and made to draw only what is on screen or on paper.
 
-import { h } from "./dom.js";
+import { save } from "./api.js";
+import { button, h } from "./dom.js";
 
 let loading;
 const loadPlotly = () =>
@@ -28,7 +29,19 @@ export const axis = (title, options) => ({
 // theme.
 export function chart(description, signal, { isEager = false, onClick } = {}) {
   const element = h("div.plot", { role: "img", ariaLabel: description });
+  const saving = button("Save", saveAsPicture, {
+    className: "quiet screen saving",
+    ariaLabel: `Save as a picture: ${description}`,
+  });
+  const frame = h("div.chart", { hidden: true }, element, saving); // It shows once it has data.
   let [build, isStale, isVisible] = [null, false, isEager];
+
+  async function saveAsPicture() {
+    const layout = { ...element.layout, paper_bgcolor: colour("card") };
+    const options = { format: "png", width: layout.width, height: layout.height, scale: 3 };
+    const name = description.replace(/[^\p{L}\p{N}]+/gu, "-").slice(0, 80);
+    save(await Plotly.toImage({ data: element.data, layout }, options), `${name}.png`);
+  }
 
   function paintNow() {
     const [traces, layout] = build();
@@ -56,7 +69,7 @@ export function chart(description, signal, { isEager = false, onClick } = {}) {
     if (!isVisible || !isStale) return;
     await loadPlotly();
     await new Promise((resolve) => setTimeout(resolve)); // let input in between charts
-    if (!isStale || signal.aborted) return;
+    if (!isStale || signal.aborted || !element.clientWidth) return;
     isStale = false;
     const isFirst = !element.layout;
     await paintNow();
@@ -66,6 +79,8 @@ export function chart(description, signal, { isEager = false, onClick } = {}) {
 
   function draw(newBuild = build) {
     [build, isStale] = [newBuild, Boolean(newBuild)];
+    frame.hidden = !build;
+    if (!build) return;
     loadPlotly(); // printing can't wait for it
     return paint();
   }
@@ -79,10 +94,14 @@ export function chart(description, signal, { isEager = false, onClick } = {}) {
   );
   observer.observe(element);
   const resizes = new ResizeObserver(
-    () => element.layout && element.layout.width !== element.clientWidth && draw(),
+    () => element.layout && ![0, element.layout.width].includes(element.clientWidth) && draw(),
   );
   resizes.observe(element);
-  addEventListener("beforeprint", () => build && window.Plotly && paintNow(), { signal });
+  addEventListener(
+    "beforeprint",
+    () => build && window.Plotly && element.clientWidth && paintNow(),
+    { signal },
+  );
   addEventListener("afterprint", () => draw(), { signal });
   matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => draw(), { signal });
   signal.addEventListener("abort", () => {
@@ -91,5 +110,5 @@ export function chart(description, signal, { isEager = false, onClick } = {}) {
     window.Plotly?.purge(element);
   });
 
-  return { element, draw };
+  return { element: frame, draw };
 }

@@ -1,10 +1,10 @@
-// What the next points must allow for: the present context, settings that are held, and the
+// What the next settings must allow for: the present context, settings that are held, and the
 // machine.
 
-import { card, field, h, select } from "./dom.js";
+import { field, h, select } from "./dom.js";
 import * as format from "./format.js";
 
-// One name per browser, so that a reload shows the same points and two benches never share one.
+// One name per browser, so that a reload shows the same trials and two benches never share one.
 function browserName() {
   if (!localStorage.getItem("worker"))
     localStorage.setItem("worker", `bench-${Math.random().toString(36).slice(2, 6)}`);
@@ -62,8 +62,9 @@ export function conditions(view) {
     onchange: () => localStorage.setItem(`machine ${key}`, machine.value),
   });
   const fixed = () => ({ ...held.read(), ...observed.read() });
-  const element = card(
-    "For the next settings",
+  const element = h(
+    "section.card.slim",
+    { ariaLabel: "For the next settings" },
     observed.element,
     hasMoves &&
       h(
@@ -77,16 +78,24 @@ export function conditions(view) {
   );
   element.classList.add("writes");
   element.hidden = strategy !== "hybrid";
+  const worker = (part = "") =>
+    hasMoves ? machine.value.trim() || "default" : browserName() + part;
   return {
     element,
+    worker,
+    isOwn: (name) => [worker(), worker("-batch")].includes(name),
+    isProgram: (name) =>
+      Boolean(name) &&
+      !name.startsWith("bench") &&
+      !(hasMoves && localStorage.getItem(`asked ${key}`)),
     hasContext: parameters.some((one) => one.context),
     fixed,
     // `send` asks with these fields. Where the machine is must be said only once.
     async ask(send) {
       const turn = await send({ fixed: fixed(), start: moved.read() });
       moved.clear();
+      localStorage.setItem(`asked ${key}`, "here");
       return turn;
     },
-    worker: (part = "") => (hasMoves ? machine.value.trim() || "default" : browserName() + part),
   };
 }

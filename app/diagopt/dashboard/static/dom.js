@@ -1,6 +1,7 @@
 // Builds elements from values. Strings only ever become text nodes, so users' text stays text.
 
 import { Refusal } from "./api.js";
+import { plainly } from "./wording.js";
 
 export function h(selector, properties, ...children) {
   const [tag, ...classes] = selector.split(".");
@@ -10,7 +11,7 @@ export function h(selector, properties, ...children) {
 }
 
 export function fill(element, ...children) {
-  element.replaceChildren(...children.flat(3).filter((child) => child != null && child !== false));
+  element.replaceChildren(...children.flat(4).filter((child) => child != null && child !== false));
   return element;
 }
 
@@ -35,8 +36,8 @@ const ALARMS = ["safe_limit_crossed", "no_safe_setting", "not_known_safe"];
 export const warningLines = (reply) =>
   (reply.warnings ?? []).map(({ code, detail }) =>
     ALARMS.includes(code)
-      ? h("p.error.alarm", { role: "alert" }, detail)
-      : h("p.warning", {}, detail),
+      ? h("p.error.alarm", { role: "alert" }, plainly(detail))
+      : h("p.warning", {}, plainly(detail)),
   );
 export const badge = (status, text = status) => h(`span.badge.${status}`, {}, text);
 export const button = (text, onclick, properties = {}) =>
@@ -61,35 +62,45 @@ export function objectiveChoice(label, { objectives = [] }, onchange) {
   };
 }
 
-export const table = (header, rows) =>
+// Those that are empty or zero are left out.
+export const facts = (known) =>
   h(
-    "div.scroll",
-    { tabIndex: 0 },
-    h(
-      "table",
-      {},
-      h(
-        "thead",
-        {},
-        h(
-          "tr",
-          {},
-          header.map((text) => h("th", { scope: "col" }, text)),
-        ),
-      ),
-      h(
-        "tbody",
-        {},
-        rows.map((cells) =>
-          h(
-            "tr",
-            {},
-            cells.map((cell) => h("td", {}, cell)),
-          ),
-        ),
-      ),
+    "dl",
+    {},
+    Object.entries(known).map(([name, fact]) =>
+      fact ? [h("dt", {}, name), h("dd", {}, fact)] : null,
     ),
   );
+
+export function table(header, rows) {
+  const row = (tag, cells, properties) =>
+    h(
+      "tr",
+      {},
+      cells.map((cell) => h(tag, properties, cell)),
+    );
+  const body = h(
+    "tbody",
+    {},
+    rows.map((cells) => row("td", cells)),
+  );
+  const element = h(
+    "div.scroll",
+    { tabIndex: 0 },
+    h("table", {}, h("thead", {}, row("th", header, { scope: "col" })), body),
+  );
+  new ResizeObserver(() => requestAnimationFrame(() => fit(element))).observe(element);
+  return element;
+}
+
+// A table that is too wide becomes a list in which each cell has its heading.
+function fit(element) {
+  element.classList.remove("stacked");
+  if (element.scrollWidth <= element.clientWidth + 1) return;
+  const titles = [...element.querySelectorAll("th")].map((cell) => cell.textContent);
+  for (const cell of element.querySelectorAll("td")) cell.dataset.title = titles[cell.cellIndex];
+  element.classList.add("stacked");
+}
 
 // An event handler that runs once at a time, and shows why it failed.
 export function action(error, work) {
@@ -102,7 +113,7 @@ export function action(error, work) {
       error.textContent = "";
     } catch (cause) {
       error.textContent =
-        cause instanceof Refusal ? cause.message : "No answer from the server. Try again.";
+        cause instanceof Refusal ? plainly(cause.message) : "No answer from the server. Try again.";
     }
     error.busy = false;
   };

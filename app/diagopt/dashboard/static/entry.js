@@ -21,9 +21,12 @@ export function resultInputs(session, told) {
   const outcomes = format
     .outcomeNames(session)
     .map((name) => [name, input({ value: told?.outcomes?.[name] ?? "", placeholder: "not read" })]);
-  const actual = session.parameters.map(({ name, choices }) => {
-    const at = told?.actual?.[name];
-    return [name, input({ value: choices?.[at] ?? at ?? "", placeholder: "as asked" })];
+  const actual = session.parameters.map((parameter) => {
+    const at = told?.actual?.[parameter.name];
+    return [
+      parameter.name,
+      input({ value: format.labels(parameter)?.[at] ?? at ?? "", placeholder: "as asked" }),
+    ];
   });
   const all = [
     value,

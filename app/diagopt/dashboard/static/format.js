@@ -1,6 +1,8 @@
 // How numbers, settings and states read.
 
 import { badge, h } from "./dom.js";
+import { isPresent } from "./settings.js";
+import { withUnit } from "./wording.js";
 
 const ENDINGS = {
   max_trials: "budget spent",
@@ -28,6 +30,13 @@ export const limitedNames = ({ constraints }) => [
   ...new Set(constraints.flatMap((limit) => limit.outcome ?? [])),
 ];
 export const isFeasible = (session, trial) => trial.feasible ?? !hasLimits(session);
+export const mayBeBest = (session, trial) => isFeasible(session, trial) && !trial.outside;
+export const mayBeOutside = ({ amendments, candidate_list, constraints }) =>
+  Boolean(amendments.length || candidate_list || constraints.some((one) => one.forbid || one.of));
+// In `x`, the labels that only earlier trials have follow the present ones.
+export const labels = ({ choices, former_choices = [] }) =>
+  choices && [...choices, ...former_choices];
+export const withdrawn = ({ outside }) => outside && h("span.warning", {}, " no longer allowed");
 export const varies = ({ low, high, values, choices }) =>
   (values ?? choices ?? [...new Set([low, high])]).length > 1;
 // As this user's Excel expects.
@@ -53,12 +62,24 @@ export const loss = ({ direction, match }, at) =>
 export const aim = (one) =>
   `${label(one)}, ${one.match === undefined ? `${one.direction === "maximize" ? "high" : "low"} is good` : `to match ${one.match}`}`;
 
-// Of one objective: its estimate if there is one, or else its reading.
-export function outcome({ outcomes, estimates }, { name }) {
-  const { mean, standard_error } = estimates?.[name] ?? {};
-  return standard_error
+export const estimated = ({ mean, standard_error }) =>
+  standard_error
     ? `${toError(mean, standard_error)} ± ${+standard_error.toPrecision(2)}`
-    : (short(outcomes?.[name]) ?? "not read");
+    : short(mean);
+
+// Of one objective: its estimate if there is one, or else its reading.
+export const outcome = ({ outcomes, estimates }, { name }) =>
+  estimates?.[name] ? estimated(estimates[name]) : (short(outcomes?.[name]) ?? "not read");
+
+// The same with its unit, and with the reading beside an estimate.
+export function explainedOutcome(trial, one) {
+  const reading = trial.outcomes?.[one.name];
+  if (reading === undefined && !trial.estimates?.[one.name]) return "not read";
+  return [
+    withUnit(outcome(trial, one), one.unit),
+    trial.estimates?.[one.name] &&
+      h("small", {}, ` estimated; measured ${withUnit(short(reading), one.unit)}`),
+  ];
 }
 
 export const bestValue = ({ estimate, standard_error, value }) =>
@@ -66,11 +87,16 @@ export const bestValue = ({ estimate, standard_error, value }) =>
 
 export function goal({ direction, objectives = [{ direction, name: "" }], target }) {
   const goals = objectives.map(
-    ({ name, direction, match, worst }) =>
-      (match === undefined ? `${direction} ${name}`.trim() : `${name} to match ${match}`) +
-      (worst === undefined ? "" : `, no worse than ${worst}`),
+    ({ name, unit, direction, match, worst }) =>
+      (match === undefined
+        ? `${direction} ${label({ name, unit })}`.trim()
+        : `bring ${name} to ${withUnit(match, unit)}`) +
+      (worst === undefined ? "" : `, no worse than ${withUnit(worst, unit)}`),
   );
-  return goals.join("; ") + (target === undefined ? "" : ` to ${target}`);
+  return (
+    goals.join("; ") +
+    (target === undefined ? "" : `, until ${withUnit(target, objectives[0].unit)}`)
+  );
 }
 
 // The session and its trials as if this were the only objective.
@@ -80,7 +106,7 @@ export function seenAs(session, trials, index) {
   let record = Infinity;
   const seen = trials.map((trial) => {
     const value = trial.status === "completed" ? (trial.outcomes?.[one.name] ?? null) : null;
-    const is_record = value !== null && isFeasible(session, trial) && loss(one, value) < record;
+    const is_record = value !== null && mayBeBest(session, trial) && loss(one, value) < record;
     if (is_record) record = loss(one, value);
     return { ...trial, value, is_record };
   });
@@ -125,26 +151,22 @@ export function dial(parameter, at) {
 
 // A setting that was really reached, which someone may want to dial again.
 const reachedText = (parameter, at) =>
-  parameter.choices?.[at] ?? (parameter.max_move || hasLevels(parameter) ? String(at) : short(at));
+  labels(parameter)?.[at] ?? (parameter.max_move || hasLevels(parameter) ? String(at) : short(at));
 
 export const dialled = (parameter, { parameters }) =>
-  h("span", { title: parameters[parameter.name] }, dial(parameter, parameters[parameter.name]));
+  Object.hasOwn(parameters, parameter.name)
+    ? h("span", { title: parameters[parameter.name] }, dial(parameter, parameters[parameter.name]))
+    : h("span.faint", {}, "not used");
 
-export function constraint({ outcome, coefficients, min, max }) {
-  const sum =
-    outcome ??
-    Object.entries(coefficients)
-      .map(([name, weight]) => (weight === 1 ? name : `${weight} ${name}`))
-      .join(" + ");
-  return [min, sum, max].filter((part) => part !== undefined).join(" ≤ ");
+// A trial of the history, which has only `x`, with its settings by name.
+export function named(session, trial) {
+  const { parameters } = session;
+  const all = Object.fromEntries(
+    parameters.map((one, index) => [one.name, labels(one)?.[trial.x[index]] ?? trial.x[index]]),
+  );
+  const present = parameters.filter((one) => isPresent(session, one, all));
+  return { parameters: Object.fromEntries(present.map(({ name }) => [name, all[name]])), ...trial };
 }
-
-export const limit = (one) => constraint(one) + (one.safe ? " (safe limit)" : "");
-
-export const possible = ({ objectives = [] }) =>
-  objectives
-    .filter(({ low, high }) => (low ?? high) !== undefined)
-    .map(({ name, low, high }) => constraint({ outcome: name, min: low, max: high }));
 
 export const status = (session) =>
   badge(
@@ -153,16 +175,18 @@ export const status = (session) =>
   );
 
 export const progress = (session) =>
-  h("progress", { max: session.max_trials, value: told(session), ariaLabel: "Trials told" });
+  h("progress", { max: session.max_trials, value: told(session), ariaLabel: "Trials measured" });
 
 export const setting = (session, trial, size = "plain") =>
   h(
     `dl.${size}`,
     {},
-    session.parameters.map((parameter) => [
-      h("dt", {}, parameter.name),
-      h("dd", {}, dialled(parameter, trial), parameter.unit && ` ${parameter.unit}`),
-    ]),
+    session.parameters
+      .filter(({ name }) => Object.hasOwn(trial.parameters, name))
+      .map((parameter) => [
+        h("dt", {}, parameter.name),
+        h("dd", {}, dialled(parameter, trial), parameter.unit && ` ${parameter.unit}`),
+      ]),
   );
 
 // With what it really was, if that was told.
@@ -174,16 +198,7 @@ export function asReached(parameter, trial) {
   ];
 }
 
-// Points that are out, as they are to be measured.
+// Pending trials, as they are to be measured.
 export const inOrder = (trials) =>
   trials.toSorted((a, b) => moment(a).localeCompare(moment(b)) || a.id - b.id);
 const moment = ({ asked_at }) => (asked_at ?? "9").replace(/(:\d\d)Z/, "$1.000000Z");
-
-export const hardware = ({ parameters }) =>
-  parameters.flatMap(({ name, unit, max_move, per_batch, context }) =>
-    [
-      max_move && `${name} moves at most ${max_move} ${unit ?? ""}`.trim(),
-      per_batch && `one ${name} a batch`,
-      context && `${name} is observed`,
-    ].filter(Boolean),
-  );

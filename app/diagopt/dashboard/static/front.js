@@ -1,9 +1,10 @@
 // The trials that no other beats. A click, or a row's button, shows a trial's setting.
 
-import { get, keepUpdated } from "./api.js";
-import { valueScale } from "./axes.js";
+import { get } from "./api.js";
+import { limitLines, valueScale } from "./axes.js";
 import { axis, chart, colour, plain } from "./chart.js";
-import { button, card, field, fill, h, select, table } from "./dom.js";
+import { settingInputs } from "./conditions.js";
+import { button, card, errorLine, facts, field, fill, h, select, table } from "./dom.js";
 import * as format from "./format.js";
 
 const [MOST_ROWS, MOST_LINES] = [30, 300];
@@ -38,7 +39,7 @@ export function frontOf(session, front, told, [across, up], chosen) {
   return [
     [
       trace(
-        "beaten",
+        "others",
         beaten.filter((trial) => trial.feasible !== false),
         { color: colour("faint"), size: 6, opacity: 0.5 },
         drawnIn,
@@ -62,6 +63,7 @@ export function frontOf(session, front, told, [across, up], chosen) {
       yaxis: axis(format.aim(up)),
       hovermode: "closest",
       showlegend: true,
+      shapes: [...limitLines(session, across, "x"), ...limitLines(session, up, "y")],
       uirevision: `${across.name} ${up.name}`,
     },
   ];
@@ -131,7 +133,13 @@ export function frontTable({ objectives, parameters }, front, most, first = ({ i
       format.loss(objectives[0], outcomeOf(b, objectives[0])),
   );
   return table(
-    ["Trial", ...objectives.map(format.label), ...parameters.map(format.label)],
+    [
+      "Trial",
+      ...objectives.map(
+        (one) => (front[0]?.estimates?.[one.name] ? "estimated " : "") + format.label(one),
+      ),
+      ...parameters.map(format.label),
+    ],
     evenly(sorted, most).map((trial) => [
       first(trial),
       ...objectives.map((one) => format.outcome(trial, one)),
@@ -152,12 +160,17 @@ export function front(view) {
       { onchange: draw },
     ),
   );
-  const [detail, listing, tally] = [
-    h("div.stack", { role: "status" }),
-    h("div.notes"),
-    h("p.faint"),
+  const [detail, listing, tally] = [h("div.stack.top", { role: "status" }), h("div"), h("p.faint")];
+  const [condition, error] = [
+    settingInputs(
+      parameters.filter((one) => one.context || one.choices?.length > 1),
+      "Only with",
+      "any",
+      () => again(),
+    ),
+    errorLine(),
   ];
-  let [trials, told, chosenId, drawn] = [[], [], null, null];
+  let [trials, told, chosenId] = [[], [], null];
   up.selectedIndex = 1;
 
   function choose(id) {
@@ -167,18 +180,9 @@ export function front(view) {
 
   async function draw() {
     const { session } = view;
-    const named = (trial) =>
-      trial && {
-        parameters: Object.fromEntries(
-          parameters.map(({ name, choices }, index) => [
-            name,
-            choices?.[trial.x[index]] ?? trial.x[index],
-          ]),
-        ),
-        ...trial,
-      };
     const onFront = trials.find(({ id }) => id === (chosenId ?? session.best?.id));
-    const chosen = onFront ?? named(told.find(({ id }) => id === chosenId));
+    const beaten = told.find(({ id }) => id === chosenId);
+    const chosen = onFront ?? (beaten && format.named(session, beaten));
     fill(
       detail,
       chosen && [
@@ -187,12 +191,10 @@ export function front(view) {
           {},
           `Trial ${chosen.id}${chosen.id === session.best?.id ? ", the compromise" : onFront ? "" : ", not on the front"}`,
         ),
-        h(
-          "p",
-          {},
-          objectives
-            .map((one) => `${one.name} ${format.outcome(chosen, one)} ${one.unit ?? ""}`.trim())
-            .join(", "),
+        facts(
+          Object.fromEntries(
+            objectives.map((one) => [one.name, format.explainedOutcome(chosen, one)]),
+          ),
         ),
         format.setting(session, chosen),
       ],
@@ -203,15 +205,21 @@ export function front(view) {
     if (objectives.length > 2) await parallels.draw(() => parallelsOf(session, trials, onFront));
   }
 
-  keepUpdated(async () => {
-    const { revision } = view.pending;
-    if (revision === drawn) return;
+  async function load() {
+    const fixed = JSON.stringify(condition.read());
+    error.textContent = "";
     const [reply, history] = await Promise.all([
-      get(`${view.path}/front`),
+      get(`${view.path}/front?${new URLSearchParams({ fixed })}`).catch((cause) => {
+        if (cause.status !== 422) throw cause;
+        error.textContent = cause.message;
+        return { trials: [], total: 0 };
+      }),
       get(`${view.path}/history`),
     ]);
-    [trials, told, drawn] = [reply.trials, history.trials, revision];
-    tally.textContent = `No other trial beats these ${reply.total} in every objective${reply.total > MOST_ROWS ? "; the table has a sample" : ""}. Click one to see its setting.`;
+    [trials, told] = [reply.trials, history.trials];
+    element.hidden = !reply.total && fixed === "{}";
+    if (element.hidden) return;
+    tally.textContent = `The front is the best trade-offs: no other trial beats these ${reply.total} in every objective${reply.total > MOST_ROWS ? "; the table has a sample" : ""}. Click one to see its setting.`;
     fill(
       listing,
       frontTable(view.session, trials, MOST_ROWS, ({ id }) =>
@@ -219,9 +227,9 @@ export function front(view) {
       ),
     );
     await draw();
-  }, view.signal);
+  }
 
-  return card(
+  const element = card(
     "The front",
     tally,
     h(
@@ -242,5 +250,11 @@ export function front(view) {
     ),
     objectives.length > 2 && parallels.element,
     listing,
+    condition.element.children.length > 0 &&
+      h("details", {}, h("summary", {}, "The front under one condition"), condition.element),
+    error,
   );
+  element.hidden = true;
+  const again = view.follow(element, load);
+  return element;
 }

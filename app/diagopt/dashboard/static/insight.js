@@ -1,19 +1,23 @@
 // What matters, how far the model can be trusted, and whether to go on.
 
-import { get, keepUpdated } from "./api.js";
+import { get } from "./api.js";
 import { chart } from "./chart.js";
 import { settingInputs } from "./conditions.js";
 import { card, errorLine, field, figure, fill, h, objectiveChoice, select } from "./dom.js";
 import * as format from "./format.js";
 import {
+  EFFECTS,
   effectOf,
+  FIT,
   fitOf,
   importanceOf,
   insightInto,
+  likenessLine,
   ranked,
   surfaceOf,
   verdictOn,
 } from "./model-plots.js";
+import { withUnit } from "./wording.js";
 
 const MOST_EFFECTS = 12;
 const TOO_EARLY = "After a few results, this shows what matters and whether to go on.";
@@ -42,18 +46,15 @@ export function insight(view) {
   const [across, up] = [0, 1].map(() => select(choices, { onchange: choose }));
   const parts = {
     importance: figure("What matters", importance.element),
-    fit: figure("Each trial, as predicted without it", fit.element),
-    effects: figure(
-      "Each parameter's effect through the best setting (ringed), ± two standard errors",
-      effectGrid,
-    ),
+    fit: figure(FIT, fit.element),
+    effects: figure(EFFECTS, effectGrid),
     surface: figure(
-      "Two parameters together, with the others at their best",
+      "The estimate over two parameters, with the others at their best",
       surface.element,
       h("div.row.fields", {}, field("Surface across", across), field("Surface up", up)),
     ),
   };
-  const objective = objectiveChoice("Insight into", view.session, () => (drawn = null));
+  const objective = objectiveChoice("Insight into", view.session, () => again());
   const seen = () => format.seenAs(view.session, [], objective.index())[0];
   const about = () =>
     new URLSearchParams({
@@ -64,10 +65,10 @@ export function insight(view) {
     parameters.filter((one) => one.context),
     "Best for",
     "as in the last trial",
-    () => (drawn = null),
+    () => again(),
   );
-  const [recommended, error] = [h("div.stack"), errorLine()];
-  let [shown, drawn, hasChosen] = [null, null, false];
+  const [recommended, likenesses, error] = [h("div.stack"), h("div.stack"), errorLine()];
+  let [shown, hasChosen] = [null, false];
 
   function choose({ target }) {
     const other = target === across ? up : across;
@@ -85,7 +86,7 @@ export function insight(view) {
         reply,
         pair.map((index) => parameters[index]),
         shown.best.parameters,
-        seen().direction === "maximize",
+        seen(),
       ),
     );
   }
@@ -102,11 +103,12 @@ export function insight(view) {
           h(
             "p",
             {},
-            `Under this condition, expect ${format.toError(reply.best.mean, reply.best.standard_error)} at:`,
+            `Under this condition, the estimate is ${withUnit(format.estimated(reply.best), format.objective(session).unit)}, at:`,
           ),
           format.setting(session, reply.best),
         ],
     );
+    fill(likenesses, reply?.related?.map(likenessLine));
     parts.fit.hidden = !reply;
     parts.importance.hidden = parts.effects.hidden = !isReliable;
     parts.surface.hidden = !isReliable || choices.length < 2;
@@ -122,32 +124,19 @@ export function insight(view) {
       order.map((parameter) => effects.get(parameter).element),
     );
     for (const parameter of order)
-      await effects.get(parameter).draw(() => effectOf(parameter, reply, label));
+      await effects.get(parameter).draw(() => effectOf(session, parameter, reply));
     if (parts.surface.hidden || order.length < 2) return;
     if (!hasChosen)
       [across.value, up.value] = order.map((parameter) => parameters.indexOf(parameter));
     await drawSurface();
   }
 
-  draw();
-  keepUpdated(async () => {
-    const { revision } = view.pending;
-    if (revision === drawn) return;
-    const query = `${about()}`;
-    error.textContent = "";
-    shown = await insightInto(view.path, view.session, query).catch((cause) => {
-      if (cause.code !== "invalid_fixed") throw cause;
-      error.textContent = cause.message;
-    });
-    await draw();
-    if (query === `${about()}`) drawn = revision;
-  }, view.signal);
-
-  return card(
+  const element = card(
     "What the trials say",
     objective.element,
     advice,
     verdict,
+    likenesses,
     condition.element,
     error,
     recommended,
@@ -155,4 +144,14 @@ export function insight(view) {
     parts.effects,
     parts.surface,
   );
+  draw();
+  const again = view.follow(element, async () => {
+    error.textContent = "";
+    shown = await insightInto(view.path, view.session, about()).catch((cause) => {
+      if (cause.code !== "invalid_fixed") throw cause;
+      error.textContent = cause.message;
+    });
+    await draw();
+  });
+  return element;
 }

@@ -11,6 +11,23 @@ export function itemsOf(text, areNumbers) {
   return (separator ? text.split(separator) : [text]).map((item) => item.trim()).filter(Boolean);
 }
 
+// One item alone gets a separator too, or a comma within it would part it.
+export const textOf = (items) =>
+  items.join("; ") + (items.length === 1 && String(items[0]).includes(",") ? ";" : "");
+
+export const descriptorTable = ({ choices, descriptors }) =>
+  descriptors
+    ? [
+        ["label", ...Object.keys(descriptors)],
+        ...choices.map((label, index) => [
+          label,
+          ...Object.values(descriptors).map((numbers) => numbers[index]),
+        ]),
+      ]
+        .map((cells) => cells.join("\t"))
+        .join("\n")
+    : "";
+
 function rowsOf(text) {
   const lines = text.split(/\r?\n/).filter((line) => line.trim());
   const mark = ["\t", ";", ","].find((one) => lines[0].includes(one)) ?? "\t";
@@ -25,7 +42,7 @@ function rowsOf(text) {
 // A table with a row of names, and then a row for each label.
 export function describedChoices(name, text, typedChoices) {
   const refuse = (fault) => {
-    throw new Refusal({ detail: `The descriptors of ${name} ${fault}.` });
+    throw new Refusal({ detail: `The descriptors of '${name}' ${fault}.` });
   };
   const [[, ...names], ...rows] = rowsOf(text);
   if (!names.length || !rows.length)

@@ -1,30 +1,50 @@
 // Chooses the page from the address, and asks for a token if the server wants one.
 
-import { get, Refusal, token } from "./api.js";
-import { createPage } from "./create.js";
+import { get, Refusal, token, wake } from "./api.js";
+import { changePage, createPage, likePage } from "./create.js";
 import { card, field, fill, h } from "./dom.js";
 import { listPage } from "./list.js";
 import { reportPage } from "./report.js";
-import { sessionPage } from "./session.js";
+import { sessionPage, TABS } from "./session.js";
 import { trashPage } from "./trash.js";
+import { plainly } from "./wording.js";
 
+const PAGES = { report: reportPage, change: changePage, like: likePage };
 const main = document.querySelector("main");
 let leaving = new AbortController();
 
+// The session whose page is open. Going to another of its tabs keeps what is typed.
+let open = null;
+
+async function pageAt([kind, id, part], signal) {
+  if (kind === "new") return createPage();
+  if (kind === "trash") return trashPage(signal);
+  if (!id) return listPage(signal);
+  if (Object.hasOwn(PAGES, part)) return PAGES[part](id, signal);
+  const page = await sessionPage(id, signal);
+  if (!signal.aborted) open = { id, show: page.show };
+  page.show(Object.hasOwn(TABS, part) ? part : undefined);
+  return page.elements;
+}
+
+const address = () => location.hash.split("/").slice(1);
+
+function navigate() {
+  const [, id, part] = address();
+  if (open && open.id === id && (!part || Object.hasOwn(TABS, part))) open.show(part || undefined);
+  else show().then(() => scrollTo(0, 0));
+}
+
 async function show() {
   leaving.abort();
-  leaving = new AbortController();
-  const { signal } = leaving;
-  const [, kind, id, part] = location.hash.split("/");
+  [leaving, open] = [new AbortController(), null];
+  const [{ signal }, [, id, part]] = [leaving, address()];
   let page;
   try {
     const { read_only } = await get("access");
     document.body.classList.toggle("read-only", read_only);
     document.getElementById("read-only").hidden = !read_only;
-    if (kind === "new") page = createPage();
-    else if (kind === "trash") page = trashPage(signal);
-    else if (part === "report") page = await reportPage(id, signal);
-    else page = id ? await sessionPage(id, signal) : listPage(signal);
+    page = await pageAt(address(), signal);
   } catch (error) {
     page = error.status === 401 ? tokenPage() : troublePage(error);
   }
@@ -33,6 +53,7 @@ async function show() {
   document.getElementById("sign-out").hidden = !token.get();
   document.body.classList.toggle("light", part === "report");
   fill(main, page);
+  wake("views");
   (main.querySelector("[autofocus]") ?? main).focus({ preventScroll: true });
 }
 
@@ -63,7 +84,9 @@ const troublePage = (error) =>
     h(
       "p.error",
       {},
-      error instanceof Refusal ? error.message : "No answer from the server. Reload to try again.",
+      error instanceof Refusal
+        ? plainly(error.message)
+        : "No answer from the server. Reload to try again.",
     ),
     h("a", { href: "#/" }, "All sessions"),
   );
@@ -75,6 +98,6 @@ document.getElementById("sign-out").onclick = () => {
 // Charts are drawn for paper before the print styles apply, so they need its layout already.
 addEventListener("beforeprint", () => document.body.classList.add("paper"));
 addEventListener("afterprint", () => document.body.classList.remove("paper"));
-addEventListener("hashchange", show);
-addEventListener("refused", show);
+addEventListener("hashchange", navigate);
+addEventListener("outdated", show);
 show();

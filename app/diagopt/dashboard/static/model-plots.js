@@ -1,11 +1,15 @@
 // What the model has learnt, as traces and layouts. The session's page and the report share them.
 
 import { get } from "./api.js";
-import { parameterAxis, place, valueScale } from "./axes.js";
+import { limitLines, parameterAxis, place, valueScale } from "./axes.js";
 import { axis, colour, plain } from "./chart.js";
+import { h } from "./dom.js";
 import * as format from "./format.js";
 import { points } from "./plots.js";
 
+export const FIT = "A check of the model: each trial, predicted from the others";
+export const EFFECTS =
+  "The estimate as one parameter changes from the best setting (ringed), ± two standard errors";
 const MOST_BARS = 12;
 const bars = (list) => ({
   array: list.map((at) => 2 * at.standard_error),
@@ -60,8 +64,8 @@ export function importanceOf(session, insight) {
 }
 
 // All effects share one scale, so that a flat one looks flat.
-export function effectOf(parameter, { effects, best: { parameters: through }, fit }, label) {
-  const along = effects[parameter.name];
+export function effectOf(session, parameter, { effects, best: { parameters: through }, fit }) {
+  const [along, label] = [effects[parameter.name], format.valueLabel(session)];
   const ends = Object.values(effects)
     .flat()
     .flatMap(({ mean, standard_error }) => [mean - 2 * standard_error, mean + 2 * standard_error]);
@@ -98,11 +102,12 @@ export function effectOf(parameter, { effects, best: { parameters: through }, fi
   ];
   const [settings, values] = [
     parameterAxis(parameter),
-    axis(label, {
+    axis(`estimated ${label}`, {
       range: padded(isShare ? ends.map((at) => Math.min(Math.max(at, 0), 100)) : ends),
     }),
   ];
-  const layout = { showlegend: false, margin: { t: 10, r: 10, b: 40, l: 50 } };
+  const shapes = limitLines(session, format.objective(session), parameter.choices ? "x" : "y");
+  const layout = { showlegend: false, margin: { t: 28, r: 10, b: 40, l: 50 }, shapes };
   if (!parameter.choices) return [traces, { ...layout, xaxis: settings, yaxis: values }];
   // Labels read best from the side.
   const turned = traces.map(({ x, y, error_y, ...rest }) => ({
@@ -150,13 +155,15 @@ export function fitOf({ fit: { trials } }, label) {
     ],
     {
       xaxis: axis(`measured ${label}`),
-      yaxis: axis("predicted", { range: padded([...ends, ...trials.map((trial) => trial.mean)]) }),
+      yaxis: axis(`predicted ${label}`, {
+        range: padded([...ends, ...trials.map((trial) => trial.mean)]),
+      }),
       showlegend: false,
     },
   ];
 }
 
-export function surfaceOf(surface, [across, up], through, isMaximizing) {
+export function surfaceOf(surface, [across, up], through, session) {
   const [x, y] = [
     surface.across.map((at) => place(across, at)),
     surface.up.map((at) => place(up, at)),
@@ -169,10 +176,14 @@ export function surfaceOf(surface, [across, up], through, isMaximizing) {
         y,
         z: surface.means,
         colorscale: "Viridis",
-        reversescale: !isMaximizing,
+        reversescale: session.direction !== "maximize",
         hoverongaps: false,
         hoverinfo: "x+y+z",
-        colorbar: { thickness: 10, outlinewidth: 0 },
+        colorbar: {
+          thickness: 10,
+          outlinewidth: 0,
+          title: { text: plain(format.valueLabel(session)), side: "right" },
+        },
       },
       {
         mode: "markers",
@@ -197,9 +208,28 @@ export const verdictOn = ({ fit }) =>
     ? `The model predicts ${Math.round(100 * fit.explained)}% of the variation in trials that it hasn't seen.`
     : "Until the model predicts better, it draws no curves: they would mislead.";
 
+export function likenessLine({ id, likeness, results }) {
+  const verdict =
+    likeness > 0.5
+      ? "behaves much like this one"
+      : likeness > 0.2
+        ? "is somewhat like this one"
+        : likeness < -0.2
+          ? "behaves the opposite way"
+          : "shows no likeness so far";
+  return h(
+    "p",
+    {},
+    `The session ${id} ${verdict} (likeness ${likeness.toFixed(2)}, from ${format.counted(results, "result")}).`,
+  );
+}
+
+export const hasModel = ({ counts, parameters }) =>
+  counts.completed >= 3 && parameters.some(format.varies);
+
 // Null while there are too few values.
 export async function insightInto(path, session, query = "") {
-  if (session.counts.completed < 3 || !session.parameters.some(format.varies)) return null;
+  if (!hasModel(session)) return null;
   return get(`${path}/insight?${query}`).catch((cause) =>
     cause.code === "no_values_yet" ? null : Promise.reject(cause),
   );

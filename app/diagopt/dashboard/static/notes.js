@@ -37,5 +37,5 @@ export function notes(view) {
     h("button", {}, "Add note"),
   );
   const update = () => redraw(list, view.notes.length, () => view.notes.toReversed().map(noteLine));
-  return { element: card("Notes", form, error, list), update };
+  return { element: card("Notes", form, error, list), update, hasDraft: () => Boolean(text.value) };
 }

@@ -6,9 +6,14 @@ import { sifter } from "./sifting.js";
 
 const [PAGE, SIFTED_PAGE] = [100, 2000];
 
-export function pager(path, signal, { columns, empty }) {
+export function pager(path, signal, { columns, empty, isSearchedByServer }) {
   const [content, cursors] = [h("div.stack"), [null]];
-  const sifting = sifter("Search sessions", columns, () => turn(() => cursors.splice(1))());
+  const sifting = sifter(
+    "Search sessions",
+    columns,
+    () => turn(() => cursors.splice(1))(),
+    isSearchedByServer ? null : undefined,
+  );
   const listing = h(
     "section.card",
     { hidden: true },
@@ -26,10 +31,11 @@ export function pager(path, signal, { columns, empty }) {
     const query = new URLSearchParams({
       limit: sifting.isActive() ? SIFTED_PAGE : PAGE,
       after: cursors.at(-1) ?? "",
+      ...(isSearchedByServer && { search: sifting.words().slice(0, 200) }),
     });
     const [own, page] = [++latest, await get(`${path}?${query}`)];
     if (own !== latest) return;
-    listing.hidden = !page.sessions.length && cursors.length === 1;
+    listing.hidden = !page.sessions.length && cursors.length === 1 && !sifting.words();
     nothing.hidden = !listing.hidden;
     redraw(content, { ...page, state: sifting.state() }, draw);
   }

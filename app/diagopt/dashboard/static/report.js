@@ -5,10 +5,21 @@ import { chart } from "./chart.js";
 import { button, figure, h, table } from "./dom.js";
 import * as format from "./format.js";
 import { frontOf, frontTable, parallelsOf } from "./front.js";
-import { effectOf, fitOf, importanceOf, insightInto, ranked, verdictOn } from "./model-plots.js";
+import {
+  EFFECTS,
+  effectOf,
+  FIT,
+  fitOf,
+  importanceOf,
+  insightInto,
+  likenessLine,
+  ranked,
+  verdictOn,
+} from "./model-plots.js";
 import { allNotes, noteLine } from "./notes.js";
 import { courseOf, courseTitle, remarksOn } from "./plots.js";
-import { drawBest, facts } from "./summary.js";
+import { amendments, choices, ranges, rules } from "./setup.js";
+import { drawBest } from "./summary.js";
 import { crossingLines, knobsOf, pathOf, readingsOf } from "./timelines.js";
 
 const [MOST_EFFECTS, MOST_TRIALS, MOST_COLUMNS, MOST_NOTES, MOST_PATHS] = [6, 8, 8, 10, 12];
@@ -17,13 +28,15 @@ export async function reportPage(id, signal) {
   const path = `sessions/${id}`;
   const session = await get(path);
   const isSeveral = format.hasSeveral(session);
-  const [history, notes, insight, front] = await Promise.all([
+  const aims = (session.objectives ?? [null]).map((_, index) => index);
+  const [history, notes, front] = await Promise.all([
     get(`${path}/history`),
     allNotes(path),
-    insightInto(path, session),
     isSeveral && get(`${path}/front`),
   ]);
-  const [drawings, label] = [[], format.valueLabel(session)];
+  const [drawings, insights] = [[], []];
+  for (const one of session.objectives ?? [format.objective(session)])
+    insights.push(await insightInto(path, session, new URLSearchParams({ objective: one.name })));
 
   function plot(description, build) {
     const { element, draw } = chart(description, signal, { isEager: true });
@@ -33,7 +46,52 @@ export async function reportPage(id, signal) {
 
   const titled = (title, build) => figure(title, plot(title, build));
   const knobs = knobsOf(session);
-  const isReliable = insight?.fit.reliable;
+  const hasResults = history.trials.length > 0;
+
+  function aboutObjective(index) {
+    const [[seen, trials], insight] = [
+      format.seenAs(session, history.trials, index),
+      insights[index],
+    ];
+    const [label, isReliable] = [format.valueLabel(seen), insight?.fit.reliable];
+    return h(
+      "section.stack",
+      {},
+      isSeveral && h("h2", {}, label),
+      insight &&
+        h("div", {}, h("p.advice", {}, insight.advice.text), h("p.faint", {}, verdictOn(insight))),
+      insight?.related?.map(likenessLine),
+      figure(
+        courseTitle(seen),
+        plot(courseTitle(seen), () => courseOf(seen, trials)),
+        h("p.faint", {}, remarksOn({ ...history, trials })),
+      ),
+      insight &&
+        h(
+          "div.columns",
+          {},
+          isReliable &&
+            titled(`What matters for ${format.objective(seen).name}`, () =>
+              importanceOf(seen, insight),
+            ),
+          titled(FIT, () => fitOf(insight, label)),
+        ),
+      isReliable &&
+        figure(
+          EFFECTS,
+          h(
+            "div.columns.three",
+            {},
+            ranked(seen, insight)
+              .slice(0, MOST_EFFECTS)
+              .map((parameter) =>
+                plot(`The effect of ${parameter.name}`, () => effectOf(seen, parameter, insight)),
+              ),
+          ),
+        ),
+    );
+  }
+
   const printing = button("Print", () => print(), { className: "primary push", disabled: true });
   const page = h(
     "article.report.stack",
@@ -42,10 +100,11 @@ export async function reportPage(id, signal) {
     h(
       "div",
       {},
-      h("h1", {}, session.id),
+      h("h1", {}, session.title ?? session.id),
       h(
         "p.faint",
         {},
+        session.title && `Session ${session.id}. `,
         `${format.results(session.counts)}, from ${format.day(session.created_at)}. Report of ${format.day(Date.now())}.`,
       ),
     ),
@@ -53,20 +112,25 @@ export async function reportPage(id, signal) {
       "div.columns",
       {},
       h("div.stack", {}, h("h2", {}, "Best setting"), drawBest(session)),
-      h("div.stack", {}, h("h2", {}, "The campaign"), facts(session)),
+      h(
+        "div.stack",
+        {},
+        h("h2", {}, "The campaign"),
+        session.description && h("p.note", {}, session.description),
+        choices(session),
+        rules(session),
+      ),
     ),
-    insight &&
-      h("div", {}, h("p.advice", {}, insight.advice.text), h("p.faint", {}, verdictOn(insight))),
-    isSeveral
-      ? titled("The front", () =>
-          frontOf(session, front.trials, history.trials, session.objectives, session.best),
-        )
-      : figure(
-          courseTitle(session),
-          plot(courseTitle(session), () => courseOf(session, history.trials)),
-          h("p.faint", {}, remarksOn(history)),
-        ),
-    format.hasLimits(session) &&
+    front?.total > 0 &&
+      titled("The front: the best trade-offs", () =>
+        frontOf(session, front.trials, history.trials, session.objectives, session.best),
+      ),
+    front?.total > 0 &&
+      aims.length > 2 &&
+      titled("The front in all objectives", () => parallelsOf(session, front.trials, session.best)),
+    hasResults && aims.map(aboutObjective),
+    hasResults &&
+      format.hasLimits(session) &&
       figure(
         "Readings and their limits",
         crossingLines(session, history.trials),
@@ -76,7 +140,8 @@ export async function reportPage(id, signal) {
             plot(`${name} and its limits`, () => readingsOf(session, history.trials, name)),
           ),
       ),
-    session.drift &&
+    hasResults &&
+      session.drift &&
       figure(
         knobs.length > MOST_PATHS
           ? `Where the first ${MOST_PATHS} of ${knobs.length} parameters have been`
@@ -88,31 +153,6 @@ export async function reportPage(id, signal) {
             .slice(0, MOST_PATHS)
             .map((knob) =>
               plot(`The setting of ${knob.name}`, () => pathOf(session, history.trials, knob)),
-            ),
-        ),
-      ),
-    session.objectives?.length > 2 &&
-      titled("The front in all objectives", () => parallelsOf(session, front.trials, session.best)),
-    insight &&
-      h(
-        "div.columns",
-        {},
-        isReliable &&
-          titled(`What matters for ${format.objective(session).name}`, () =>
-            importanceOf(session, insight),
-          ),
-        titled("Each trial, as predicted without it", () => fitOf(insight, label)),
-      ),
-    isReliable &&
-      figure(
-        "Effects through the best setting (ringed), ± two standard errors",
-        h(
-          "div.columns.three",
-          {},
-          ranked(session, insight)
-            .slice(0, MOST_EFFECTS)
-            .map((parameter) =>
-              plot(`The effect of ${parameter.name}`, () => effectOf(parameter, insight, label)),
             ),
         ),
       ),
@@ -129,6 +169,14 @@ export async function reportPage(id, signal) {
           `The ${session.drift ? "latest" : "best"} readings`,
           chosenTrials(session, history.trials),
         ),
+    figure("What was searched", ranges(session)),
+    session.amendments.length > 0 &&
+      figure(
+        session.amendments.length > MOST_NOTES
+          ? `The last ${MOST_NOTES} changes to the campaign`
+          : "Changes to the campaign",
+        amendments(session.amendments.slice(-MOST_NOTES)),
+      ),
     notes.length > 0 &&
       figure(
         notes.length > MOST_NOTES ? `The last ${MOST_NOTES} of ${notes.length} notes` : "Notes",
@@ -149,7 +197,7 @@ function chosenTrials(session, trials) {
     session.objectives?.[0] ?? session,
     format.outcomeNames(session).slice(0, 2),
   ];
-  const counts = (trial) => trial.value !== null && format.isFeasible(session, trial);
+  const counts = (trial) => trial.value !== null && format.mayBeBest(session, trial);
   const rank = ({ id, value }) => (session.drift ? -id : format.loss(objective, value));
   const chosen = trials
     .filter(counts)
@@ -162,10 +210,7 @@ function chosenTrials(session, trials) {
       trial.id,
       format.short(trial.value),
       ...outcomes.map((name) => format.short(trial.outcomes?.[name])),
-      ...shown.map(
-        (parameter, index) =>
-          parameter.choices?.[trial.x[index]] ?? format.dial(parameter, trial.x[index]),
-      ),
+      ...shown.map((parameter) => format.dialled(parameter, format.named(session, trial))),
     ]),
   );
 }

@@ -1,87 +1,64 @@
-// A session's page. The summary is polled often; the plots follow at their own pace.
+// A session's page, in tabs. The summary is polled often, and the open tab follows at its own pace.
 
-import { download, get, keepUpdated, post, Refusal, remove } from "./api.js";
+import { download, get, keepUpdated, post, Refusal, wake } from "./api.js";
 import { batch } from "./batch.js";
 import { bench } from "./bench.js";
 import { conditions } from "./conditions.js";
-import { action, ask, button, card, errorLine, field, h, redraw, table } from "./dom.js";
+import { heading, nextStep } from "./controls.js";
+import { card, fill, h, redraw } from "./dom.js";
 import * as format from "./format.js";
 import { front } from "./front.js";
 import { insight } from "./insight.js";
 import { allNotes, notes } from "./notes.js";
+import { partition } from "./partition.js";
+import { pendingTable } from "./pending.js";
 import { plots } from "./plots.js";
+import { setup } from "./setup.js";
 import { drawBest, drawProgress } from "./summary.js";
 import { trialTable } from "./trials.js";
-import { upload } from "./upload.js";
+import { offerWaitingSheet } from "./upload.js";
+import { whatIf } from "./what-if.js";
 
-const GONE = {
+export const TABS = { run: "Run", results: "Results", understand: "Understand", setup: "Setup" };
+const NOTICES = {
   deleted:
     "This session has been deleted. What you typed is kept, and can be saved once it is restored from the trash.",
   replaced:
     "This session has been deleted, and another now has its name. Nothing more is saved from this page: note down what you typed, then reload to see the new session.",
+  amended:
+    "This campaign has just been changed. Save or clear what you are typing, and the page will show the change.",
 };
 
+// It returns the page's `elements`, and `show`, which opens a tab.
 export async function sessionPage(id, signal) {
-  const path = `sessions/${id}`;
-  const opened = await get(path);
-  const { key } = opened; // the page stays with this session, even if its id passes to another
-  const view = {
-    path,
-    signal,
-    refresh,
-    session: opened,
-    pending: null,
-    notes: [],
-    post: postWithKey,
-    postIfSame,
-    download: downloadIfSame,
-  };
-  view.conditions = conditions(view);
-  const [error, notice] = [errorLine(), h("p.error.notice", { role: "alert" })];
-  const [heading, best, progress, holders] = [
-    h("div.row"),
-    h("div.stack"),
-    h("div.stack"),
-    h("div"),
+  const view = viewOf(id, await get(`sessions/${id}`), signal, refresh);
+  const { path, session: opened } = view;
+  const [notice, tabs, panel] = [
+    h("p.error.notice", { role: "alert" }),
+    h("nav.tabs", { ariaLabel: "Parts of this session" }),
+    h("div.panel"),
   ];
+  const [best, progress] = [h("div.stack"), h("div.stack")];
+  const summary = h("div.grid.narrow", {}, card("Best setting", best), card("Progress", progress));
   const parts = {
+    heading: heading(view),
+    next: nextStep(view),
     bench: bench(view),
     batch: batch(view),
+    pending: pendingTable(view),
     notes: notes(view),
-    trials: trialTable(view),
+    setup: setup(view),
   };
-  const send = (route) => action(error, () => postIfSame(route).then(refresh));
   let [latest, underWay] = [0, null];
-
-  async function postWithKey(route, body) {
-    try {
-      return await post(`${path}/${route}`, { ...body, key });
-    } catch (cause) {
-      throw cause.code === "session_replaced"
-        ? new Refusal({ detail: "Not saved: another session now has this name." })
-        : cause;
-    }
-  }
-
-  // For the routes that take no key.
-  async function requireSame() {
-    if ((await get(path)).key !== key)
-      throw new Refusal({ detail: "Not done: another session now has this name." });
-  }
-
-  async function postIfSame(route, body) {
-    await requireSame();
-    return post(`${path}/${route}`, body);
-  }
-
-  async function downloadIfSame(route, name) {
-    await requireSame();
-    return download(`${path}/${route}`, name);
-  }
 
   function refresh() {
     underWay = loadAndDraw(++latest);
     return underWay;
+  }
+
+  function troubleWith(session) {
+    if (session?.key !== opened.key) return session ? "replaced" : "deleted";
+    return session.amendments.length > opened.amendments.length ? "amended" : "";
   }
 
   async function loadAndDraw(turn) {
@@ -96,118 +73,122 @@ export async function sessionPage(id, signal) {
       throw cause;
     });
     if (turn !== latest) return underWay; // a newer one, which the caller waits for instead
-    const news = session?.key === key ? "" : GONE[session ? "replaced" : "deleted"];
-    redraw(notice, news, () => news || null);
-    if (news) return;
-    const hasChanged =
-      pending.revision !== view.pending?.revision || written.length !== view.notes.length;
+    const trouble = troubleWith(session);
+    const isTyping =
+      document.querySelector("dialog[open]") || parts.bench.hasDraft() || parts.notes.hasDraft();
+    if (trouble === "amended" && !isTyping && !signal.aborted) dispatchEvent(new Event("outdated"));
+    else redraw(notice, trouble, () => NOTICES[trouble]);
+    if (trouble && view.pending) return;
+    if (!session) throw new Refusal({ detail: "This session has just been deleted." });
     Object.assign(view, { session, pending, notes: written });
-    redraw(heading, [session.status, session.stop_reason], drawHeading);
-    redraw(best, [session.best, session.optima], () => drawBest(session));
+    redraw(best, [session.best, session.optima, session.counts], () => drawBest(session));
     redraw(progress, session, drawProgress);
-    redraw(holders, pending.trials.slice(0, 50), drawHolders);
-    for (const part of [parts.bench, parts.batch, parts.notes]) part.update();
-    // Not awaited: a card ignores presses until its action ends, and by now it looks ready.
-    if (hasChanged) parts.trials.update().catch(() => {}); // the poll reports a lost connection
-  }
-
-  function raiseBudget() {
-    const input = h("input", {
-      value: 2 * view.session.max_trials,
-      required: true,
-      inputMode: "numeric",
-    });
-    ask("Carry on", field("Most trials", input), "Resume", () =>
-      postIfSame("resume", { max_trials: input.value }).then(refresh),
-    );
-  }
-
-  function moveToTrash() {
-    const { counts } = view.session;
-    ask(
-      `Delete ${id}?`,
-      [
-        h(
-          "p",
-          {},
-          `It moves to the trash with its ${format.results(counts)}, and can be restored from there.`,
-        ),
-        counts.pending > 0 &&
-          h("p.warning", {}, "Results for the points that are out will be refused meanwhile."),
-      ],
-      "Move to trash",
-      async () => {
-        await remove(`${path}?key=${key}`);
-        location.hash = "#/trash";
-      },
-    );
-  }
-
-  function drawHeading([status, reason]) {
-    const control = (text, onclick) =>
-      button(text, onclick, { id: "control", className: "writes" });
-    return [
-      h("h1", {}, view.session.id),
-      format.status(view.session),
-      h("span.push"),
-      status === "running" && control("Pause", send("pause")),
-      (status === "paused" || reason === "stopped") && control("Resume", send("resume")),
-      reason === "max_trials" && control("Carry on", raiseBudget),
-      status !== "finished" && button("Stop", send("stop"), { className: "writes" }),
-      view.session.strategy === "hybrid" &&
-        button("Add earlier data", () => upload(view, "Add earlier data"), { className: "writes" }),
-      h("a.button", { href: `#/sessions/${id}/report` }, "Report"),
-      button(
-        "Download CSV",
-        action(error, () => downloadIfSame(`trials.csv?decimal=${format.DECIMAL}`, `${id}.csv`)),
-      ),
-      button("Delete", moveToTrash, { className: "writes" }),
-    ];
-  }
-
-  function drawHolders(trials) {
-    const release = ({ id, worker }) =>
-      action(error, () => postWithKey(`trials/${id}/release`, { worker }).then(refresh));
-    if (!trials.length) return h("p.faint", {}, "No point is out.");
-    return table(
-      ["Trial", "Worker", "Since", "Lease ends", ""],
-      trials.map((trial) => [
-        trial.id,
-        trial.worker ?? "the next to ask",
-        format.time(trial.asked_at),
-        format.time(trial.lease_expires_at),
-        trial.worker &&
-          button("Release", release(trial), {
-            id: `release-${trial.id}`,
-            className: "quiet writes",
-          }),
-      ]),
-    );
+    for (const part of Object.values(parts)) part.update();
+    wake("views");
   }
 
   await refresh();
-  if (!view.pending) throw new Refusal({ detail: "This session has just been deleted." });
   keepUpdated(refresh, signal);
   const drawn = plots(view);
-  return [
-    notice,
-    heading,
-    error,
-    h(
-      "div.grid.narrow",
-      {},
-      card("Best setting", best),
-      card("Progress", progress),
-      parts.bench.element,
-    ),
-    view.conditions.element,
-    parts.batch.element,
-    format.hasSeveral(opened) && front(view),
-    drawn.course,
-    insight(view),
-    parts.trials.element,
-    parts.notes.element,
-    card("Points that are out", holders),
-    drawn.details,
-  ];
+  const contents = {
+    run: [
+      parts.next.element,
+      view.conditions.element,
+      h("div.beside", {}, parts.batch.element, parts.bench.element),
+      summary,
+      parts.pending.element,
+    ],
+    results: [
+      summary,
+      format.hasSeveral(opened) && front(view),
+      drawn.course,
+      trialTable(view),
+      parts.notes.element,
+    ],
+    understand: [insight(view), whatIf(view), drawn.slices, partition(view)],
+    setup: parts.setup.element,
+  };
+
+  function show(tab = firstTab(view)) {
+    const link = ([name, title]) =>
+      h(
+        "a",
+        {
+          id: `tab-${name}`,
+          href: `#/sessions/${id}/${name}`,
+          ariaCurrent: name === tab ? "page" : null,
+        },
+        title,
+      );
+    redraw(tabs, tab, () => Object.entries(TABS).map(link));
+    fill(panel, contents[tab]);
+    wake("views");
+  }
+
+  setTimeout(() => offerWaitingSheet(view));
+  return { elements: [notice, parts.heading.element, tabs, panel], show };
+}
+
+// Whoever has nothing to measure comes for the results.
+function firstTab({ session, pending, conditions }) {
+  const isRunByProgram =
+    format.told(session) > 0 && pending.trials.some(({ worker }) => conditions.isProgram(worker));
+  const isOver = session.status === "finished" && !session.counts.pending;
+  return isOver || isRunByProgram || document.body.matches(".read-only") ? "results" : "run";
+}
+
+// What the parts of the page share. It stays with this session, even if its id passes to another.
+function viewOf(id, session, signal, refresh) {
+  const [path, { key }] = [`sessions/${id}`, session];
+
+  // For the routes that take no key.
+  async function requireSame() {
+    if ((await get(path)).key !== key)
+      throw new Refusal({ detail: "Not done: another session now has this name." });
+  }
+
+  const view = {
+    path,
+    signal,
+    refresh,
+    session,
+    pending: null,
+    notes: [],
+    async post(route, body) {
+      try {
+        return await post(`${path}/${route}`, { ...body, key });
+      } catch (cause) {
+        throw cause.code === "session_replaced"
+          ? new Refusal({ detail: "Not saved: another session now has this name." })
+          : cause;
+      }
+    },
+    postIfSame: (route, body) => requireSame().then(() => post(`${path}/${route}`, body)),
+    download: (route, name) => requireSame().then(() => download(`${path}/${route}`, name)),
+    // Calls `draw` when the session has changed and the element is on the page. The function that
+    // it returns asks for another call.
+    follow(element, draw) {
+      let drawn = null;
+      const state = () => `${view.pending.revision} ${view.notes.length}`;
+      keepUpdated(
+        async () => {
+          while (element.isConnected && drawn !== state() && !signal.aborted) {
+            drawn = state();
+            await draw().catch((cause) => {
+              drawn = null;
+              throw cause;
+            });
+            if (drawn) return; // Otherwise the user chose something meanwhile.
+          }
+        },
+        signal,
+        "views",
+      );
+      return () => {
+        drawn = null;
+        wake("views");
+      };
+    },
+  };
+  return Object.assign(view, { conditions: conditions(view) });
 }

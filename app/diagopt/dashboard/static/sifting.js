@@ -6,6 +6,7 @@ const collator = new Intl.Collator(undefined, { numeric: true });
 const compare = (a, b) =>
   typeof a === "number" && typeof b === "number" ? a - b : collator.compare(a, b);
 
+// If `moreText` is null, the server has searched the entries already.
 export function sifter(label, columns, onchange, moreText = () => "") {
   const search = h("input", { type: "search", oninput: onchange });
   let [sortedBy, sign] = [null, 1];
@@ -19,9 +20,10 @@ export function sifter(label, columns, onchange, moreText = () => "") {
     const words = search.value.toLowerCase().split(/\s+/).filter(Boolean);
     const textOf = (entry) =>
       [...columns.map(({ key }) => key?.(entry) ?? ""), moreText(entry)].join("\n").toLowerCase();
-    const found = words.length
-      ? entries.filter((entry) => words.every((word) => textOf(entry).includes(word)))
-      : entries;
+    const found =
+      words.length && moreText
+        ? entries.filter((entry) => words.every((word) => textOf(entry).includes(word)))
+        : entries;
     if (sortedBy === null) return found;
     const { key } = columns[sortedBy];
     return found.toSorted(
@@ -51,6 +53,7 @@ export function sifter(label, columns, onchange, moreText = () => "") {
     sift,
     draw,
     reset,
+    words: () => search.value.trim(),
     state: () => [search.value, sortedBy, sign],
     isActive: () => Boolean(search.value.trim()) || sortedBy !== null,
   };

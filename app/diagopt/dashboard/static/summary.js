@@ -1,45 +1,41 @@
 // The best setting and the progress.
 
-import { h } from "./dom.js";
+import { facts, h } from "./dom.js";
 import * as format from "./format.js";
+import { withUnit } from "./wording.js";
+
+function whyNoBest(session) {
+  if (!session.counts.completed) return "Nothing is measured yet.";
+  const needs = [
+    format.hasLimits(session) && "is known to keep the limits",
+    format.hasSeveral(session) && "has a result for every objective",
+    (format.mayBeOutside(session) || !format.hasLimits(session)) && "fits the present setup",
+  ];
+  return `No trial ${needs.filter(Boolean).join(" and ")} yet.`;
+}
 
 export function drawBest(session) {
   const { best, optima } = session;
-  if (!best)
-    return h(
-      "p.faint",
-      {},
-      session.counts.completed
-        ? "No trial is known to keep the limits yet."
-        : "Nothing is measured yet.",
-    );
+  if (!best) return h("p.faint", {}, whyNoBest(session));
+  if (format.hasSeveral(session)) return drawCompromise(session, best);
   const others = optima.filter((optimum) => optimum.id !== best.id).slice(0, 3);
   const { name, unit } = format.objective(session);
   const outcomes = Object.entries(best.outcomes ?? {}).filter(
     ([other]) => !session.objectives || other !== name,
   );
-  if (format.hasSeveral(session)) {
-    const shown = session.objectives.map((one) => [
-      h("dt", {}, one.name),
-      h("dd", {}, `${format.outcome(best, one)} ${one.unit ?? ""}`.trim()),
-    ]);
-    return [
-      h("dl.large", {}, shown),
-      h("p.faint", {}, `The compromise, trial ${best.id}`),
-      format.setting(session, best),
-    ];
-  }
+  const amount = (number) => withUnit(format.short(number), unit);
+  const error = best.standard_error && withUnit(+best.standard_error.toPrecision(2), unit);
   return [
     h(
       "div",
       {},
-      h("p.figure", { title: best.value }, `${format.bestValue(best)} ${unit ?? ""}`.trim()),
+      h("p.figure", { title: best.value }, withUnit(format.bestValue(best), unit)),
       h(
         "p.faint",
         {},
-        session.objectives ? `${name}, in trial ${best.id}` : `Trial ${best.id}`,
-        best.standard_error !== undefined &&
-          `, estimated to ± ${+best.standard_error.toPrecision(2)}; told ${format.short(best.value)}`,
+        error
+          ? `An estimate of the true ${name}, ± ${error}. Trial ${best.id} measured ${amount(best.value)}.`
+          : `The ${name} measured in trial ${best.id}`,
       ),
     ),
     format.setting(session, best),
@@ -49,44 +45,43 @@ export function drawBest(session) {
       h(
         "p.faint",
         {},
-        "Other optima: ",
-        others.map((optimum) => `${format.short(optimum.value)} (trial ${optimum.id})`).join(", "),
+        "Other peaks: ",
+        others.map((optimum) => `${amount(optimum.value)} (trial ${optimum.id})`).join(", "),
       ),
   ];
 }
 
-export function facts(session) {
-  const { counts } = session;
-  const isLocal = session.scope === "local" || session.constraints.some((limit) => limit.safe);
-  const known = {
-    Goal: format.goal(session),
-    Strategy: session.strategy,
-    ...(isLocal && { Search: "stays near what works" }),
-    ...(session.drift && { Drift: "followed, so the best is that of now" }),
-    Failed: counts.failed,
-    Out: counts.pending,
-    ...(session.imported && { Imported: session.imported }),
-    ...(session.noise && {
-      Noise: session.noise_estimate
-        ? `about ${+session.noise_estimate.toPrecision(2)}`
-        : session.noise,
-    }),
-    ...(format.hardware(session).length && { Hardware: format.hardware(session).join("; ") }),
-    ...(format.possible(session).length && { Possible: format.possible(session).join("; ") }),
-    ...(session.tolerance && { Tolerance: session.tolerance }),
-    ...(session.constraints.length && {
-      Limits: session.constraints.map(format.limit).join("; "),
-    }),
-  };
-  return h(
-    "dl",
+const drawCompromise = (session, best) => [
+  h(
+    "dl.large",
     {},
-    Object.entries(known).map(([name, fact]) => [h("dt", {}, name), h("dd", {}, fact)]),
-  );
-}
-
-export const drawProgress = (session) => [
-  h("p.figure", {}, `${format.told(session)} of ${session.max_trials}`),
-  format.progress(session),
-  facts(session),
+    session.objectives.map((one) => [
+      h("dt", {}, one.name),
+      h("dd", {}, format.explainedOutcome(best, one)),
+    ]),
+  ),
+  h("p.faint", {}, `The best compromise, trial ${best.id}`),
+  format.setting(session, best),
 ];
+
+export function drawProgress(session) {
+  const { counts, noise_estimate } = session;
+  const { unit } = format.objective(session);
+  return [
+    h(
+      "p.figure",
+      {},
+      `${format.told(session)} of ${session.max_trials}`,
+      h("small", {}, " trials"),
+    ),
+    format.progress(session),
+    facts({
+      Goal: format.goal(session),
+      Pending: counts.pending,
+      Failed: counts.failed,
+      "Earlier results": session.imported,
+      "Scatter of repeats":
+        noise_estimate && `about ${withUnit(+noise_estimate.toPrecision(2), unit)}, estimated`,
+    }),
+  ];
+}

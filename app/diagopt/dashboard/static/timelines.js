@@ -5,6 +5,7 @@ import { parameterAxis } from "./axes.js";
 import { axis, chart, colour } from "./chart.js";
 import { card, field, h, select } from "./dom.js";
 import * as format from "./format.js";
+import { ends } from "./wording.js";
 
 const LATEST = 200; // a drifting session shows so many trials at first
 
@@ -31,14 +32,14 @@ export function readingsOf(session, trials, name) {
   const [limits, reading] = [limitsOn(session, name), (trial) => readingOf(session, trial, name)];
   const read = trials.filter((trial) => reading(trial) !== undefined);
   const crosses = (trial) => limits.some((limit) => isBeyond(limit, reading(trial)));
-  const ends = trials.length ? [trials[0].id - 0.5, trials.at(-1).id + 0.5] : [0, 1];
+  const span = trials.length ? [trials[0].id - 0.5, trials.at(-1).id + 0.5] : [0, 1];
   const lines = limits.flatMap(({ min, max, safe }) =>
     [min, max]
       .filter((at) => at !== undefined)
       .map((at) => ({
         name: `${safe ? "safe limit" : "limit"} ${at}`,
         mode: "lines",
-        x: ends,
+        x: span,
         y: [at, at],
         line: { color: colour(safe ? "bad" : "warm"), dash: "dash", width: 2 },
         hoverinfo: "skip",
@@ -86,7 +87,7 @@ export const crossingLines = (session, trials) =>
       return h(
         "p.warning",
         {},
-        `Trial ${last.id} crossed the safe limit ${format.constraint(limit)}: ${found}.`,
+        `Trial ${last.id} crossed a safe limit: ${found}, and must be ${ends(limit)}.`,
       );
     });
 

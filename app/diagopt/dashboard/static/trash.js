@@ -65,7 +65,7 @@ export function trashPage(signal) {
         cell: (session) => format.time(session.deleted_at),
       },
       {
-        title: "",
+        title: "Actions",
         cell: (session) => [
           control(
             "Restore",

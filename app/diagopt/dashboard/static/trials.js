@@ -4,12 +4,13 @@ import { get } from "./api.js";
 import { correct } from "./corrections.js";
 import { action, badge, button, card, errorLine, field, h, redraw } from "./dom.js";
 import * as format from "./format.js";
+import { ORIGINS } from "./plots.js";
 import { sifter } from "./sifting.js";
 
 const [PAGE, MOST_SIFTED] = [20, 10_000];
 
 export function trialTable(view) {
-  const [content, error] = [h("div.stack"), errorLine()];
+  const [content, news, error] = [h("div.stack"), h("p.faint", { role: "status" }), errorLine()];
   const total = () => Object.values(view.session.counts).reduce((sum, count) => sum + count);
   const notesOn = (trial) =>
     view.notes.filter((note) => note.trial === trial.id).map((note) => note.text);
@@ -22,16 +23,6 @@ export function trialTable(view) {
     ].join("; ");
   const columns = [
     { title: "Trial", key: (trial) => trial.id },
-    {
-      title: "",
-      cell: (trial) =>
-        trial.status !== "pending" &&
-        button("Correct", () => correct(view, trial), {
-          id: `correct-${trial.id}`,
-          className: "quiet writes",
-          ariaLabel: `Correct trial ${trial.id}`,
-        }),
-    },
     {
       title: view.session.objectives ? format.valueLabel(view.session) : "Value",
       key: (trial) => trial.value,
@@ -49,20 +40,56 @@ export function trialTable(view) {
       key: (trial) => trial.parameters[parameter.name],
       cell: (trial) => format.asReached(parameter, trial),
     })),
-    { title: "Origin", key: (trial) => (trial.imported ? "imported" : trial.origin) },
-    { title: "Worker", key: (trial) => trial.worker },
-    { title: "Told", key: (trial) => trial.told_at, cell: (trial) => format.time(trial.told_at) },
+    {
+      title: "Chosen as",
+      key: (trial) => (trial.imported ? "earlier data" : ORIGINS[trial.origin][0]),
+    },
+    {
+      title: "Measured",
+      key: (trial) => trial.told_at,
+      cell: (trial) => [
+        format.time(trial.told_at),
+        trial.told_at && trial.worker && h("small", {}, ` by ${trial.worker}`),
+      ],
+    },
     {
       title: "Notes",
       key: (trial) => remarks(trial) || null,
       cell: (trial) => h("span.clipped", { title: remarks(trial) }, remarks(trial)),
     },
+    { title: "Actions", cell: actions },
   ];
+
+  function actions(trial) {
+    const control = (verb, onclick) =>
+      button(verb, onclick, {
+        id: `${verb.toLowerCase()}-${trial.id}`,
+        className: "quiet writes",
+        ariaLabel: `${verb} trial ${trial.id}`,
+      });
+    const repeat = action(error, async () => {
+      news.textContent = "";
+      const { id } = await view.post(`trials/${trial.id}/repeat`);
+      news.textContent = `Trial ${id} will repeat trial ${trial.id}. It is proposed next.`;
+      await view.refresh();
+    });
+    const mayRepeat = !trial.outside && view.session.strategy === "hybrid";
+    return (
+      trial.status !== "pending" &&
+      h(
+        "span.together",
+        {},
+        control("Correct", () => correct(view, trial)),
+        mayRepeat && control("Repeat", repeat),
+      )
+    );
+  }
+
   const sifting = sifter(
     "Search trials",
     columns,
     () => turnTo(0)(),
-    (trial) => trial.status,
+    (trial) => `${trial.status} ${trial.worker ?? ""}`,
   );
   let [skipped, seen, latest, whole] = [0, 0, 0, null]; // `skipped` rows lie before the page
 
@@ -136,10 +163,15 @@ export function trialTable(view) {
     field("Go to trial", wanted),
     h("button", {}, "Go"),
   );
-  return {
-    element: card("Trials", h("div.row.fields.screen", {}, sifting.field, jump), content, error),
-    update,
-  };
+  const element = card(
+    "Trials",
+    h("div.row.fields.screen", {}, sifting.field, jump),
+    news,
+    error,
+    content,
+  );
+  view.follow(element, update);
+  return element;
 }
 
 const valueCell = (trial) => [
@@ -150,6 +182,7 @@ const valueCell = (trial) => [
   trial.readings &&
     h("span.faint", { title: trial.readings.join("; ") }, ` (mean of ${trial.readings.length})`),
   trial.feasible === false && h("span.error", {}, " beyond a limit"),
+  trial.outside && h("span.faint", {}, " outside the present setup"),
   trial.corrections.length > 0 &&
     h(
       "span.faint",

@@ -1,55 +1,101 @@
 // Sending a sheet: first what would become of each row, and then, if wanted, for real.
 
-import { Refusal } from "./api.js";
+import { post } from "./api.js";
 import { replacements, warningsWithOffers } from "./corrections.js";
-import { ask, field, h, select, table, warningLines } from "./dom.js";
+import { ask, field, fill, h, select, table, warningLines } from "./dom.js";
+import { tick } from "./form-fields.js";
 import * as format from "./format.js";
+import { plainly, series } from "./wording.js";
 
 const MOST_ROWS = 200;
 const FATES = {
   told: (row) => `The result of trial ${row.id}`,
   added: () => "Added as an earlier measurement",
   queued: () => "No result, so it will be tried first",
-  still_out: (row) => `Empty, so trial ${row.id} stays out`,
-  skipped: (row) => h("span.warning", {}, `Left out: ${inFormWords(row.reason)}`),
+  still_out: (row) => `Empty, so trial ${row.id} stays pending`,
+  skipped: (row) => h("span.warning", {}, `Left out: ${plainly(row.reason)}`),
 };
-// The service names its options as a program gives them.
-const OPTIONS = [
-  [/Add \?decimal=point or \?decimal=comma/, "Choose the decimal mark above"],
-  [
-    /, as in \?value=yield, or send \?value= with no name/,
-    ", under Column of the value; or tick the box",
-  ],
-  [/with \?sheet=/, "under Sheet"],
-  [/add \?by_id=true/, "tick “Match rows by id”"],
-  [/\?between=nearest keeps .*/, "tick “Keep settings between steps” to keep it"],
-  [
-    /create a session 'from' this one with .*/,
-    "create a session that reuses this one's data and whose repeats differ, and upload the file there",
-  ],
+const DECIMALS = [
+  ["", "As the file shows"],
+  ["point", "Point"],
+  ["comma", "Comma"],
 ];
-const inFormWords = (text) =>
-  OPTIONS.reduce((said, [option, words]) => said.replace(option, words), text);
 
-export function upload(view, title) {
-  const file = h("input", { type: "file", required: true, accept: ".csv,.tsv,.txt,.xlsx,.json" });
-  const [between, onlyGuesses, byId] = [0, 1, 2].map(() => h("input", { type: "checkbox" }));
+export const sheetInput = (properties) =>
+  h("input", { type: "file", required: true, accept: ".csv,.tsv,.txt,.xlsx,.json", ...properties });
+const copyOf = async (input) => new Blob([await input.files[0].arrayBuffer()]);
+
+// What a person can say where a file is ambiguous.
+export function readingHints() {
   const hints = {
-    value: [
-      "Column of the value",
-      h("input", { placeholder: format.objective(view.session).name }),
-    ],
-    decimal: [
-      "Decimal mark",
-      select([
-        ["", "As the file shows"],
-        ["point", "Point"],
-        ["comma", "Comma"],
-      ]),
-    ],
+    decimal: ["Decimal mark", select(DECIMALS)],
     sheet: ["Sheet", h("input", { placeholder: "the only one" })],
     encoding: ["Encoding", h("input", { placeholder: "UTF or Western" })],
   };
+  return {
+    element: h(
+      "div.row.fields",
+      {},
+      Object.values(hints).map(([label, input]) => field(label, input)),
+    ),
+    read: () =>
+      Object.fromEntries(
+        Object.entries(hints)
+          .map(([name, [, input]]) => [name, input.value])
+          .filter(([, text]) => text),
+      ),
+  };
+}
+
+// A choice among the file's columns for each of the `names`. It opens when a file is refused.
+function columnMatching(names, file, hints) {
+  const [content, chosen] = [h("div.row.fields"), new Map()];
+  const element = h(
+    "details",
+    { ontoggle: () => element.open && offer() },
+    h("summary", {}, "Match the columns"),
+    content,
+  );
+
+  async function offer() {
+    const query = new URLSearchParams({ ...hints.read(), decimal: "point" });
+    const { columns = [] } = file.files.length
+      ? await post(`sessions/propose?${query}`, await copyOf(file)).catch(() => ({}))
+      : {};
+    const options = [
+      ["", "The one with this name"],
+      ...columns.map(({ heading }) => [heading, heading]),
+    ];
+    const choice = (name) => {
+      const input = select(options, { onchange: () => chosen.set(name, input.value) });
+      if (!columns.some(({ heading }) => heading === chosen.get(name))) chosen.delete(name);
+      return field(`Column for ${name}`, Object.assign(input, { value: chosen.get(name) ?? "" }));
+    };
+    fill(
+      content,
+      columns.length ? names.map(choice) : h("p.faint", {}, "Choose a sheet with a row of names."),
+    );
+  }
+
+  file.addEventListener("change", () => element.open && offer());
+  return {
+    element,
+    read() {
+      const matched = [...chosen].filter(([, heading]) => heading);
+      return matched.length ? { columns: JSON.stringify(Object.fromEntries(matched)) } : {};
+    },
+    reopen(cause) {
+      element.open ||= /names every parameter|no column is/.test(cause.message);
+      throw cause;
+    },
+  };
+}
+
+export function upload(view, title) {
+  const [file, hints, { session }] = [sheetInput(), readingHints(), view];
+  const names = [...session.parameters.map(({ name }) => name), format.objective(session).name];
+  const matching = columnMatching([...names, ...format.outcomeNames(session)], file, hints);
+  const [between, onlyGuesses, byId] = [0, 1, 2].map(() => h("input", { type: "checkbox" }));
   const content = [
     h(
       "p.faint",
@@ -57,43 +103,120 @@ export function upload(view, title) {
       "A filled-in worklist, or any CSV or xlsx table with a column per parameter. You will see how it was read before anything is stored.",
     ),
     field("File", file),
-    h(
-      "div.row.fields",
-      {},
-      Object.values(hints).map(([label, input]) => field(label, input)),
-    ),
-    h("label.check", {}, between, "Keep settings between steps, at the nearest step"),
-    h("label.check", {}, onlyGuesses, "The rows have no results: they are settings to try"),
-    h(
-      "label.check",
-      {},
-      byId,
-      "Match rows by id: settings are left out, and the ids are this session's",
-    ),
+    hints.element,
+    tick("Keep settings between steps, at the nearest step", between),
+    tick("The rows have no results: they are settings to try", onlyGuesses),
+    tick("Match rows by id: settings are left out, and the ids are this session's", byId),
+    matching.element,
   ];
   ask(title, content, "Check the file", async () => {
-    const query = new URLSearchParams(
-      Object.entries(hints)
-        .map(([name, [, input]]) => [name, input.value])
-        .filter(([, text]) => text),
-    );
-    if (between.checked) query.set("between", "nearest");
-    if (onlyGuesses.checked) query.set("value", "");
-    if (byId.checked) query.set("by_id", "true");
-    const copy = new Blob([await file.files[0].arrayBuffer()]); // what is stored is what was shown
-    const plan = await view.postIfSame(`trials?${query}&dry_run=true`, copy).catch((cause) => {
-      if (cause instanceof Refusal) cause.message = inFormWords(cause.message);
-      throw cause;
-    });
-    preview(view, plan, () => view.postIfSame(`trials?${query}`, copy));
+    const options = {
+      ...hints.read(),
+      ...matching.read(),
+      ...(between.checked && { between: "nearest" }),
+      ...(onlyGuesses.checked && { value: "" }),
+      ...(byId.checked && { by_id: true }),
+    };
+    await check(view, { copy: await copyOf(file), options }).catch(matching.reopen);
   });
+}
+
+// What is stored is the `copy` that was shown, even if the file changes meanwhile.
+async function check(view, { copy, options }) {
+  const send = (more) =>
+    view.postIfSame(`trials?${new URLSearchParams({ ...options, ...more })}`, copy);
+  preview(view, await send({ dry_run: true }), send);
+}
+
+let waiting = null;
+
+// The form hands its sheet and its warnings to the new session's page.
+export function leaveSheetFor(key, sheet, warnings) {
+  waiting = { key, sheet, warnings: warnings?.filter(({ code }) => code !== "limit_dropped") };
+}
+
+export async function offerWaitingSheet(view) {
+  if (waiting?.key !== view.session.key) return;
+  const { sheet, warnings } = waiting;
+  waiting = null;
+  if (sheet)
+    await check(view, sheet).catch((cause) => {
+      const advice = "The session is created. Mend the sheet, and choose Add earlier data.";
+      ask(
+        "The sheet can't be read",
+        [h("p.error", {}, plainly(cause.message)), h("p", {}, advice)],
+        "Close",
+      );
+    });
+  if (warnings?.length) ask("The session is created", warningLines({ warnings }), "Close");
+}
+
+export function uploadCandidates(view) {
+  const [file, hints] = [sheetInput(), readingHints()];
+  const matching = columnMatching(view.session.candidate_list.parameters, file, hints);
+  ask(
+    "Add candidates",
+    [field("File", file), hints.element, matching.element],
+    "Check the file",
+    async () => {
+      const [query, copy] = [
+        new URLSearchParams({ ...hints.read(), ...matching.read() }),
+        await copyOf(file),
+      ];
+      const plan = await view
+        .postIfSame(`candidates?${query}&dry_run=true`, copy)
+        .catch(matching.reopen);
+      const content = [
+        h(
+          "p.advice",
+          {},
+          `${format.counted(plan.added, "new candidate")}, which makes ${plan.total}. Nothing is stored yet.`,
+        ),
+        ...warningLines(plan),
+        plan.skipped.length > 0 &&
+          table(
+            ["Row", "What becomes of it"],
+            plan.skipped.slice(0, MOST_ROWS).map((row) => [row.row, FATES.skipped(row)]),
+          ),
+      ];
+      const store = () => view.postIfSame(`candidates?${query}`, copy);
+      ask(
+        "How the file was read",
+        content,
+        plan.added ? "Store" : "Close",
+        plan.added ? store : undefined,
+      );
+    },
+  );
+}
+
+// A cell under a result's heading that is no number is kept as a remark, like an unknown column.
+function remarksOn(session, rows) {
+  const outcomes = format.outcomeNames(session);
+  const kept = rows.flatMap((row) =>
+    Object.entries(row.metadata ?? {}).map(([name, text]) => ({ row: row.row, name, text })),
+  );
+  const cells = kept.filter(({ name }) => outcomes.includes(name));
+  const columns = new Set(kept.map(({ name }) => name).filter((name) => !outcomes.includes(name)));
+  return [
+    ...cells
+      .slice(0, 10)
+      .map(({ row, name, text }) =>
+        h(
+          "p.warning",
+          {},
+          `In row ${row}, the ${name} “${text}” is no number. It is kept as a remark, and that one ${name} counts as not read.`,
+        ),
+      ),
+    columns.size > 0 &&
+      h("p.faint", {}, `Columns that are kept only as remarks: ${series([...columns])}.`),
+  ];
 }
 
 function preview(view, plan, send) {
   const { parameters } = view.session;
   const result = (row) => (row.failed ? "failed" : format.short(row.value));
   const outcomes = format.outcomeNames(view.session);
-  const remarks = [...new Set(plan.rows.flatMap((row) => Object.keys(row.metadata ?? {})))];
   const byRow = new Map(plan.rows.map((row) => [row.row, row]));
   const skipped = plan.skipped.map((skip) => byRow.get(skip.row) ?? { ...skip, action: "skipped" });
   const rows = [...skipped, ...plan.rows.filter((row) => row.action !== "skipped")];
@@ -101,8 +224,7 @@ function preview(view, plan, send) {
     h("p.advice", {}, `${tally(plan)} Nothing is stored yet.`),
     ...warningLines(plan),
     replacements(view, plan.rows),
-    remarks.length > 0 &&
-      h("p.faint", {}, `Kept only as remarks: ${remarks.slice(0, 20).join(", ")}.`),
+    remarksOn(view.session, plan.rows),
     table(
       [
         "Row",
@@ -146,10 +268,10 @@ function preview(view, plan, send) {
 
 function tally({ told, added, queued, still_out, skipped }) {
   const parts = [
-    told && `${format.counted(told, "result")} for points that were asked`,
+    told && `${format.counted(told, "result")} for pending trials`,
     added && format.counted(added, "earlier measurement"),
     queued && `${format.counted(queued, "setting")} to try first`,
-    still_out && `${format.counted(still_out, "point")} still out`,
+    still_out && `${format.counted(still_out, "trial")} still pending`,
     skipped.length && `${format.counted(skipped.length, "row")} left out`,
   ];
   return `${parts.filter(Boolean).join(", ") || "No rows"}.`;

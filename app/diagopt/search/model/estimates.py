@@ -52,7 +52,7 @@ def at_trials(found: Regression, readings: Array, posterior: Posterior | None = 
         shifts = unit * (posterior.means - found.sample.values)
         # A lone reading that is far better than all others may be true, or else a mistake.
         doubts = found.scaling.floor * found.scaling.size / 2 - readings / 2
-        return np.nan_to_num(np.array([readings + shifts, np.maximum(unit * errors, doubts)]))
+        return np.asarray(np.nan_to_num([readings + shifts, np.maximum(unit * errors, doubts)]))
 
 
 def surely_feasible(trials: Trials, surrogate: Surrogate) -> Rows:

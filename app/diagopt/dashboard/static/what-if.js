@@ -1,0 +1,189 @@
+// "What if": a setting to move about, the model's estimate there, and a way to try it.
+
+import { Refusal } from "./api.js";
+import {
+  action,
+  button,
+  card,
+  errorLine,
+  facts,
+  field,
+  fill,
+  h,
+  select,
+  warningLines,
+} from "./dom.js";
+import * as format from "./format.js";
+import { hasModel } from "./model-plots.js";
+import { balanced, isPresent } from "./settings.js";
+import { plainly, withUnit } from "./wording.js";
+
+const POSITIONS = 1000; // A slider over a range has so many steps.
+
+export function whatIf(view) {
+  const { parameters } = view.session;
+  const [estimate, news, error] = [
+    h("div.stack", { role: "status" }),
+    h("div.stack", { role: "status" }),
+    errorLine(),
+  ];
+  const controls = parameters.map((parameter) => control(parameter, (at) => move(parameter, at)));
+  let [setting, hasMoved, isAsking] = [null, false, false];
+  const present = () =>
+    Object.fromEntries(
+      parameters
+        .filter((one) => isPresent(view.session, one, setting))
+        .map(({ name }) => [name, setting[name]]),
+    );
+
+  function move(parameter, at) {
+    hasMoved = true;
+    fill(news);
+    return show(balanced(view.session, { ...setting, [parameter.name]: at }, parameter.name));
+  }
+
+  // One request at a time is enough, however fast a slider moves.
+  async function show(wanted) {
+    setting = wanted;
+    for (const [index, one] of parameters.entries())
+      controls[index].show(setting[one.name], isPresent(view.session, one, setting));
+    if (isAsking) return;
+    isAsking = true;
+    await action(error, async () => {
+      fill(
+        estimate,
+        drawEstimate(
+          view.session,
+          await view.post("predict", { trials: [{ parameters: present() }] }),
+        ),
+      );
+    })();
+    isAsking = false;
+    if (error.textContent) fill(estimate);
+    if (setting !== wanted) await show(setting);
+  }
+
+  function toBest() {
+    hasMoved = false;
+    const first = parameters.map((one) => [one.name, (one.choices ?? one.values)?.[0] ?? one.low]);
+    return show({ ...Object.fromEntries(first), ...view.session.best?.parameters });
+  }
+
+  const refusal = errorLine();
+  const queue = action(refusal, async () => {
+    fill(news);
+    const reply = await view.postIfSame("trials?exact=true", {
+      trials: [{ parameters: present() }],
+    });
+    if (reply.skipped.length)
+      throw new Refusal({ detail: `Not queued: ${plainly(reply.skipped[0].reason)}.` });
+    const said = reply.queued
+      ? "It is queued, and will be proposed next."
+      : "It is pending already.";
+    fill(news, h("p.faint", {}, said), warningLines(reply));
+    await view.refresh();
+  });
+  const element = card(
+    "What if",
+    h(
+      "div.grid",
+      {},
+      h(
+        "div.stack",
+        {},
+        controls.filter((_, index) => format.varies(parameters[index])).map((one) => one.element),
+      ),
+      h(
+        "div.stack.top",
+        {},
+        estimate,
+        error,
+        h(
+          "div.row",
+          {},
+          view.session.strategy === "hybrid" &&
+            button("Queue this setting", queue, { className: "primary writes" }),
+          button("Back to the best", toBest),
+        ),
+        refusal,
+        news,
+      ),
+    ),
+  );
+  element.hidden = true;
+  view.follow(element, async () => {
+    element.hidden = !hasModel(view.session);
+    if (!element.hidden) await (hasMoved ? show(setting) : toBest());
+  });
+  return element;
+}
+
+function drawEstimate(session, { predictions: [own], reliable }) {
+  const found = { [format.objective(session).name]: own, ...own.outcomes };
+  const rows = Object.entries(found).map(([name, estimate]) => [
+    `Estimated ${name}`,
+    withUnit(
+      format.estimated(estimate),
+      session.objectives?.find((one) => one.name === name)?.unit,
+    ),
+  ]);
+  return [
+    Object.assign(facts(Object.fromEntries(rows)), { className: "large" }),
+    reliable
+      ? h("p.faint", {}, "The ± is one standard error. The true value is usually within two.")
+      : h("p.warning", {}, "The model can't be trusted yet, so take this as a rough guess."),
+  ];
+}
+
+function control(parameter, onmove) {
+  const { choices, values, low, high, log } = parameter;
+  const [label, options] = [format.label(parameter), choices ?? values];
+  const step = parameter.step ?? (parameter.integer ? 1 : 0);
+  const [scaled, unscaled] = log ? [Math.log, Math.exp] : [Number, Number];
+
+  function settingAt(position) {
+    const share = position / POSITIONS;
+    const at = Math.min(
+      Math.max(unscaled(scaled(low) * (1 - share) + scaled(high) * share), low),
+      high,
+    );
+    if (!step) return +format.dial(parameter, at);
+    const level = Math.min(Math.round((at - low) / step), Math.floor((high - low) / step + 1e-9));
+    return +(low + level * step).toPrecision(12);
+  }
+
+  const typed = options
+    ? select(
+        options.map((one, index) => [index, one]),
+        { onchange: () => onmove(options[typed.value]) },
+      )
+    : h("input", { autocomplete: "off", onchange: () => onmove(asNumber(typed.value)) });
+  // With few levels, each press of an arrow key must reach the next.
+  const levels = step && !log ? Math.floor((high - low) / step + 1e-9) : Infinity;
+  const slider =
+    !options &&
+    h("input", {
+      type: "range",
+      max: POSITIONS,
+      step: levels < POSITIONS ? Math.floor((1e6 * POSITIONS) / levels) / 1e6 : 1,
+      ariaLabel: `Slider for ${label}`,
+      oninput: () => onmove(settingAt(+slider.value)),
+    });
+  const element = h("div.dial", {}, field(label, typed), slider);
+  return {
+    element,
+    show(at, isShown) {
+      element.hidden = !isShown;
+      if (options) typed.value = options.indexOf(at);
+      else if (typeof at === "number") {
+        typed.value = format.dial(parameter, at);
+        slider.value = (POSITIONS * (scaled(at) - scaled(low))) / (scaled(high) - scaled(low));
+        slider.ariaValueText = typed.value;
+      }
+    },
+  };
+}
+
+// Any other text goes to the service, which reads it or says why not.
+const asNumber = (text) =>
+  /^\s*-?\d+([.,]\d{1,2}|\.\d+)?\s*$/.test(text) ? +text.replace(",", ".") : text;
