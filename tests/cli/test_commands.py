@@ -7,7 +7,9 @@ import sys
 
 import httpx
 import pytest
+import typer.main
 
+from diagopt.cli import cli
 from diagopt.program import Program, ProgramError
 from tests.harness import DIAGOPT, Remote, wait_for
 
@@ -193,3 +195,8 @@ serve(settings, lambda url: weakref.finalize(set(), signal.raise_signal, signal.
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60)
     assert done.returncode == 0
     assert "Exception ignored" in done.stderr
+
+
+def test_every_argument_and_option_has_its_help():
+    for name, command in typer.main.get_command(cli).commands.items():
+        assert [one.name for one in command.params if not one.help] == [], name

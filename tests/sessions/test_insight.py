@@ -1,5 +1,7 @@
 """Predictions, insight, notes, and a named objective."""
 
+import math
+import random
 import sqlite3
 from contextlib import closing
 
@@ -129,3 +131,20 @@ def test_one_objective_names_the_value(create, http):
         assert other.get()["direction"] == "maximize"
     clash = {"bounds": [[0, 1]], "objectives": objectives, "direction": "minimize"}
     assert_problem(http.post("/sessions", json=clash), 422, "the objective's is maximize")
+
+
+@pytest.mark.parametrize("wrong", [None, 2.5, -200, 250])
+def test_the_best_and_its_prediction_agree_also_after_a_wrong_result(create, wrong):
+    session, generator = (
+        create(bounds=[[0, 1]] * 2, direction="maximize", noise=0.3),
+        random.Random(1),
+    )
+    for number in range(1, 31):
+        (trial,) = session.ask()["trials"]
+        value = 25 - 30 * math.dist(trial["x"], [0.3, 0.6]) ** 2 + generator.gauss(0, 0.3)
+        session.tell(id=number, value=wrong if wrong and number == 12 else value)
+    best = session.get()["best"]
+    (predicted,) = ok(session.post("predict", trials=[{"x": best["x"]}]))["predictions"]
+    errors = best["standard_error"], predicted["standard_error"]
+    assert abs(best["estimate"] - predicted["mean"]) < 2.5 * math.hypot(*errors)
+    assert errors[1] < 4 * errors[0]

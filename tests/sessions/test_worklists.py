@@ -206,3 +206,12 @@ def test_the_client_has_all_of_it(server, tmp_path):
         assert session.insight()["importance"] == {"x1": 1}
         session.note("The lamp flickered.", 3)
         assert [note["trial"] for note in session.notes()] == [3]
+
+
+def test_a_workbook_prints_one_page_wide(create):
+    session = create(bounds=[[0, 1]] * 7)
+    session.ask(count=8)
+    content = session.http.get(f"{session.path}/worklist.xlsx").content
+    sheet = openpyxl.load_workbook(io.BytesIO(content)).active
+    assert sheet.sheet_properties.pageSetUpPr.fitToPage
+    assert (sheet.page_setup.fitToWidth or 1, sheet.page_setup.fitToHeight) == (1, 0)

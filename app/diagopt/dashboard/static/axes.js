@@ -40,7 +40,8 @@ export function limitLines(session, { name, unit, worst, match }, along) {
       line: { color: colour("warm"), dash: "dash", width: 1.5 },
       label: {
         text: plain(withUnit(`${words} ${at}`, unit)),
-        textposition: "start",
+        textposition: "middle",
+        yanchor: "top",
         font: { size: 11, color: colour("warm") },
       },
     }));

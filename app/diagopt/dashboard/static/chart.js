@@ -17,7 +17,7 @@ export const plain = (text) =>
   String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
 export const axis = (title, options) => ({
-  title: { text: plain(title) },
+  title: { text: plain(title), font: { size: 12 } },
   gridcolor: colour("line"),
   zeroline: false,
   automargin: true,

@@ -93,13 +93,16 @@ export function table(header, rows) {
   return element;
 }
 
-// A table that is too wide becomes a list in which each cell has its heading.
+// A table that is too wide gets smaller type, or else becomes a list with a heading on each cell.
 function fit(element) {
-  element.classList.remove("stacked");
-  if (element.scrollWidth <= element.clientWidth + 1) return;
+  const fits = () => element.scrollWidth <= element.clientWidth + 1;
+  element.classList.remove("tight", "stacked");
+  if (fits()) return;
+  element.classList.add("tight");
+  if (fits()) return;
   const titles = [...element.querySelectorAll("th")].map((cell) => cell.textContent);
   for (const cell of element.querySelectorAll("td")) cell.dataset.title = titles[cell.cellIndex];
-  element.classList.add("stacked");
+  element.classList.replace("tight", "stacked");
 }
 
 // An event handler that runs once at a time, and shows why it failed.

@@ -77,14 +77,14 @@ export function parameterRow(given, { all, start, hasTrials, isMachine }) {
 
   const row = fieldset(
     "Parameter",
-    field("Name", name),
+    field("Name", name, "wide"),
     field("Kind", kind),
-    field("Lowest", low),
-    field("Highest", high),
+    field("Lowest", low, "tiny"),
+    field("Highest", high, "tiny"),
     field("Step you can set", step),
     field("List", list, "wide"),
     field("Stays at", fixed),
-    field("Unit", input("unit")),
+    field("Unit", input("unit"), "tiny"),
     field("Its setting so far", soFar),
     isMeasured ? button("Stop varying", stopVarying, { className: "quiet" }) : removal(() => row),
     understood,

@@ -15,7 +15,8 @@ const DIGITS_OF_A_DOUBLE = 17;
 
 export const short = (value) =>
   typeof value === "number" && !Number.isInteger(value) ? String(+value.toPrecision(7)) : value;
-export const time = (iso) => (iso ? new Date(iso).toLocaleString() : "");
+export const time = (iso) =>
+  iso ? new Date(iso).toLocaleString(undefined, { dateStyle: "short", timeStyle: "short" }) : "";
 export const day = (moment) =>
   new Date(moment).toLocaleDateString(undefined, { dateStyle: "long" });
 export const label = ({ name, unit }) => (unit ? `${name} (${unit})` : name);

@@ -102,7 +102,7 @@ export function effectOf(session, parameter, { effects, best: { parameters: thro
   ];
   const [settings, values] = [
     parameterAxis(parameter),
-    axis(`estimated ${label}`, {
+    axis(label, {
       range: padded(isShare ? ends.map((at) => Math.min(Math.max(at, 0), 100)) : ends),
     }),
   ];

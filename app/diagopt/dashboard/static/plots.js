@@ -10,7 +10,7 @@ import { periodChoice, timelines } from "./timelines.js";
 export const ORIGINS = {
   vertex: ["exploring", "accent"],
   descent: ["refining", "good"],
-  model: ["model's pick", "violet"],
+  model: ["promising", "violet"],
   user: ["your own", "warm"],
   replicate: ["repeat", "faint"],
   step: ["on the way", "faint"],

@@ -39,7 +39,7 @@ export async function sessionPage(id, signal) {
     h("div.panel"),
   ];
   const [best, progress] = [h("div.stack"), h("div.stack")];
-  const summary = h("div.grid.narrow", {}, card("Best setting", best), card("Progress", progress));
+  const summary = h("div.grid", {}, card("Best setting", best), card("Progress", progress));
   const parts = {
     heading: heading(view),
     next: nextStep(view),
@@ -94,7 +94,7 @@ export async function sessionPage(id, signal) {
     run: [
       parts.next.element,
       view.conditions.element,
-      h("div.beside", {}, parts.batch.element, parts.bench.element),
+      h("div.beside.writes", {}, parts.batch.element, parts.bench.element),
       summary,
       parts.pending.element,
     ],

@@ -49,7 +49,9 @@ export function trialTable(view) {
       key: (trial) => trial.told_at,
       cell: (trial) => [
         format.time(trial.told_at),
-        trial.told_at && trial.worker && h("small", {}, ` by ${trial.worker}`),
+        trial.told_at &&
+          (trial.worker ?? "default") !== "default" &&
+          h("small", {}, ` by ${trial.worker}`),
       ],
     },
     {
