@@ -1,11 +1,13 @@
 """Running jobs on all cores, and showing what came out."""
 
+import math
 import multiprocessing
 import resource
 import signal
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from statistics import fmean, stdev
 from typing import Any, TypeVar
 
 from tqdm import tqdm
@@ -47,3 +49,9 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -
     for first, *rest in cells:
         padded = [first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]
         print(f"| {' | '.join(padded)} |", flush=True)
+
+
+def mean_and_error(numbers: Collection[float]) -> str:
+    """Return a mean with its standard error."""
+    error = stdev(numbers) / len(numbers) ** 0.5 if len(numbers) > 1 else math.nan
+    return f"{fmean(numbers):.3f} ± {error:.3f}"

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.lab import families
 from benchmarks.lab.tables import TABLES, BlackBox
-from benchmarks.report import run_all, run_alone, table
+from benchmarks.report import mean_and_error, run_all, run_alone, table
 from benchmarks.sessions import ID, campaign, in_memory, stored
 from diagopt.sessions import Sessions
 from diagopt.sessions.schemas.imports import EarlierTrial
@@ -39,8 +39,12 @@ def widening(names: list[str], seeds: range) -> None:
     runs = run_all("Widening", widened, list(product(names, seeds)))
     gaps = {f"`{name}`": np.array([runs[name, seed] for seed in seeds]) for name in names}
     gaps["Mean"] = np.vstack(list(gaps.values()))
-    rows = [[name, *(f"{gap:.3f}" for gap in some.mean(axis=0))] for name, some in gaps.items()]
-    table("Gap left at 50, widened after 20", ["Table", "Amended", "Afresh, imported"], rows)
+    rows = [
+        [name, *(f"{gap:.3f}" for gap in some.mean(axis=0)), mean_and_error(some @ [1, -1])]
+        for name, some in gaps.items()
+    ]
+    header = ["Table", "Amended", "Afresh, imported", "Difference"]
+    table("Gap left at 50, widened after 20", header, rows)
 
 
 def widened(name: str, seed: int) -> tuple[float, float]:

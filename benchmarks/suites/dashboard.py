@@ -11,6 +11,12 @@ from playwright.sync_api import Response, sync_playwright
 from benchmarks.report import table
 from benchmarks.serving import grow, serving
 
+_LAST_DRAWN = {
+    "": "[aria-label='Best setting'] .figure",
+    "tab-results": ".plot .point",
+    "tab-understand": "[aria-label^='Value against'] .point",
+}
+
 
 def main(quick: bool) -> None:
     figures = {}
@@ -22,7 +28,7 @@ def main(quick: bool) -> None:
                 figures[trials] = _visit(f"{url}/#/sessions/long")
     table(
         "Opening a session's page",
-        ["Trials", "Usable, s", "Ratio", "First plot, s", "All plots, s", "Data, MB", "Code, MB"],
+        ["Trials", "First tab, s", "Ratio", "Results, s", "Understand, s", "Data, MB", "Code, MB"],
         [
             [
                 f"{trials:,}",
@@ -34,7 +40,7 @@ def main(quick: bool) -> None:
 
 
 def _visit(url: str) -> list[float]:
-    """Usable means that the best setting, the controls and the table are on the page."""
+    """Return when each tab is complete, as they are opened in turn, and the megabytes loaded."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         # A plot is drawn when it comes into view, so the window is as tall as the page.
@@ -43,7 +49,8 @@ def _visit(url: str) -> list[float]:
         page.on("response", lambda reply: replies.append(reply))
         start, moments = time.perf_counter(), []
         page.goto(url)
-        for mark in ("[id^=correct-]", ".plot .point", "[aria-label*=hull] .xtitle"):
+        for tab, mark in _LAST_DRAWN.items():
+            page.evaluate("(tab) => tab && document.getElementById(tab).click()", tab)
             page.wait_for_selector(mark, state="attached", timeout=120_000)
             moments.append(time.perf_counter() - start)
         sizes = [(reply.url, int(reply.headers["content-length"]) / 1e6) for reply in replies]

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from functools import partial
 from importlib.util import find_spec
 from statistics import fmean
 
@@ -17,6 +18,8 @@ CHECKPOINTS = {1: [10, 20, 30, 40, 50], 5: [10, 20, 30, 40, 50], 24: [24, 48, 72
 SEEDS = {"Random": 50, "hybrid": 50, "TPE": 20}
 TORCH_SEEDS = {"Optuna's GP": {1: 5, 5: 10, 24: 3}, "BayBE": {1: 2, 5: 4, 24: 2}}
 HELD_OUT = ["buchwald_a", "fullerenes", "agnp"]
+FURTHER = ["amidation", "deoxyfluorination", "hsp90_yeast"]
+"""Full grids that took no part in choosing the search's constants."""
 
 Runs = dict[tuple[str, str, int], list[Run]]
 """By solver, table and batch size."""
@@ -39,15 +42,31 @@ def main(quick: bool) -> None:
         for seed in range(count)
     ]
     jobs += [Job("hybrid, descriptors", "direct_arylation", 5, seed) for seed in range(ours)]
-    runs: Runs = defaultdict(list)
-    for job, run in run_jobs(jobs).items():
-        runs[job[:3]].append(run)
+    runs = _collected(jobs)
     for batch in seeds["hybrid"]:
         _gaps(runs, list(seeds), batch)
     _gaps(runs, ["hybrid", "As a sampler"], 5)
     _arylation(runs, ["hybrid, descriptors", *seeds])
     _reported(runs)
     _curves(runs, list(seeds))
+    further({solver: counts[5] for solver, counts in seeds.items()})
+
+
+def further(seeds: dict[str, int]) -> None:
+    """`seeds` says how many runs each solver gets."""
+    runs = _collected(
+        [Job(s, name, 5, seed) for s in seeds for name in FURTHER for seed in range(seeds[s])]
+    )
+    rows = [_row(runs, list(seeds), 5, f"`{name}`", [name]) for name in FURTHER]
+    rows += [_row(runs, list(seeds), 5, "Mean", FURTHER), ["Seeds", *map(str, seeds.values())]]
+    table("Gap left on further grids, in batches of 5", ["Table", *seeds], rows)
+
+
+def _collected(jobs: list[Job]) -> Runs:
+    runs: Runs = defaultdict(list)
+    for job, run in run_jobs(jobs).items():
+        runs[job[:3]].append(run)
+    return runs
 
 
 def _curve(name: str, run: Run, budget: int) -> NDArray[np.float64]:
@@ -62,15 +81,17 @@ def _scores(runs: Runs, solver: str, name: str, batch: int) -> NDArray[np.float6
     return np.asarray(curves[:, np.array(CHECKPOINTS[batch]) - 1].mean(axis=1))
 
 
-def _gaps(runs: Runs, solvers: list[str], batch: int) -> None:
-    def row(title: str, names: list[str]) -> list[str]:
-        cells = []
-        for solver in solvers:
-            scores = np.array([_scores(runs, solver, name, batch) for name in names])
-            error = math.sqrt(scores.var(axis=1, ddof=1).mean() / scores.size)
-            cells.append(f"{scores.mean():.3f} ± {error:.3f}".replace("0.", "."))
-        return [title, *cells]
+def _row(runs: Runs, solvers: list[str], batch: int, title: str, names: list[str]) -> list[str]:
+    cells = []
+    for solver in solvers:
+        scores = np.array([_scores(runs, solver, name, batch) for name in names])
+        error = math.sqrt(scores.var(axis=1, ddof=1).mean() / scores.size)
+        cells.append(f"{scores.mean():.3f} ± {error:.3f}".replace("0.", "."))
+    return [title, *cells]
 
+
+def _gaps(runs: Runs, solvers: list[str], batch: int) -> None:
+    row = partial(_row, runs, solvers, batch)
     seconds = [
         fmean(run.seconds for name in TABLES for run in runs[s, name, batch]) for s in solvers
     ]

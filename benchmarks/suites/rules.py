@@ -15,7 +15,7 @@ import numpy as np
 from benchmarks.lab.tables import BlackBox, Table
 from benchmarks.problems.classic import CLASSIC
 from benchmarks.problems.conditional import CONDITIONAL
-from benchmarks.report import run_all, run_alone, table
+from benchmarks.report import mean_and_error, run_all, run_alone, table
 from benchmarks.sessions import ID, campaign, in_memory, stored
 from diagopt.sessions.schemas.new_session import NewSession
 from diagopt.sessions.schemas.requests import Ask, Tell
@@ -112,10 +112,9 @@ def as_a_mixture(seed: int) -> float:
 
 
 def sparse_mixture(seeds: range) -> None:
-    ours = fmean(run_all("Mixture", as_a_mixture, [(seed,) for seed in seeds]).values())
-    rows = [
-        [f"{ours:.3f}", f"{(chance := at_random('oer_plate_3851')):.3f}", f"{ours / chance:.2f}"]
-    ]
+    ours = run_all("Mixture", as_a_mixture, [(seed,) for seed in seeds]).values()
+    chance = at_random("oer_plate_3851")
+    rows = [[mean_and_error(ours), f"{chance:.3f}", f"{fmean(ours) / chance:.2f}"]]
     table("`oer_plate_3851` as a mixture with `at_most`", ["diagopt", "Random", "Ratio"], rows)
 
 
@@ -135,8 +134,8 @@ def with_pairs_forbidden(seed: int, share: float) -> float:
 
 def forbidden(seeds: range) -> None:
     runs = run_all("Forbidden", with_pairs_forbidden, list(product(seeds, [0.0, 0.2])))
-    whole, rest = (fmean(runs[seed, share] for seed in seeds) for share in (0.0, 0.2))
-    rows = [[f"{whole:.3f}", f"{rest:.3f}", f"{rest / whole:.2f}"]]
+    whole, rest = ([runs[seed, share] for seed in seeds] for share in (0.0, 0.2))
+    rows = [[mean_and_error(whole), mean_and_error(rest), f"{fmean(rest) / fmean(whole):.2f}"]]
     table("`direct_arylation`", ["Whole", "A fifth forbidden", "Ratio"], rows)
 
 

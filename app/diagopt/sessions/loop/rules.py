@@ -154,7 +154,7 @@ def repeat(state: SessionState, trial: TrialRecord) -> tuple[TrialRecord, bool]:
     ):
         return same, False
     if state.budget_used >= state.max_trials:
-        raise ConflictError("max_trials_spent", "max_trials is spent; raise it through resume.")
+        raise ConflictError("max_trials_spent", "The budget is spent; raise 'max_trials' first.")
     number = state.search.add(tuple(trial.point), "replicate").trial
     is_exact = state.space.keeps_constraints(trial.x)  # A sheet's digits may have been rounded.
     x = trial.x if is_exact else state.space.setting(tuple(trial.point))
