@@ -123,7 +123,7 @@ def test_the_plots_show_what_the_routes_say(finished):
     assert (len(surface.data[0].z), surface.layout.xaxis.title.text) == (3, "power (W)")
     with pytest.raises(ValueError, match="Choose one of history"):
         session.plot("histroy")
-    with pytest.raises(diagopt.client.ServiceError, match="objectives"):
+    with pytest.raises(ValueError, match="several objectives"):
         session.plot("front")
 
 

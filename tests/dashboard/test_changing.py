@@ -165,3 +165,15 @@ def test_one_like_this_shows_its_differences_and_learns_from_the_first(visit, se
     expect(plot.locator(".legendtext")).to_have_count(2)
     ends = plot.evaluate("plot => plot.data.map(({ y }) => y.at(-1))")
     assert ends == [one.get()["best"]["value"] for one in (first, second)]
+
+
+def test_a_new_ingredient_joins_the_mixture_and_a_temperature_does_not(visit, server, create):
+    parts = [{"name": name, "low": 0, "high": 100, "unit": "%"} for name in "ab"]
+    whole = {"coefficients": {"a": 1, "b": 1}, "min": 100, "max": 100}
+    page = visit(
+        server, f"/#/sessions/{create(parameters=parts, constraints=[whole]).id}/change", ["409"]
+    )
+    for name, unit in [("c", "%"), ("heat", "°C")]:
+        press(page, "Add parameter")
+        fill_in(rows(page, "Parameter").last, Name=name, Lowest=0, Highest=10, Unit=unit)
+    expect(review(page)).to_contain_text("From now on, a + b + c is exactly 100.")

@@ -108,6 +108,9 @@ def test_a_campaign_begins_from_a_sheet_of_results(visit, server):
     expect(page.get_by_label("What you measure")).to_have_value("Yield")
     fill_in(rows(page, "Parameter").last, Name="heat", Highest=90)
     fill_in(page, Session_name="earlier")
+    for label in ("Goal", "Its aim"):
+        expect(page.get_by_label(label)).to_have_value("")
+        page.get_by_label(label).select_option("Maximize")
     press(page, "Create session")
     preview = page.get_by_role("dialog", name="How the file was read")
     expect(preview).to_contain_text("4 earlier measurements, 1 row left out")

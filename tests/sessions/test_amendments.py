@@ -153,7 +153,7 @@ def test_another_objective_takes_the_first_place(create):
         cost = {"cost": 10 - number} if number < 4 else None
         session.tell(id=number, readings=[number, number + 2], outcomes=cost)
     session.ask()
-    assert_problem(session.post("amend", objectives=[COST]), 422, "[5] are out")
+    assert_problem(session.post("amend", objectives=[COST]), 422, "[5] are pending")
     ok(session.post("trials/5/release"))
     assert_problem(session.post("amend", objectives=[COST | {"name": "price"}]), 422, "none of")
     assert amend(session, objectives=[COST])["best"]["id"] == 3
@@ -196,7 +196,7 @@ def test_a_new_safe_limit_and_a_new_max_move_begin_at_the_machine(create):
         ({"constraints": [{"coefficients": {"heat": 1}, "max": 5}]}, 422, "empty region"),
         ({"strategy": "diagonal"}, 422, "'strategy' can't be amended"),
         ({"id": "other", "title": "x"}, 422, "'id' can't be amended"),
-        ({"max_trials": 3}, 422, "12 trials are already handed out"),
+        ({"max_trials": 3}, 422, "12 points are already handed out"),
         ({"related": ["nobody"]}, 404, "no session 'nobody'"),
         ({"title": "x", "key": "another"}, 409, "another session"),
     ],

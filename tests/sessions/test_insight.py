@@ -148,3 +148,10 @@ def test_the_best_and_its_prediction_agree_also_after_a_wrong_result(create, wro
     errors = best["standard_error"], predicted["standard_error"]
     assert abs(best["estimate"] - predicted["mean"]) < 2.5 * math.hypot(*errors)
     assert errors[1] < 4 * errors[0]
+
+
+def test_a_search_that_stays_near_its_start_has_a_reliable_model(create):
+    start, generator = {"x1": 0.4, "x2": -1}, random.Random(0)
+    session = create(bounds=[[-5, 5]] * 2, start=start, scope="local", noise="auto")
+    session.run(lambda x: 50 * math.dist(x, [1, -1.5]) ** 2 + generator.gauss(0, 0.3), rounds=30)
+    assert session.get("insight")["fit"]["reliable"]

@@ -65,6 +65,11 @@ def test_a_sheet_as_people_save_it_proposes_the_same(http, content):
     assert proposed(http, content) == EXPECTED
 
 
+def test_an_unknown_unit_and_two_spellings_of_a_label(http):
+    thickener, gloss = proposed(http, "Thickener,Gloss (GU)\nHEC,61\nhec ,65 GU\nclay,40\n")
+    assert (thickener["choices"], gloss["unit"], gloss["high"]) == (["HEC", "clay"], "GU", 65)
+
+
 def test_candidates_come_with_their_cells(http):
     sheet = "compound,dose\nsodium chloride,5 mg\nurea,7 mg\ntris base,2 g\nwater,3 mg\n"
     compound, dose = proposed(http, sheet, candidates=True)

@@ -67,6 +67,7 @@ def tune(
             return
         rig = RigFile(file)
         store = database or (None if url else str(rig.database))
+        kept_in = store
         if store and dashboard:
             from diagopt.api.server import in_background
 
@@ -79,8 +80,11 @@ def tune(
                 rig, client, leave=leave.value if leave else None, patience=patience, amend=amend
             )
         )
-        if store and "://" not in store:
-            print(f'\nFor the plots: diagopt serve --database "{store}"')
+        if kept_in and "://" not in kept_in:
+            print(f'\nFor the plots: diagopt serve --database "{kept_in}"')
+        if kept_in and dashboard and sys.stdin.isatty():
+            with suppress(KeyboardInterrupt, EOFError):
+                input("The dashboard stays open until you press Enter. ")
 
 
 @contextmanager

@@ -25,6 +25,9 @@ def to_frame(trials: Iterable[dict[str, Any]]) -> Any:
 
 def as_sheet(frame: Any) -> bytes:
     """Return a frame as CSV, so that its columns are matched as those of any sheet."""
+    if {"told_at", "imported", "value"} <= {*frame.columns}:  # It is from `to_frame`.
+        is_named = sum(frame[name].equals(frame["value"]) for name in frame.columns) > 1
+        frame = frame.drop(columns=["imported", *["value"] * is_named])
     cells = frame.astype(object).map(
         lambda cell: json.dumps(plain(cell)) if isinstance(cell, dict | list) else cell
     )

@@ -132,7 +132,9 @@ def _surface(source: Source) -> Drawing:
 
 
 def _front(source: Source) -> Drawing:
-    front, objectives = source.get("front", **source.condition), objectives_of(source.session)
+    if len(objectives := objectives_of(source.session)) < 2:
+        raise ValueError("A front needs several objectives. Try plot('history').")
+    front = source.get("front", **source.condition)
     pair = [_named(objectives, name) for name in source.axes]
     across, up, *_ = *pair, *(one for one in objectives if one not in pair)
     ids = {trial["id"] for trial in front["trials"]}

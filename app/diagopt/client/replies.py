@@ -15,6 +15,10 @@ class Trial(Printable):
     x: list[Any]
     parameters: dict[str, Any]
 
+    def __str__(self) -> str:
+        """One line, which suits a loop's log."""
+        return repr(self)
+
     def _listing(self) -> Listing:
         return Listing("A setting to measure", [trial_row(vars(self))])
 

@@ -343,7 +343,7 @@ class Space:
         if any(min(s * least, s * most) > s * as_typed(at) for s, at in constraint.limits()):
             raise ValueError(
                 f"{quantity_in_words(constraint) or 'the sum'} can only be {float(least):g} to "
-                f"{float(most):g} within the ranges, so its limit leaves an empty region"
+                f"{float(most):g} within the ranges, so its constraint leaves an empty region"
             )
 
 

@@ -41,7 +41,13 @@ export function batch(view) {
     ...session.parameters.map(format.label),
     format.valueLabel(session),
     ...format.outcomeLabels(session),
-    ...(format.hasNoise(session) ? ["Standard error"] : []),
+    ...(format.hasNoise(session)
+      ? [
+          format.hasSeveral(session)
+            ? `Standard error of ${format.objective(session).name}`
+            : "Standard error",
+        ]
+      : []),
     "Failed",
   ];
   const grid = table(header, []);
@@ -61,7 +67,7 @@ export function batch(view) {
           {},
           turn.stop_reason === "max_trials"
             ? "The budget is spent. For more, choose Carry on."
-            : `The session has ${format.counted(turn.trials.length, "setting")} to give just now.`,
+            : `Only ${format.counted(turn.trials.length, "setting")} could be proposed for this batch.`,
         ),
       warningLines(turn),
     );
@@ -145,7 +151,10 @@ export function batch(view) {
     }
     if (!withActual.checked && [...rows.values()].some((row) => row.hasActual()))
       withActual.click();
-    const others = view.session.counts.pending - out.length;
+    const dropped = view.pending.trials.filter(
+      (trial) => trial.outside && !trial.worker && !ids.has(trial.id),
+    );
+    const others = view.session.counts.pending - out.length - dropped.length;
     hint.textContent = [
       rows.size
         ? "Fill in any rows and save, or take a worklist to the bench. These settings are reserved for you for 30 days."

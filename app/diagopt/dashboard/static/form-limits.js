@@ -76,7 +76,8 @@ export function limitRow(parameters, given, preset) {
     ticks.set(one, weight !== undefined || Boolean(known.of?.includes(one.named())));
   }
   // The parts of a mixture share a unit, which tells them from a temperature.
-  const isTicked = (one) => ticks.get(one) ?? (!given && one.unit() === numbers()[0].unit());
+  const firstPart = () => numbers().find((one) => ticks.get(one)) ?? numbers()[0];
+  const isTicked = (one) => ticks.get(one) ?? one.unit() === firstPart().unit();
 
   const weightOf = (one) =>
     field(

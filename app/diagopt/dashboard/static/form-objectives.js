@@ -11,13 +11,16 @@ const GOALS = [
 const goalOf = ({ match, direction = "minimize" } = {}) =>
   match === undefined ? direction : "match";
 
+// A sheet doesn't say whether high or low is good, and a wrong guess would waste the campaign.
+const unset = (goal) => Object.assign(goal, { required: true, selectedIndex: -1 });
+
 const possibleFields = () => [
   field("Least possible", input("low", { placeholder: "no limit" })),
   field("Most possible", input("high", { placeholder: "no limit" })),
 ];
 
 const tradeOffFields = () => [
-  field("Of no interest beyond", input("worst", { placeholder: "no limit" })),
+  field("Worst still of interest", input("worst", { placeholder: "no limit" })),
   field("Weight in the compromise", input("weight", { placeholder: "1" })),
   field("Its scatter (std. dev.)", input("noise", { placeholder: "none, or auto" })),
 ];
@@ -41,6 +44,7 @@ export function objectiveRow(given) {
   adapt();
   const typed = () => ({ ...entries(row), direction: match.disabled ? goal.value : undefined });
   return Object.assign(row, {
+    askGoal: () => unset(goal),
     read: orAsGiven(given?.direction || given?.match ? given : null, typed),
   });
 }
@@ -71,6 +75,7 @@ export function firstObjective(given, direction) {
   return Object.assign(row, {
     isGoalChosen: Boolean(direction), // Until it is, a session that reuses data keeps that goal.
     showTradeOff,
+    askGoal: () => row.isGoalChosen || unset(goal),
     direction: () => (match.disabled ? goal.value : undefined),
     suggest: (other) => row.isGoalChosen || Object.assign(goal, { value: other }),
     read: () => entries(row),

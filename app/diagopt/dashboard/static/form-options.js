@@ -27,7 +27,7 @@ const STRATEGIES = [
 // While `isChanging`, the fields that an amendment can't change are hidden.
 export function optionFields(given, isChanging, onSource) {
   const [id, source] = [
-    input("id", { placeholder: "laser-1" }),
+    input("id", { placeholder: "no-spaces-1" }),
     input("from", { placeholder: "no session", onchange: () => onSource(source.value.trim()) }),
   ];
   const [noise, strategy] = [

@@ -74,6 +74,7 @@ export function definitionForm(given, isChanging) {
     const isFirst = role === "result" && !first.read().name;
     if (isFirst) {
       fillIn(first, { name, unit: unit ?? "" });
+      first.askGoal();
       return {
         isConnected: true,
         read: first.read,
@@ -85,6 +86,7 @@ export function definitionForm(given, isChanging) {
       role === "result"
         ? others.add({ name, unit })
         : parameters.add({ name, unit, low, high, values, choices });
+    row.askGoal?.();
     return Object.assign(row, { withdraw: () => row.remove() });
   }
 

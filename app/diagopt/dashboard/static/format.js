@@ -83,6 +83,10 @@ export function explainedOutcome(trial, one) {
   ];
 }
 
+export const scatter = (session) =>
+  session.noise_estimate &&
+  `about ${withUnit(+session.noise_estimate.toPrecision(2), objective(session).unit)}, estimated`;
+
 export const bestValue = ({ estimate, standard_error, value }) =>
   standard_error ? toError(estimate, standard_error) : short(value);
 

@@ -219,7 +219,7 @@ export function front(view) {
     [trials, told] = [reply.trials, history.trials];
     element.hidden = !reply.total && fixed === "{}";
     if (element.hidden) return;
-    tally.textContent = `The front is the best trade-offs: no other trial beats these ${reply.total} in every objective${reply.total > MOST_ROWS ? "; the table has a sample" : ""}. Click one to see its setting.`;
+    tally.textContent = `The front holds the best trade-offs, which no other trial beats in every objective. It has ${format.counted(reply.total, "trial")}${reply.total > MOST_ROWS ? "; the table has a sample" : ""}. Click one to see its setting.`;
     fill(
       listing,
       frontTable(view.session, trials, MOST_ROWS, ({ id }) =>

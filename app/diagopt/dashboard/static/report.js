@@ -158,7 +158,7 @@ export async function reportPage(id, signal) {
       ),
     isSeveral
       ? figure(
-          `Along the front of ${format.counted(front.total, "trial")}`,
+          `${front.total > MOST_TRIALS ? "A selection from" : "Along"} the front of ${format.counted(front.total, "trial")}`,
           frontTable(
             { ...session, parameters: session.parameters.slice(0, MOST_COLUMNS) },
             front.trials,

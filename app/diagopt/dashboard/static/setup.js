@@ -55,7 +55,10 @@ export function choices(session) {
   return facts({
     Goal: format.goal(session),
     "Most trials": session.max_trials,
-    "Scatter of repeats": session.noise === "auto" ? "to be estimated" : inUnit(session.noise),
+    "Scatter of repeats":
+      session.noise === "auto"
+        ? (format.scatter(session) ?? "to be estimated")
+        : inUnit(session.noise),
     "Gains that are ignored": session.tolerance && `below ${inUnit(session.tolerance)}`,
     Search: isLocal && "stays near what works",
     Drift: session.drift && "followed, so the best is that of now",
@@ -111,5 +114,8 @@ export function setup(view) {
     ];
   }
 
-  return { element, update: () => redraw(element, view.session.max_trials, draw) };
+  return {
+    element,
+    update: () => redraw(element, [view.session.max_trials, format.scatter(view.session)], draw),
+  };
 }

@@ -4,6 +4,8 @@ import { facts, h } from "./dom.js";
 import * as format from "./format.js";
 import { withUnit } from "./wording.js";
 
+const SAME_PEAK = 0.02; // of each range
+
 function whyNoBest(session) {
   if (!session.counts.completed) return "Nothing is measured yet.";
   const needs = [
@@ -14,11 +16,18 @@ function whyNoBest(session) {
   return `No trial ${needs.filter(Boolean).join(" and ")} yet.`;
 }
 
+// With noise, the best trial and the search's own end may be two trials on one peak.
+const isApart = ({ parameters }, one, other) =>
+  parameters.some(({ low = 0, high = 0, log }, index) => {
+    const [a, b, ...ends] = [one.x[index], other.x[index], low, high].map(log ? Math.log : Number);
+    return Math.abs(a - b) > SAME_PEAK * (ends[1] - ends[0]);
+  });
+
 export function drawBest(session) {
   const { best, optima } = session;
   if (!best) return h("p.faint", {}, whyNoBest(session));
   if (format.hasSeveral(session)) return drawCompromise(session, best);
-  const others = optima.filter((optimum) => optimum.id !== best.id).slice(0, 3);
+  const others = optima.filter((optimum) => isApart(session, optimum, best)).slice(0, 3);
   const { name, unit } = format.objective(session);
   const outcomes = Object.entries(best.outcomes ?? {}).filter(
     ([other]) => !session.objectives || other !== name,
@@ -65,8 +74,7 @@ const drawCompromise = (session, best) => [
 ];
 
 export function drawProgress(session) {
-  const { counts, noise_estimate } = session;
-  const { unit } = format.objective(session);
+  const { counts } = session;
   return [
     h(
       "p.figure",
@@ -80,8 +88,7 @@ export function drawProgress(session) {
       Pending: counts.pending,
       Failed: counts.failed,
       "Earlier results": session.imported,
-      "Scatter of repeats":
-        noise_estimate && `about ${withUnit(+noise_estimate.toPrecision(2), unit)}, estimated`,
+      "Scatter of repeats": format.scatter(session),
     }),
   ];
 }

@@ -39,6 +39,7 @@ export function whatIf(view) {
   function move(parameter, at) {
     hasMoved = true;
     fill(news);
+    fill(refusal);
     return show(balanced(view.session, { ...setting, [parameter.name]: at }, parameter.name));
   }
 
@@ -76,7 +77,9 @@ export function whatIf(view) {
       trials: [{ parameters: present() }],
     });
     if (reply.skipped.length)
-      throw new Refusal({ detail: `Not queued: ${plainly(reply.skipped[0].reason)}.` });
+      throw new Refusal({
+        detail: `Not queued: ${plainly(reply.skipped[0].reason.replace(/; \?between.*/, ""))}.`,
+      });
     const said = reply.queued
       ? "It is queued, and will be proposed next."
       : "It is pending already.";
@@ -147,7 +150,11 @@ function control(parameter, onmove) {
       Math.max(unscaled(scaled(low) * (1 - share) + scaled(high) * share), low),
       high,
     );
-    if (!step) return +format.dial(parameter, at);
+    return step ? onStep(at) : +format.dial(parameter, at);
+  }
+
+  function onStep(at) {
+    if (!step || typeof at !== "number" || at < low || at > high) return at;
     const level = Math.min(Math.round((at - low) / step), Math.floor((high - low) / step + 1e-9));
     return +(low + level * step).toPrecision(12);
   }
@@ -157,7 +164,7 @@ function control(parameter, onmove) {
         options.map((one, index) => [index, one]),
         { onchange: () => onmove(options[typed.value]) },
       )
-    : h("input", { autocomplete: "off", onchange: () => onmove(asNumber(typed.value)) });
+    : h("input", { autocomplete: "off", onchange: () => onmove(onStep(asNumber(typed.value))) });
   // With few levels, each press of an arrow key must reach the next.
   const levels = step && !log ? Math.floor((high - low) / step + 1e-9) : Infinity;
   const slider =

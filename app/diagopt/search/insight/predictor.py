@@ -22,8 +22,9 @@ FEWEST = 3  # No prediction is made from fewer results.
 ENOUGH = 10  # With fewer distinct settings, chance alone can seem to explain the values.
 _RELIABLE = 0.3  # A reliable model explains this share of the variance of left-out trials.
 _FOLDS = 6
-# Trials within this share of a range are left out together, since each would give the other away.
-_NEIGHBOURS = 0.03
+# Trials within this share of the span of all trials are left out together, since each would give
+# the other away. The span is less than a range if the search has stayed near one setting.
+_NEIGHBOURS, _LEAST_SPAN = 0.03, 0.1
 # A search gathers at good values, so only trials that lie this share of a range apart show the
 # usual values.
 _APART = 0.15
@@ -108,9 +109,8 @@ class Predictor:
     @cached_property
     def _groups(self) -> Rows:
         """Each trial's cluster of close neighbours, numbered in order of the trials, shape (m,)."""
-        clusters = fclusterdata(
-            self._places, _NEIGHBOURS, "distance", "chebyshev", method="complete"
-        )
+        near = _NEIGHBOURS * float(np.clip(np.ptp(self._places, axis=0).max(), _LEAST_SPAN, 1))
+        clusters = fclusterdata(self._places, near, "distance", "chebyshev", method="complete")
         _, first, groups = np.unique(clusters, return_index=True, return_inverse=True)
         return np.asarray(np.argsort(np.argsort(first))[groups])
 

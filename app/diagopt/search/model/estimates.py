@@ -46,7 +46,7 @@ def at_trials(found: Regression, readings: Array, posterior: Posterior | None = 
         found.sample.positions, axis=0, return_inverse=True, return_counts=True
     )
     unexplained = found.process.unexplained / (1 + repeats[setting])
-    errors = np.sqrt(_errors(found, posterior) ** 2 + unexplained)
+    errors = np.maximum(_errors(found, posterior), np.sqrt(unexplained))
     with np.errstate(over="ignore"):
         # The reading is shifted, since the scaling of an outlier can't be undone exactly.
         shifts = unit * (posterior.means - found.sample.values)

@@ -133,6 +133,8 @@ def _of_order(things: str, before: Iterable[str], after: Iterable[str]) -> Itera
 def _shown(thing: Any) -> str:
     if thing is None or thing == []:
         return "not set"
+    if isinstance(thing, list):
+        return listed(thing)
     if isinstance(thing, bool):
         return "on" if thing else "off"
     return f"{thing:.15g}" if isinstance(thing, float) else json.dumps(thing, ensure_ascii=False)

@@ -23,6 +23,7 @@ _BOOKKEEPING = re.compile(
     r"|comments?|remarks?|operator|outside|error|readings|actual:.*|"
     + "|".join(map(folded, columns.TRAILING))
 )
+_ANY_UNIT = re.compile(r"(.{1,200}\S) [(\[]([^\s()\[\]]{1,10})[)\]]")
 _NUMERIC_SHARE = 0.7  # A column holds numbers if this share of its filled cells does.
 _FEW_LEVELS = 6  # So many numbers that all recur are taken for the only ones.
 _MANY_ROWS = 8  # From so many rows on, a text that never recurs is taken for a remark.
@@ -80,7 +81,9 @@ def _column(
     heading: str, unit_below: str, cells: list[Cell], mark: DecimalMark | None, as_candidates: bool
 ) -> Column:
     name, unit = name_and_unit(columns.from_text(heading))
-    texts, quantities = list(map(text_of, cells)), [_quantity(cell, mark) for cell in cells]
+    if not unit and (bracketed := _ANY_UNIT.fullmatch(name)):
+        name, unit = bracketed.groups()
+    texts, quantities = list(map(text_of, cells)), [_quantity(cell, mark, unit) for cell in cells]
     filled, read = sum(map(bool, texts)), [one for one in quantities if one]
     settings: list[Any] = [columns.from_text(text) or None for text in texts]
     if read and len(read) >= _NUMERIC_SHARE * filled:
@@ -89,6 +92,9 @@ def _column(
         settings = [one[0] if one and one[1] in ("", unit) else None for one in quantities]
         shape = _numbers([at for at in settings if at is not None])
     else:
+        spellings = dict[str, str]()  # A sheet is read without regard to case, too.
+        if not as_candidates:
+            settings = [label and spellings.setdefault(folded(label), label) for label in settings]
         labels = list(dict.fromkeys(filter(None, settings)))
         is_remark = len(labels) == filled >= _MANY_ROWS and not as_candidates
         shape = {} if is_remark or not 0 < len(labels) <= MAX_CHOICES else {"choices": labels}
@@ -110,7 +116,7 @@ def _numbers(numbers: list[float]) -> dict[str, Any]:
     return {"low": min(uses), "high": max(uses)} if uses else {}
 
 
-def _quantity(cell: Cell, mark: DecimalMark | None) -> tuple[float, str] | None:
+def _quantity(cell: Cell, mark: DecimalMark | None, headed: str | None) -> tuple[float, str] | None:
     """Return a cell's number and the unit beside it, or None if it has no number."""
     if isinstance(cell, Percentage):
         return cell.as_shown, "%"
@@ -118,6 +124,7 @@ def _quantity(cell: Cell, mark: DecimalMark | None) -> tuple[float, str] | None:
     if isinstance(cell, str) and not readings(cell):
         cell, unit = split_number(text_of(cell))
     with suppress(MisfitError):
-        if math.isfinite(number := number_in(cell, mark)) and (not unit or may_be_unit(unit[:200])):
+        is_unit = unit in ("", headed) or may_be_unit(unit[:200])
+        if math.isfinite(number := number_in(cell, mark)) and is_unit:
             return number, unit
     return None

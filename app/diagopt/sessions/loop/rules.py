@@ -102,9 +102,7 @@ def release(state: SessionState, trial: TrialRecord, worker: str | None) -> Tria
 def correct(state: SessionState, trial: TrialRecord, request: Correct, now: float) -> TrialRecord:
     """Return the trial with its result changed, and the old one kept in its `corrections`."""
     if trial.status == "pending":
-        raise ConflictError(
-            "not_told_yet", f"Trial {trial.id} has no result yet, so it must be measured first."
-        )
+        raise ConflictError("not_told_yet", f"Trial {trial.id} has no result yet: tell it one.")
     if request.names_a_value or state.definition.objective.name in (request.outcomes or {}):
         request = results.require_agreement(state.definition, trial.id, request)
     value = trial.value if request.keeps_value else request.measured
@@ -142,9 +140,7 @@ def repeat(state: SessionState, trial: TrialRecord) -> tuple[TrialRecord, bool]:
     if state.definition.strategy != "hybrid":
         raise ConflictError("needs_hybrid", "The strategy 'diagonal' measures no setting twice.")
     if trial.status == "pending":
-        raise ConflictError(
-            "not_told_yet", f"Trial {trial.id} has no result yet, so it must be measured first."
-        )
+        raise ConflictError("not_told_yet", f"Trial {trial.id} has no result yet: tell it one.")
     if trial.outside:
         detail = f"Trial {trial.id} lies outside the present space, so it can't be asked again."
         raise ConflictError("outside_the_space", detail)
@@ -175,7 +171,7 @@ def require_budget(state: SessionState, max_trials: int | None) -> None:
     if max_trials is not None and max_trials < state.budget_used:
         raise InvalidError(
             "max_trials_too_low",
-            f"max_trials can't be {max_trials}: {state.budget_used} trials are already handed out.",
+            f"max_trials can't be {max_trials}: {state.budget_used} points are already handed out.",
         )
 
 
