@@ -29,4 +29,6 @@ def fill_in(scope, **texts):
 
 
 def rows(page, name):
-    return page.get_by_role("group", name=name, exact=True)
+    found = page.get_by_role("group", name=name, exact=True)
+    found.first.wait_for()
+    return found
