@@ -12,25 +12,20 @@ from dataclasses import replace
 from functools import partial
 from http import HTTPStatus
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack, overload
+from typing import Any, Unpack
 from urllib.parse import urlencode
 
 from tqdm import tqdm
 
-from diagopt.client import plots
 from diagopt.client.connection import PARTING_SECONDS, Connection, ServiceError, UnreachableError
 from diagopt.client.definitions import Amendable
-from diagopt.client.display import Listing, Printable, session_listing
-from diagopt.client.frames import as_settings, as_sheet, is_frame, sendable
+from diagopt.client.frames import as_sheet, is_frame, sendable
 from diagopt.client.lease import leasing
 from diagopt.client.outbox import Outbox, Reading
 from diagopt.client.pool import Objective, Outcome, Pool
-from diagopt.client.replies import Best, Front, History, Trial, Turn, as_best, best_in, turn_in
-from diagopt.client.reports import plain
+from diagopt.client.reading import SessionReader
+from diagopt.client.replies import Best, Trial, Turn, turn_in
 from diagopt.client.spool import Measurement, Spool
-
-if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
 
 Fixed = Mapping[str, Any] | Callable[[], Mapping[str, Any]] | None
 Rows = str | os.PathLike[str] | Iterable[Mapping[str, Any]] | Any
@@ -46,7 +41,7 @@ _NO_SAFE_SETTING = (
 )
 
 
-class Session(Printable):
+class Session(SessionReader):
     def __init__(
         self,
         connection: Connection,
@@ -54,25 +49,15 @@ class Session(Printable):
         worker: str | None,
         spool: Spool | None = None,
     ) -> None:
-        self.id: str = shown["id"]
-        self.key: str | None = shown.get("key")
+        super().__init__(connection, shown)
         self.worker = worker or _unique_name()
         self._made_up_name, self._process = None if worker else self.worker, os.getpid()
         self._asks = 0
-        self._connection, self._path = connection, f"/sessions/{self.id}"
         self._lease_seconds: float = shown["lease_seconds"]
         self._objectives = _objective_names(shown)
         self._held: dict[int, dict[str, Any]] = {}  # each trial's parameters
         self._outbox = Outbox(connection, spool or Spool(False), shown)
         self._outbox.send_left_over()
-
-    __repr__ = Printable.__str__
-
-    def _listing(self) -> Listing:
-        try:  # Printing must not wait for a server that is away.
-            return session_listing(self._connection.request("GET", self._path, patience=0))
-        except (UnreachableError, ServiceError, RuntimeError) as error:
-            return Listing(f"Session {self.id}, which can't be read just now: {error}", [])
 
     def __iter__(self) -> Iterator[Trial]:
         """The trials to measure, until the session is finished. Tell or release each."""
@@ -262,9 +247,6 @@ class Session(Printable):
         """Add to the settings that may be asked: a sheet, a frame, or dicts of parameters."""
         return self._upload("candidates", source, hints)
 
-    def candidates(self) -> list[dict[str, Any]]:
-        return list(self._listed("candidates"))
-
     def worklist(self, path: str | os.PathLike[str], **options: str | bool) -> None:
         """Save the points that are out as .xlsx or CSV, to fill in and give to `add_trials`.
 
@@ -277,48 +259,6 @@ class Session(Printable):
     def note(self, text: str, trial: Trial | int | None = None) -> None:
         self._post("notes", text=text, trial=trial and _id(trial))
 
-    def notes(self) -> list[dict[str, Any]]:
-        return list(self._listed("notes"))
-
-    @overload
-    def predict(self, settings: Mapping[str, Any]) -> dict[str, Any]: ...
-
-    @overload
-    def predict(self, settings: Iterable[Any]) -> list[dict[str, Any]]: ...
-
-    def predict(self, settings: Any) -> Any:
-        """For each dict of parameters, the true value's `mean` and `standard_error`.
-
-        It also takes the rows of a frame. One dict alone gets one answer.
-        """
-        if isinstance(settings, Mapping):
-            return self.predict([settings])[0]
-        if is_frame(settings):
-            settings = as_settings(settings, {one["name"] for one in self.info()["parameters"]})
-        trials = [{"parameters": dict(setting)} for setting in settings]
-        return list(self._post("predict", trials=trials)["predictions"])
-
-    def plot(
-        self,
-        kind: plots.Kind = "history",
-        *axes: str,
-        objective: str | None = None,
-        fixed: Mapping[str, Any] | None = None,
-    ) -> "Figure":
-        """A Plotly figure. `axes` name a surface's parameters, or a front's objectives."""
-        source = plots.Source(self.info(), self._get, objective, _condition(fixed), axes)
-        return plots.figure(kind, source)
-
-    def insight(
-        self, objective: str | None = None, *, fixed: Mapping[str, Any] | None = None
-    ) -> dict[str, Any]:
-        """The `importance` and `effects` of the parameters, the model's `fit`, and `advice`.
-
-        With `fixed` settings, such as a context, its `best` is the best setting under them.
-        """
-        query = _condition(fixed) | ({"objective": objective} if objective else {})
-        return dict(self._get("insight", **query))
-
     def pause(self) -> None:
         self._connection.request("POST", f"{self._path}/pause", {})
 
@@ -327,24 +267,6 @@ class Session(Printable):
 
     def resume(self, max_trials: int | None = None) -> None:
         self._connection.request("POST", f"{self._path}/resume", {"max_trials": max_trials})
-
-    def info(self) -> dict[str, Any]:
-        """The reply of `GET /sessions/{id}`."""
-        return dict(self._connection.request("GET", self._path))
-
-    def best(self) -> Best | None:
-        return best_in(self.info())
-
-    def front(self, fixed: Mapping[str, Any] | None = None) -> list[Best]:
-        """With several objectives: the trials that no other beats, of those at `fixed` settings."""
-        return Front(map(as_best, self._listed("front", "trials", **_condition(fixed))))
-
-    def hypervolume(self) -> float:
-        return float(self._get("front", limit=1)["hypervolume"])
-
-    def history(self) -> History:
-        """Every trial so far, as `GET /sessions/{id}/trials` lists it."""
-        return History(self._listed("trials"))
 
     def holding(self) -> AbstractContextManager[None]:
         """Renew this worker's lease within the block, and release what it still holds after."""
@@ -424,30 +346,9 @@ class Session(Printable):
         path = f"{self._path}/{route}?{urlencode(query)}"
         return dict(self._connection.request("POST", path, body))
 
-    def _listed(
-        self, route: str, entries: str | None = None, **query: str
-    ) -> Iterator[dict[str, Any]]:
-        after = 0
-        while after is not None:
-            page = self._get(route, after=after, **query)
-            yield from page[entries or route]
-            after = page.get("next_after")
-
-    def _get(self, route: str, **query: object) -> Any:
-        return self._connection.request("GET", f"{self._path}/{route}?{urlencode(query)}")
-
-    def _post(self, route: str, patience: float | None = None, **body: object) -> Any:
-        """With the key, so that nothing reaches a later session of the same id."""
-        guard = {"key": self.key} if self.key else {}
-        return self._connection.request("POST", f"{self._path}/{route}", body | guard, patience)
-
 
 def _objective_names(shown: dict[str, Any]) -> set[str]:
     return {objective["name"] for objective in shown.get("objectives", [])}
-
-
-def _condition(fixed: Mapping[str, Any] | None) -> dict[str, str]:
-    return {"fixed": json.dumps(plain(fixed))} if fixed else {}
 
 
 def _unique_name() -> str:

@@ -57,7 +57,8 @@ export function trialTable(view) {
     {
       title: "Notes",
       key: (trial) => remarks(trial) || null,
-      cell: (trial) => h("span.clipped", { title: remarks(trial) }, remarks(trial)),
+      cell: (trial) =>
+        Boolean(remarks(trial)) && h("span.clipped", { title: remarks(trial) }, remarks(trial)),
     },
     { title: "Actions", cell: actions },
   ];
