@@ -16,6 +16,7 @@ STEPPED = [
     {"name": "rate", "low": 1e-3, "high": 10, "log": True},
     {"name": "v", "values": [1, 2, 5]},
 ]
+LABELS = {"name": "c", "choices": ["x", "y"]}
 LIMITS = [{"coefficients": {"a": 1, "b": 1}, "max": 2}, {"outcome": "heat", "max": 1}]
 DEFINITIONS = {
     "diagonal": {"parameters": SQUARE, "strategy": "diagonal"},
@@ -23,7 +24,7 @@ DEFINITIONS = {
     "hybrid": {"parameters": SQUARE},
     "hybrid-stepped": {"parameters": STEPPED},
     "limits": {
-        "parameters": [*SQUARE, {"name": "c", "choices": ["x", "y"]}],
+        "parameters": [*SQUARE, LABELS],
         "constraints": LIMITS,
     },
     "noise": {"parameters": SQUARE, "noise": 0.1},
@@ -33,6 +34,30 @@ DEFINITIONS = {
         "objectives": [{"name": "loss", "direction": "minimize"}, {"name": "heat", "match": 1}],
     },
     "moves": {"parameters": [p | {"max_move": 0.5} for p in SQUARE], "start": {"a": 0, "b": 0}},
+    "drift": {"parameters": SQUARE, "start": {"a": 0, "b": 0}, "drift": True},
+    "safe": {
+        "parameters": SQUARE,
+        "start": {"a": 0, "b": 0},
+        "constraints": [LIMITS[1] | {"safe": True}],
+    },
+    "rules": {
+        "parameters": [*SQUARE, LABELS, {"name": "d", "low": 0, "high": 1, "when": {"c": ["y"]}}],
+        "constraints": [{"forbid": {"c": ["x"], "a": {"min": 1}}}],
+    },
+    "listed": {
+        "parameters": SQUARE,
+        "candidates": [{"a": a / 5, "b": b / 7} for a in range(10) for b in range(12)],
+        "related": ["hybrid"],
+    },
+    "amended": {"parameters": [*SQUARE, LABELS]},
+}
+AMENDMENT = {
+    "title": "Wider, without x",
+    "parameters": [
+        {"name": "new", "low": 0, "high": 1, "so_far": 0.5},
+        *(parameter | {"high": 3} for parameter in SQUARE),
+        LABELS | {"choices": ["y", "z"]},
+    ],
 }
 
 
@@ -41,7 +66,9 @@ def result(session_id, trial):
     if session_id == "objectives":
         outcomes = {"loss": bumpy(trial["x"]), "heat": trial["x"][0]}
         return {"id": trial["id"], "failed": told["value"] is None, "outcomes": outcomes}
-    return told | ({"outcomes": {"heat": trial["x"][0]}} if session_id == "limits" else {})
+    return told | (
+        {"outcomes": {"heat": trial["x"][0]}} if session_id in ("limits", "safe") else {}
+    )
 
 
 def save(name):
@@ -52,6 +79,8 @@ def save(name):
             session = server.create(id=session_id, max_trials=70, lease_seconds=1e9, **definition)
             for _ in range(33):
                 (trial,) = session.ask()["trials"]
+                if (session_id, trial["id"]) == ("amended", 20):
+                    ok(session.post("amend", **AMENDMENT))
                 session.tell(**result(session_id, trial), metadata={"lamp": "é"})
             if session_id not in ("diagonal", "objectives"):
                 ok(session.post("trials/2/correct", value=0.25, reason="typo"))

@@ -6,7 +6,7 @@ from importlib.metadata import entry_points
 import pytest
 
 OFFERED = {
-    "diagopt": "Client __version__ minimize",
+    "diagopt": "Client __version__ minimize tune",
     "diagopt.client": "Best Client History ServiceError Session Trial Turn UnreachableError",
     "diagopt.integrations.gest": "Generator",
     "diagopt.integrations.optuna": "Sampler",
@@ -21,7 +21,8 @@ METHODS = {
     ("diagopt.sessions", "Sessions"): """add_trials all_trials ask bound boxes correct create delete
         diagram get history page pause pending release resume stop tell totals trials""",
     ("diagopt.client", "Session"): """add_trials ask best correct history holding info optimize
-        pause release resume stop tell front hypervolume insight note notes predict worklist""",
+        pause release resume stop tell front hypervolume insight note notes predict worklist
+        amend repeat add_candidates candidates plot tell_all""",
 }
 
 

@@ -51,9 +51,11 @@ def proposed(http, content, **options):
     "content",
     [
         as_text(ROWS),
-        as_text([["Screening of May"], [], *ROWS, ["Mean", "", 40, 1.5, 0.44]], ";", ",").encode(
-            "cp1252"
-        ),
+        as_text(
+            [["Screening of May"], [], *ROWS, ["Mean", "", 40, 1.5, 0.44], ["", "All under argon"]],
+            ";",
+            ",",
+        ).encode("cp1252"),
         as_text([ROWS[0], ["", "", "°C", "-", ""], *ROWS[1:3], ROWS[0], *ROWS[3:]], "\t").encode(
             "utf-16"
         ),

@@ -35,7 +35,8 @@ def propose(data: bytes, hints: Hints, as_candidates: bool) -> Proposal:
     table = find_table(
         sheets(data, hints.encoding), lambda row: [] if row == header else header, sheet
     )
-    units, lines, rows = _body(table)
+    # A lone cell is a remark. Among candidates it stays, so that it is named as left out.
+    units, lines, rows = _body(table, 1 if as_candidates else min(2, sum(map(bool, header))))
     numerals = (
         (line, split_number(cell.strip())[0])
         for line, cells in zip(lines, rows, strict=True)
@@ -59,7 +60,7 @@ def propose(data: bytes, hints: Hints, as_candidates: bool) -> Proposal:
     )
 
 
-def _body(table: Table) -> tuple[list[str], list[int], list[list[Cell]]]:
+def _body(table: Table, fewest_cells: int) -> tuple[list[str], list[int], list[list[Cell]]]:
     """Return the row of units, and the numbers and cells of the rows that may be trials."""
     width, lines, rows = len(table.header), list[int](), list[list[Cell]]()
     units = [""] * width
@@ -71,7 +72,7 @@ def _body(table: Table) -> tuple[list[str], list[int], list[list[Cell]]]:
             continue
         if not rows and all(may_be_unit(one[:200]) and not one[:1].isdigit() for one in filled):
             units = [text.strip("()[] -\u2013") for text in texts]
-        else:
+        elif len(filled) >= fewest_cells:
             lines.append(line)
             rows.append(cells)
     return units, lines, rows
