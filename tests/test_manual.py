@@ -54,6 +54,7 @@ def test_the_python_runs(page, tmp_path, server):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.soak
 @pytest.mark.parametrize("page", sorted(filter(shell, PAGES)))
 def test_the_shell_runs(page, tmp_path, server, request):
     program("curl"), program("jq")

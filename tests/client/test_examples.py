@@ -14,6 +14,7 @@ def run(server, *command):
     subprocess.run(command, env=os.environ | {"DIAGOPT_URL": server.url}, check=True, timeout=120)
 
 
+@pytest.mark.soak
 @pytest.mark.parametrize(
     ("file", "runner", "session_id"),
     [

@@ -45,6 +45,7 @@ def finished():
         yield client, session
 
 
+@pytest.mark.soak
 def test_the_example_notebook_runs_from_top_to_bottom(tmp_path):
     notebook = nbformat.read(NOTEBOOK, 4)
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()

@@ -98,6 +98,7 @@ def test_a_worklist_from_before_three_changes_is_still_taken(visit, server, crea
     expect(page.locator(".report :is(a:not(.screen *), img, b)")).to_have_count(0)
 
 
+@pytest.mark.soak
 def test_a_limit_goes_only_when_confirmed_and_parameters_come_and_stay(visit, server, create):
     session = create(parameters=[LIGAND, HEAT], constraints=[{"outcome": "smell", "max": 3}])
     ok(session.post("trials", trials=[{"x": [0, 50], "value": 1, "outcomes": {"smell": 1}}]))

@@ -2,6 +2,7 @@
 
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.dashboard.using import HOSTILE, check_file, press, region, tab
@@ -65,6 +66,7 @@ def test_the_whole_flow_by_hand(visit, database):
         page.close()
 
 
+@pytest.mark.soak
 def test_every_plot_is_drawn_and_text_stays_text(visit, server, create):
     parameters = [{"name": name, "low": 0, "high": 1, "unit": HOSTILE} for name in (HOSTILE, "b")]
     session = create(parameters=parameters, max_trials=100)
@@ -99,6 +101,7 @@ def test_a_refusal_is_shown_and_keeps_what_was_typed(visit, server, create):
     expect(page.get_by_label("Measured value")).to_have_value("1,500")
 
 
+@pytest.mark.soak
 def test_tokens_in_the_dashboard_and_in_the_docs_under_a_path_prefix(visit, database):
     with (
         Server(database, "--token", "write", "--read-token", "look") as server,

@@ -2,6 +2,7 @@
 
 import math
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.dashboard.using import HOSTILE, press, region, tab
@@ -87,6 +88,7 @@ def detail(turn, code):
     return next(warning["detail"] for warning in turn["warnings"] if warning["code"] == code)
 
 
+@pytest.mark.soak
 def test_drift_and_a_floor_on_the_value_from_the_form(visit, server):
     page = visit(server, "/#/new")
     fill_in_a_knob(page, "wandering")
@@ -114,6 +116,7 @@ def test_drift_and_a_floor_on_the_value_from_the_form(visit, server):
     assert traces(page, "value and its limits")["beyond"] == ([1], [9.5])
 
 
+@pytest.mark.soak
 def test_a_long_drifting_session_shows_its_latest_settings(visit, server, create):
     session = create(parameters=[KNOBS[0], KNOBS[1] | {"name": HOSTILE}], drift=True)
     path = [[0.5 + 0.3 * math.sin(step / 40), step / 300] for step in range(260)]

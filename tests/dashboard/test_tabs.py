@@ -63,7 +63,7 @@ def settle(page):
     ("width", "theme"),
     [
         (768, "light"),
-        (1366, "dark"),
+        pytest.param(1366, "dark", marks=pytest.mark.soak),
         pytest.param(768, "dark", marks=pytest.mark.soak),
         pytest.param(1366, "light", marks=pytest.mark.soak),
     ],
@@ -133,6 +133,7 @@ def test_the_front_shows_its_limit_is_saved_and_a_trial_is_repeated(visit, serve
     assert adhesive.points()[24] == adhesive.points()[23]
 
 
+@pytest.mark.soak
 def test_the_examples_of_the_docs_page_work_from_the_top_down(visit, database):
     with Server(database) as server:
         page = visit(server, "/docs")

@@ -27,6 +27,7 @@ def run(generator, rounds, f=bowl, count=2):
         generator.ingest([point | f(point) for point in generator.suggest(count)])
 
 
+@pytest.mark.soak
 @pytest.mark.parametrize("host", ["libensemble", "optimas"])
 def test_a_host_finishes_an_optimization(tmp_path, host):
     script = Path(__file__).with_name(f"with_{host}.py")

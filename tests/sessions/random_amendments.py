@@ -2,19 +2,14 @@
 
 import copy
 import random
-import sys
-from contextlib import closing
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
-from diagopt.blas import one_thread
 from diagopt.sessions import Sessions
 from diagopt.sessions.errors import RefusalError
 from diagopt.sessions.keeping.deposit import deposit
 from diagopt.sessions.schemas.new_session import Amendment, NewSession
 from diagopt.sessions.schemas.requests import Ask, Correct, Keyed, Predict, Result, Tell, Wanted
-from diagopt.storage import Database
 from tests.oracle import is_allowed
+from tests.sessions.seeds import run_seeds
 
 NUMBERS = [
     {"low": 0, "high": 1},
@@ -209,11 +204,4 @@ def run(seed, database):
 
 
 if __name__ == "__main__":
-    with TemporaryDirectory() as folder, one_thread(), closing(Database(Path(folder, "x"))) as db:
-        total = 0
-        for number in range(*map(int, sys.argv[1:])):
-            try:
-                total += run(number, db)
-            except Exception as error:
-                print(f"Seed {number}: {error!r}", flush=True)
-        print(total, "amendments")
+    run_seeds(run, "amendments")

@@ -1,20 +1,16 @@
 """Random sessions for machines that check every move. `python -m` runs many: FIRST END."""
 
 import random
-import sys
-from contextlib import closing
 from itertools import product
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
-from diagopt.blas import one_thread
 from diagopt.sessions import Sessions
 from diagopt.sessions.errors import RefusalError
 from diagopt.sessions.schemas.imports import EarlierTrial
 from diagopt.sessions.schemas.new_session import NewSession
 from diagopt.sessions.schemas.requests import Ask, Release, Result, Tell
-from diagopt.storage import Database, Transaction
+from diagopt.storage import Transaction
+from tests.sessions.seeds import run_seeds
 
 KINDS = [
     ({"low": -1, "high": 2}, [-1, 0.3, 1.234567], [0.05, 0.4]),
@@ -162,11 +158,4 @@ def run(seed, database):
 
 
 if __name__ == "__main__":
-    with TemporaryDirectory() as folder, one_thread(), closing(Database(Path(folder, "x"))) as db:
-        total = 0
-        for number in range(*map(int, sys.argv[1:])):
-            try:
-                total += run(number, db)
-            except Exception as error:
-                print(f"Seed {number}: {error!r}", flush=True)
-        print(total, "points")
+    run_seeds(run, "points")

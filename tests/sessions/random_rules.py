@@ -2,18 +2,15 @@
 
 import json
 import random
-import sys
-from contextlib import closing
 from itertools import product
 
-from diagopt.blas import one_thread
 from diagopt.sessions import Sessions
 from diagopt.sessions.errors import RefusalError
 from diagopt.sessions.schemas.imports import EarlierTrial
 from diagopt.sessions.schemas.new_session import NewSession
 from diagopt.sessions.schemas.requests import Ask, Result, Tell
-from diagopt.storage import Database, Memory
 from tests.oracle import is_allowed, meets
+from tests.sessions.seeds import run_seeds
 
 GRIDS = [
     ({"choices": ["a", "b", "c"]}, ["a", "b", "c"]),
@@ -153,11 +150,4 @@ def run(seed, database):
 
 
 if __name__ == "__main__":
-    with one_thread(), closing(Database(Memory())) as db:
-        total = 0
-        for number in range(*map(int, sys.argv[1:])):
-            try:
-                total += run(number, db)
-            except Exception as error:
-                print(f"Seed {number}: {error!r}", flush=True)
-        print(total, "points")
+    run_seeds(run, "points")

@@ -32,6 +32,7 @@ def run(f, **definition):
     return state, list(trials(state, lambda x: y if isinstance(y := f(x), dict) else {"value": y}))
 
 
+@pytest.mark.soak
 def test_with_noise_the_best_is_the_best_estimate_not_the_luckiest_reading():
     errors, flattery = [], []
     for seed in range(5):
@@ -85,6 +86,7 @@ def polytopes(draw):
     return parameters, constraints
 
 
+@pytest.mark.soak
 @settings(max_examples=25)
 @given(polytopes())
 def test_no_point_breaks_a_linear_constraint(polytope):
@@ -234,6 +236,7 @@ def test_choices_alone_are_tried_whole(create):
     assert_problem(session.http.get(f"{session.path}/bound?lipschitz=1"), 409, "choices")
 
 
+@pytest.mark.soak
 @pytest.mark.parametrize("noise", [None, 0.05])
 def test_everything_at_once_continues_exactly_after_a_reload(database, noise):
     parameters = [SOLVENTS, *ranges("a", 1), *ranges("b", 1, step=0.05)]
@@ -283,6 +286,7 @@ def test_the_less_noise_the_closer_to_the_optimum(noise, seed):
     assert f(summary.best(state).x) < 2 * noise
 
 
+@pytest.mark.soak
 def test_a_stepped_mixture_is_tried_whole_without_integer_programs(monkeypatch):
     monkeypatch.delattr("diagopt.space.polytope.milp")
     limit = {"coefficients": dict.fromkeys("abc", 1), "min": 100, "max": 100}

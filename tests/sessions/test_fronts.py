@@ -246,6 +246,7 @@ def test_predictions_and_insight_for_each_objective(create):
     assert_problem(session.http.get(f"{session.path}/insight?objective=x1"), 422, "'cost'")
 
 
+@pytest.mark.soak
 @pytest.mark.parametrize("noise", [None, "auto"])
 def test_a_long_session_continues_exactly_after_a_reload(database, noise, monkeypatch):
     monkeypatch.setattr("diagopt.search.front.search._CREDIT", 40.0)

@@ -232,6 +232,7 @@ def test_the_example_never_trips_its_magnets(server):
     assert float(printed.partition("estimate=")[2].partition(",")[0]) > 95
 
 
+@pytest.mark.soak
 @pytest.mark.parametrize("is_one_by_one", [False, True])
 @pytest.mark.parametrize("step", [None, 1])
 def test_a_batch_may_be_measured_in_any_order_and_still_travels(create, step, is_one_by_one):

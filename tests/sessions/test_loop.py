@@ -153,6 +153,7 @@ def test_loop_replies_are_flat_and_hold_no_null(create):
     assert "[[" not in json.dumps(replies)
 
 
+@pytest.mark.soak
 def test_diagonal_asks_the_same_points_whatever_the_batches_and_order(create):
     alone, crowd = (create(strategy="diagonal", max_trials=120) for _ in range(2))
     alone.run()

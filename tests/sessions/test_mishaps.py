@@ -104,6 +104,7 @@ def test_correcting_a_false_target_reopens_the_session(create):
     assert ids(session.ask()) == [2]
 
 
+@pytest.mark.soak
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_32_workers_that_drop_replies_count_every_value_once(create, strategy):
     session = create(strategy=strategy, max_trials=128)

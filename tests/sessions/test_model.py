@@ -199,6 +199,7 @@ def test_a_reading_with_a_large_error_is_not_believed():
     assert summary.best(state).x == pytest.approx([0.3], abs=0.06)
 
 
+@pytest.mark.soak
 def test_its_work_stays_bounded_and_it_steps_back(monkeypatch):
     sizes, build = {ExpectedImprovement: [], LocalImprovement: []}, ExpectedImprovement.__init__
 

@@ -33,6 +33,7 @@ def moved(_, path):
     away.rename(path)
 
 
+@pytest.mark.soak
 @pytest.mark.parametrize("outage", [full_disk, locked, moved])
 def test_an_outage(tmp_path, create, outage):
     with Server(tmp_path / "x.db") as server:

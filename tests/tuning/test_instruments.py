@@ -57,6 +57,7 @@ def test_check_lists_each_channel_and_sets_nothing(bench):
     assert not bench.writes()
 
 
+@pytest.mark.soak
 @pytest.mark.parametrize("is_forgetful", [False, True])
 def test_it_carries_on_after_the_instrument_restarts(bench, is_forgetful):
     bench.describe(timeout=1)
@@ -123,6 +124,7 @@ def test_a_slow_monitor_is_read_only_after_the_move(bench):
     bench.assert_sound(6)
 
 
+@pytest.mark.soak
 @only_epics
 def test_a_monitor_that_never_updates_is_named(bench):
     bench.describe(trials=2, timeout=0.5)
@@ -172,6 +174,7 @@ def test_a_second_interrupt_stops_on_the_way_and_says_where(bench):
     assert bench.place() != simulator.START
 
 
+@pytest.mark.soak
 def test_after_kills_it_carries_on_from_where_the_machine_is(bench):
     bench.describe(trials=24)
     seen = []
@@ -209,6 +212,7 @@ def test_it_keeps_its_results_on_a_server(bench, server):
     assert not bench.file.with_suffix(".db").exists()
 
 
+@pytest.mark.soak
 @only_epics
 def test_labels_whole_numbers_and_channels_that_do_not_fit(bench):
     def rig(knob):
