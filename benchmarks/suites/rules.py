@@ -35,8 +35,8 @@ def main(quick: bool) -> None:
     lists(LISTS[:1] if quick else LISTS, range(1 if quick else 20))
     if not quick:
         lists(HELD_OUT_LISTS, range(10))
-        sparse_mixture(range(30))
-        forbidden(range(100))
+        sparse_mixture(range(100))
+        forbidden(range(300))
         fidelities(range(20))
     conditional(range(1 if quick else 20), 10 if quick else 60)
     long_lists([1000] if quick else [10_000, 100_000])
