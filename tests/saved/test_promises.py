@@ -33,6 +33,7 @@ def finish(session):
     return turn
 
 
+@pytest.mark.soak
 @pytest.mark.parametrize("saved", sorted(HERE.glob("*.sqlite")), ids=lambda path: path.stem)
 def test_a_saved_database_opens_whole_and_carries_on(saved, database):
     shutil.copy(saved, database)

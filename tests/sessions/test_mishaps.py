@@ -71,6 +71,7 @@ def test_the_actual_setting_and_metadata_are_kept(create):
     assert second["actual"] == {"x1": 1, "x2": 2}
 
 
+@pytest.mark.soak
 @pytest.mark.parametrize("strategy", STRATEGIES)
 @pytest.mark.parametrize("truth", ["value", "failed"])
 def test_a_false_best_is_corrected_days_later(create, strategy, truth):
