@@ -95,6 +95,15 @@ def measured(fields, setting):
     )
 
 
+def rounded_x(fields, setting):
+    """An equality holds only to rounding on a continuous parameter. An absent one is lowest."""
+    x = [
+        setting.get(one["name"], (one.get("choices") or one.get("values") or [one.get("low")])[0])
+        for one in fields["parameters"]
+    ]
+    return [at if isinstance(at, str) else round(at, 9) for at in x]
+
+
 def run(seed, database):
     """Return how many points were checked."""
     draw, name, sessions = random.Random(seed), f"s{seed}", Sessions(database)
@@ -138,7 +147,8 @@ def run(seed, database):
         asked += len(results)
     assert turn.status == "finished" or has_moves
     if turn.stop_reason == "exhausted" and not has_moves:
-        assert [setting for setting in allowed if setting not in tried] == []
+        places = [rounded_x(fields, setting) for setting in tried]
+        assert [setting for setting in allowed if rounded_x(fields, setting) not in places] == []
     if best := sessions.get(name).best:
         assert is_allowed(fields, best.parameters)
     if seed % 4 == 0 and asked > 3:

@@ -261,3 +261,14 @@ def test_a_real_list_beats_chance():
 @pytest.mark.parametrize("name", ["additive", "coating"])
 def test_the_sampler_models_a_conditional_space(name):
     assert benchmark.as_a_sampler(name, 0, "diagopt", 60) < 1e-3
+
+
+@pytest.mark.parametrize("more", [{"scope": "local"}, {"noise": "auto"}, {"related": ["other"]}])
+def test_a_space_of_one_setting_troubles_no_model(more):
+    with diagopt.open() as client:
+        client.create("other", parameters=[HEAT])
+        session = client.create(parameters=[HEAT | {"high": 20}], max_trials=5, **more)
+        while (turn := session.ask(3)).trials:
+            assert not [one for one in turn.warnings if one["code"].startswith("search")]
+            session.tell_all((trial, 1.0) for trial in turn)
+        assert (turn.status, turn.warnings) == ("finished", [])

@@ -44,7 +44,7 @@ class Schedule:
         self._model, self._region, probe = model, region, NoiseProbe(trials)
         self.leaders, self.gate = Leaders(trials, probe, model, region, refiner), Gate(trials)
         self.safety = Safety(trials, region.surrogate) if trials.declared.safe_limits else None
-        replicates = Replicates(trials, model.surrogate)
+        self._replicates = replicates = Replicates(trials, model.surrogate)
         self.proposers = probe, refiner, vertices, model, region, replicates
         self._held_trials = 0
         """Those that were chosen with some setting held. They earn no vertices."""
@@ -63,8 +63,10 @@ class Schedule:
         if allowed.is_restricted and allowed.window.low == allowed.window.high:
             yield "fixed", (Offer(point, "user") for point in allowed.untried())
             return
-        if not self._trials.dimension:  # All parameters are constant.
+        if not self._trials.dimension:  # All parameters are constant, so there is nothing to model.
             yield "untried", _untried(allowed)
+            yield self._replicates.name, self._replicates.fallbacks(allowed)
+            return
         yield "gate", self.gate.aims(allowed.conditions)
         if not is_local:
             yield from self._due_vertices(allowed, leaders)
