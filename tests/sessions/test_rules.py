@@ -263,7 +263,9 @@ def test_the_sampler_models_a_conditional_space(name):
     assert benchmark.as_a_sampler(name, 0, "diagopt", 60) < 1e-3
 
 
-@pytest.mark.parametrize("more", [{"scope": "local"}, {"noise": "auto"}, {"related": ["other"]}])
+@pytest.mark.parametrize(
+    "more", [{"scope": "local"}, {"noise": "auto"}, {"drift": True}, {"related": ["other"]}]
+)
 def test_a_space_of_one_setting_troubles_no_model(more):
     with diagopt.open() as client:
         client.create("other", parameters=[HEAT])

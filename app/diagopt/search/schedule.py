@@ -66,6 +66,7 @@ class Schedule:
         if not self._trials.dimension:  # All parameters are constant, so there is nothing to model.
             yield "untried", _untried(allowed)
             yield self._replicates.name, self._replicates.fallbacks(allowed)
+            yield "drift", [Offer((), "replicate")] * self._trials.declared.drifts  # It never ends.
             return
         yield "gate", self.gate.aims(allowed.conditions)
         if not is_local:
