@@ -53,27 +53,28 @@ export async function download(path, name) {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
+const [SHORTEST_REST, LONGEST_REST] = [1000, 10_000]; // in milliseconds
 const alarms = new EventTarget();
 export const wake = (name) => alarms.dispatchEvent(new Event(name));
 
 // Calls `update` until the page is left, resting longer when it is slow so as to spare the server.
 // `wake` with the name of its `alarm` ends a short rest.
-export async function keepUpdated(update, signal, alarm = "none") {
+export async function keepUpdated(update, signal, alarm) {
   while (!signal.aborted) {
     const start = performance.now();
     try {
       if (!document.hidden) await update();
-      if (alarm === "none") document.getElementById("offline").hidden = true;
+      if (!alarm) document.getElementById("offline").hidden = true;
     } catch (error) {
       if (signal.aborted) return;
       if (error.status === 401 || error.status === 403)
         return void dispatchEvent(new Event("outdated"));
       document.getElementById("offline").hidden = error.status < 500;
     }
-    const rest = Math.min(Math.max(1000, 3 * (performance.now() - start)), 10_000);
+    const rest = Math.min(Math.max(SHORTEST_REST, 3 * (performance.now() - start)), LONGEST_REST);
     await new Promise((resolve) => {
       setTimeout(resolve, rest);
-      if (rest === 1000)
+      if (alarm && rest === SHORTEST_REST)
         alarms.addEventListener(alarm, resolve, { signal: AbortSignal.timeout(rest) });
     });
   }

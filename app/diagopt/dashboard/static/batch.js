@@ -15,6 +15,7 @@ import {
   warningLines,
 } from "./dom.js";
 import { enterMovesOn, resultInputs } from "./entry.js";
+import { tick } from "./form-fields.js";
 import * as format from "./format.js";
 import { upload } from "./upload.js";
 
@@ -180,7 +181,7 @@ export function batch(view) {
       worklist("xlsx"),
       worklist("csv"),
       button("Put the empty rows back", putBack),
-      h("label.check", {}, withActual, "Some settings came out differently"),
+      tick("Some settings came out differently", withActual),
     ),
   );
   enterMovesOn(form, () => [...grid.querySelectorAll("input.result:enabled"), save]);

@@ -4,7 +4,7 @@
 import { post, Refusal } from "./api.js";
 import { action, errorLine, field, fill, h, select, table } from "./dom.js";
 import * as format from "./format.js";
-import { readingHints, sheetInput } from "./upload.js";
+import { copyOf, readingHints, sheetInput } from "./upload.js";
 import { range, series } from "./wording.js";
 
 const ROLES = [
@@ -33,7 +33,7 @@ export function sheetField(isList, use) {
     [proposal, copy] = [null, null];
     fill(found);
     if (!file.files.length) return;
-    const content = new Blob([await file.files[0].arrayBuffer()]);
+    const content = await copyOf(file);
     const query = new URLSearchParams({ ...hints.read(), candidates: isList() });
     proposal = await post(`sessions/propose?${query}`, content).catch((cause) => {
       hintBox.open = true;

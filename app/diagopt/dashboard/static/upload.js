@@ -23,7 +23,7 @@ const DECIMALS = [
 
 export const sheetInput = (properties) =>
   h("input", { type: "file", required: true, accept: ".csv,.tsv,.txt,.xlsx,.json", ...properties });
-const copyOf = async (input) => new Blob([await input.files[0].arrayBuffer()]);
+export const copyOf = async (input) => new Blob([await input.files[0].arrayBuffer()]);
 
 // What a person can say where a file is ambiguous.
 export function readingHints() {
