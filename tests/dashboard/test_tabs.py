@@ -87,6 +87,9 @@ def test_nothing_is_cut_off_inaccessible_or_in_jargon(visit, server, adhesive, w
     }
     for address, text in last_drawn.items():
         page.goto(f"{server.url}/#/{address}")
+        if not address:  # Other tests may have filled the list's first page.
+            page.get_by_label("Search sessions").fill(adhesive.id)
+            expect(page.locator("tbody tr")).to_have_count(1)
         expect(page.get_by_text(text).first).to_be_visible()
         settle(page)
         page.wait_for_function(f"!({CUT_OFF})()")
