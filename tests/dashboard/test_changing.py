@@ -1,6 +1,7 @@
 """Changing a campaign, and starting one like it, in the browser."""
 
 import io
+import uuid
 
 import openpyxl
 import pytest
@@ -69,7 +70,7 @@ def test_a_worklist_from_before_three_changes_is_still_taken(visit, server, crea
     changes = review(page)
     for sentence in ("no longer has XPhos", "now 40 to 120 °C", "'cost' is a new objective"):
         expect(changes).to_contain_text(sentence)
-    expect(changes).to_contain_text(f"don't begin them: trial {withdrawn[0]}")
+    expect(changes).to_contain_text(f"This withdraws trial {withdrawn[0]}")
     assert session.get()["amendments"] == []
     press(page, "Store the changes")
     expect(region(page, "Changes so far")).to_contain_text("no longer has XPhos")
@@ -178,3 +179,40 @@ def test_a_new_ingredient_joins_the_mixture_and_a_temperature_does_not(visit, se
         press(page, "Add parameter")
         fill_in(rows(page, "Parameter").last, Name=name, Lowest=0, Highest=10, Unit=unit)
     expect(review(page)).to_contain_text("From now on, a + b + c is exactly 100.")
+
+
+def test_a_name_of_the_user_is_not_taken_for_a_field(visit, server, create):
+    session = create(parameters=[{"name": "target", "choices": ["Cu", "Al", "Ti"]}, HEAT])
+    page = visit(server, f"/#/sessions/{session.id}/change")
+    fill_in(rows(page, "Parameter").first, List="Cu; Al")
+    fill_in(page, Most_trials=50)
+    said = ["'target' no longer has Ti.", "“Most trials” is now 50. It was 1000."]
+    expect(review(page).locator("li")).to_have_text(said)
+    press(page, "Store the changes")
+    expect(region(page, "Changes so far").locator("li")).to_have_text(said)
+
+    tab(page, "Run")
+    press(page, "Upload results")
+    expect(check_file(page, b"target,heat,value\nCu,40,1\nAl,45,low\n")).to_contain_text("'low'")
+
+
+def test_sessions_are_compared_by_any_objective(visit, server, create):
+    cost, title = {"name": "cost", "direction": "minimize"}, uuid.uuid4().hex
+    sessions = [
+        create(parameters=[HEAT], objectives=objectives, title=title)
+        for objectives in ([YIELD, cost], [cost, YIELD], [YIELD])
+    ]
+    for shift, session in enumerate(sessions):
+        told = [{"yield": 50 + at + shift, "cost": 9 - at - shift} for at in (0, 3, 1)]
+        trials = zip(session.ask(count=3)["trials"], told, strict=True)
+        session.tell(results=[{"id": trial["id"], "outcomes": read} for trial, read in trials])
+    page = visit(server, "/")
+    page.get_by_label("Search sessions").fill(title)
+    for session in sessions:
+        page.get_by_label(f"Compare {session.id}", exact=True).check()
+    plot = region(page, "Progress compared").locator(".plot")
+    plot.scroll_into_view_if_needed()
+    expect(plot.locator(".legendtext")).to_have_count(3)
+    page.get_by_label("Compare by").select_option("cost")
+    expect(plot.locator(".legendtext")).to_have_count(2)
+    assert plot.evaluate("plot => plot.data.map(({ y }) => y.at(-1))") == [6, 5]

@@ -2,7 +2,7 @@
 
 import { get, keepUpdated, wake } from "./api.js";
 import { axis, chart, colour, plain } from "./chart.js";
-import { card, h } from "./dom.js";
+import { card, field, fill, h, select } from "./dom.js";
 import * as format from "./format.js";
 
 const TINTS = ["accent", "warm", "good", "violet", "bad", "ink"];
@@ -13,7 +13,10 @@ export function comparison(signal) {
     chart("The best result so far in each ticked session", signal),
     h("p.warning"),
   ];
-  const element = Object.assign(card("Progress compared", plot.element, note), { hidden: true });
+  const objective = select([], { onchange: draw });
+  const choice = h("div.row.fields.compact", {}, field("Compare by", objective));
+  const element = card("Progress compared", choice, plot.element, note);
+  element.hidden = true;
   const ticked = new Map(); // by id: the session and its trials, as last read
 
   async function update() {
@@ -31,8 +34,27 @@ export function comparison(signal) {
     if (hasChanged) await draw();
   }
 
+  // The sessions that have the chosen objective, each as if that were its only one.
+  function chosen(all) {
+    const namesOf = ({ session }) => (session.objectives ?? []).map(({ name }) => name);
+    const [names, before] = [[...new Set(all.flatMap(namesOf))], objective.value];
+    choice.hidden = !all.some(({ session }) => format.hasSeveral(session));
+    fill(
+      objective,
+      new Option("Each one's first objective", ""),
+      names.map((name) => new Option(name, name)),
+    );
+    objective.value = !choice.hidden && names.includes(before) ? before : "";
+    return all.flatMap((one) => {
+      const index = objective.value ? namesOf(one).indexOf(objective.value) : 0;
+      if (index < 0) return [];
+      const [session, trials] = format.seenAs(one.session, one.trials, index);
+      return { session, trials };
+    });
+  }
+
   function draw() {
-    const read = [...ticked.values()].filter(({ trials }) => trials?.length);
+    const read = chosen([...ticked.values()].filter(({ trials }) => trials?.length));
     const labels = [...new Set(read.map(({ session }) => format.valueLabel(session)))];
     element.hidden = !read.length;
     note.textContent = labels.length > 1 ? "These sessions measure different things." : "";

@@ -4,9 +4,9 @@ import { get, post } from "./api.js";
 import { action, ask, errorLine, fill, h, warningLines } from "./dom.js";
 import { definitionForm } from "./form.js";
 import { tick } from "./form-fields.js";
+import { plainly } from "./messages.js";
 import { sentences } from "./setup.js";
 import { leaveSheetFor } from "./upload.js";
-import { plainly } from "./wording.js";
 
 // What an amendment sends for a field that was emptied. Any other keeps its value.
 const EMPTIED = {

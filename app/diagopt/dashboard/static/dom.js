@@ -1,7 +1,7 @@
 // Builds elements from values. Strings only ever become text nodes, so users' text stays text.
 
 import { Refusal } from "./api.js";
-import { plainly } from "./wording.js";
+import { plainly } from "./messages.js";
 
 export function h(selector, properties, ...children) {
   const [tag, ...classes] = selector.split(".");

@@ -1,7 +1,7 @@
 // Shows the service's objections to the form beside the fields that they are about.
 
 import { h } from "./dom.js";
-import { plainly } from "./wording.js";
+import { plainly } from "./messages.js";
 
 const ROW_NAMES = { parameters: "parameter", constraints: "limit", objectives: "objective" };
 

@@ -9,6 +9,7 @@ import { firstObjective, objectiveRow } from "./form-objectives.js";
 import { optionFields } from "./form-options.js";
 import { parameterRow } from "./form-parameters.js";
 import { sheetField } from "./form-sheet.js";
+import { keepAsTyped, namesIn } from "./messages.js";
 import { isTotal } from "./wording.js";
 
 const WORKS = {
@@ -158,6 +159,13 @@ export function definitionForm(given, isChanging) {
     card("Limits and rules", limits.element),
     card("Other sessions", options.others, options.more),
   );
+  keepAsTyped(() => [
+    ...(given ? namesIn(given) : []),
+    ...named.flatMap((row) => [row.named(), ...(row.labels() ?? [])]),
+    ...[...element.querySelectorAll("[name=name], [name=outcome]")].map(({ value }) =>
+      value.trim(),
+    ),
+  ]);
   for (const group of [parameters, others]) group.watch(adapt);
   adapt();
   sheet.adapt();

@@ -214,7 +214,7 @@ export function front(view) {
         error.textContent = cause.message;
         return { trials: [], total: 0 };
       }),
-      get(`${view.path}/history`),
+      view.history(),
     ]);
     [trials, told] = [reply.trials, history.trials];
     element.hidden = !reply.total && fixed === "{}";

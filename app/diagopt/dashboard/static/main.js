@@ -4,10 +4,10 @@ import { get, Refusal, token, wake } from "./api.js";
 import { changePage, createPage, likePage } from "./create.js";
 import { card, field, fill, h } from "./dom.js";
 import { listPage } from "./list.js";
+import { keepAsTyped, plainly } from "./messages.js";
 import { reportPage } from "./report.js";
 import { sessionPage, TABS } from "./session.js";
 import { trashPage } from "./trash.js";
-import { plainly } from "./wording.js";
 
 const PAGES = { report: reportPage, change: changePage, like: likePage };
 const main = document.querySelector("main");
@@ -40,6 +40,7 @@ async function show() {
   [leaving, open] = [new AbortController(), null];
   const [{ signal }, [, id, part]] = [leaving, address()];
   let page;
+  keepAsTyped(() => []);
   try {
     const { read_only } = await get("access");
     document.body.classList.toggle("read-only", read_only);

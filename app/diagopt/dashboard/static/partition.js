@@ -36,7 +36,7 @@ export function partition(view) {
     const pair = [+across.value, +up.value];
     const [diagram, { trials }] = await Promise.all([
       get(`${view.path}/diagram?across=${pair[0]}&up=${pair[1]}`),
-      get(`${view.path}/history`),
+      view.history(),
     ]);
     const dots = diagram.dots.filter((box) => box.value !== null).sort((a, b) => a.size - b.size);
     const { search } = session;

@@ -1,6 +1,5 @@
 // Plots of the trials as they were measured.
 
-import { get } from "./api.js";
 import { limitLines, parameterAxis, valueScale } from "./axes.js";
 import { axis, chart, colour } from "./chart.js";
 import { card, h, objectiveChoice } from "./dom.js";
@@ -123,7 +122,7 @@ function course(view) {
     overTime.elements,
   );
   const again = view.follow(element, async () => {
-    const history = await get(`${view.path}/history`);
+    const history = await view.history();
     element.hidden = !measuredOf(history.trials).length;
     if (element.hidden) return;
     const shown = period.of(history.trials);
@@ -149,7 +148,7 @@ function slices(view) {
     { hidden: true },
   );
   const again = view.follow(element, async () => {
-    const history = await get(`${view.path}/history`);
+    const history = await view.history();
     element.hidden = !measuredOf(history.trials).length || !charts.length;
     if (element.hidden) return;
     const [session, trials] = format.seenAs(view.session, history.trials, objective.index());

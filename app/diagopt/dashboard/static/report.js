@@ -5,6 +5,7 @@ import { chart } from "./chart.js";
 import { button, figure, h, table } from "./dom.js";
 import * as format from "./format.js";
 import { frontOf, frontTable, parallelsOf } from "./front.js";
+import { keepAsTyped, namesIn } from "./messages.js";
 import {
   EFFECTS,
   effectOf,
@@ -27,6 +28,7 @@ const [MOST_EFFECTS, MOST_TRIALS, MOST_COLUMNS, MOST_NOTES, MOST_PATHS] = [6, 8,
 export async function reportPage(id, signal) {
   const path = `sessions/${id}`;
   const session = await get(path);
+  keepAsTyped(() => namesIn(session));
   const isSeveral = format.hasSeveral(session);
   const aims = (session.objectives ?? [null]).map((_, index) => index);
   const [history, notes, front] = await Promise.all([

@@ -9,6 +9,7 @@ import { card, fill, h, redraw } from "./dom.js";
 import * as format from "./format.js";
 import { front } from "./front.js";
 import { insight } from "./insight.js";
+import { keepAsTyped, namesIn } from "./messages.js";
 import { allNotes, notes } from "./notes.js";
 import { partition } from "./partition.js";
 import { pendingTable } from "./pending.js";
@@ -33,6 +34,7 @@ const NOTICES = {
 export async function sessionPage(id, signal) {
   const view = viewOf(id, await get(`sessions/${id}`), signal, refresh);
   const { path, session: opened } = view;
+  keepAsTyped(() => namesIn(opened));
   const [notice, tabs, panel] = [
     h("p.error.notice", { role: "alert" }),
     h("nav.tabs", { ariaLabel: "Parts of this session" }),
@@ -147,6 +149,9 @@ function viewOf(id, session, signal, refresh) {
       throw new Refusal({ detail: "Not done: another session now has this name." });
   }
 
+  const state = () => `${view.pending.revision} ${view.notes.length}`;
+  let history = {};
+
   const view = {
     path,
     signal,
@@ -165,11 +170,20 @@ function viewOf(id, session, signal, refresh) {
     },
     postIfSame: (route, body) => requireSame().then(() => post(`${path}/${route}`, body)),
     download: (route, name) => requireSame().then(() => download(`${path}/${route}`, name)),
+    // Several parts draw from the history, which is fetched once for each change.
+    history() {
+      if (history.state !== state()) {
+        history = { state: state(), reply: get(`${path}/history`) };
+        history.reply.catch(() => {
+          history = {};
+        });
+      }
+      return history.reply;
+    },
     // Calls `draw` when the session has changed and the element is on the page. The function that
     // it returns asks for another call.
     follow(element, draw) {
       let drawn = null;
-      const state = () => `${view.pending.revision} ${view.notes.length}`;
       keepUpdated(
         async () => {
           while (element.isConnected && drawn !== state() && !signal.aborted) {

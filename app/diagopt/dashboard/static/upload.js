@@ -5,7 +5,8 @@ import { replacements, warningsWithOffers } from "./corrections.js";
 import { ask, field, fill, h, select, table, warningLines } from "./dom.js";
 import { tick } from "./form-fields.js";
 import * as format from "./format.js";
-import { plainly, series } from "./wording.js";
+import { plainlyOfASheet } from "./messages.js";
+import { series } from "./wording.js";
 
 const MOST_ROWS = 200;
 const FATES = {
@@ -13,7 +14,7 @@ const FATES = {
   added: () => "Added as an earlier measurement",
   queued: () => "No result, so it will be tried first",
   still_out: (row) => `Empty, so trial ${row.id} stays pending`,
-  skipped: (row) => h("span.warning", {}, `Left out: ${plainly(row.reason)}`),
+  skipped: (row) => h("span.warning", {}, `Left out: ${plainlyOfASheet(row.reason)}`),
 };
 const DECIMALS = [
   ["", "As the file shows"],
@@ -144,7 +145,7 @@ export async function offerWaitingSheet(view) {
       const advice = "The session is created. Mend the sheet, and choose Add earlier data.";
       ask(
         "The sheet can't be read",
-        [h("p.error", {}, plainly(cause.message)), h("p", {}, advice)],
+        [h("p.error", {}, plainlyOfASheet(cause.message)), h("p", {}, advice)],
         "Close",
       );
     });

@@ -14,9 +14,10 @@ import {
   warningLines,
 } from "./dom.js";
 import * as format from "./format.js";
+import { plainly } from "./messages.js";
 import { hasModel } from "./model-plots.js";
 import { balanced, isPresent } from "./settings.js";
-import { plainly, withUnit } from "./wording.js";
+import { withUnit } from "./wording.js";
 
 const POSITIONS = 1000; // A slider over a range has so many steps.
 

@@ -1,4 +1,4 @@
-// A definition in sentences, and the service's messages in the words of the pages.
+// A definition in sentences.
 
 const MOST_LISTED = 30;
 
@@ -74,47 +74,3 @@ export const remarks = (session, { unit, max_move, per_batch, context, when, des
   ]
     .filter(Boolean)
     .join("; ");
-
-// The service names fields and options as a program gives them.
-const FIELDS = {
-  low: "Lowest",
-  high: "Highest",
-  min: "At least",
-  max: "At most",
-  max_move: "Largest move",
-  max_trials: "Most trials",
-  per_batch: "Once for a batch",
-  lease_seconds: "A program keeps a setting for",
-  so_far: "Its setting so far",
-  start: "Where it is now",
-  fixed: "Hold some settings",
-  from: "Reuse data of",
-  related: "Learn from",
-  worst: "Worst still of interest",
-  target: "Stop at value",
-  tolerance: "Ignore gains below",
-  direction: "Goal",
-  scope: "Where to search",
-  when: "Used only when",
-  forbid: "Never use",
-  at_most: "Use at most",
-};
-const PHRASES = [
-  [/Add \?decimal=point or \?decimal=comma/, "Choose the decimal mark above"],
-  [/, as in \?value=yield, or send \?value= with no name.*/, ". Match the columns below."],
-  [/with \?sheet=/, "under Sheet"],
-  [/add \?by_id=true/, "tick “Match rows by id”"],
-  [/\?between=nearest keeps .*/, "tick “Keep settings between steps” to keep it"],
-  [
-    /create a session 'from' this one with .*/,
-    "say under “Change this campaign” that repeats differ, and upload the file again",
-  ],
-  [/points are already handed out/, "trials have been proposed already"],
-  [/^trials\[0\]: /, ""],
-  [/Not read in '\w+':/, "Not read:"],
-  [/until correct supplies it/, "until you supply it with Correct"],
-  [/ GET \/sessions lists them.*/, ""],
-  [/'(\w+)'/g, (quoted, name) => (Object.hasOwn(FIELDS, name) ? `“${FIELDS[name]}”` : quoted)],
-];
-export const plainly = (text) =>
-  PHRASES.reduce((said, [phrase, words]) => said.replace(phrase, words), text);

@@ -175,8 +175,8 @@ def _consequences(old: SessionState, new: SessionState, withdrawn: list[TrialRec
         )
     if withdrawn:
         found.append(
-            "These are pending, but no longer allowed, so don't begin them: trial "
-            f"{listed([trial.id for trial in withdrawn])}. Their results can still be saved."
+            f"This withdraws trial {listed([trial.id for trial in withdrawn])}: pending, but no "
+            "longer allowed. A result that was measured anyway can still be saved."
         )
     if summary.best(old) and not summary.best(new):
         found.append(
