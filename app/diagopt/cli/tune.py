@@ -57,6 +57,9 @@ def tune(
 ) -> None:
     """Tune a machine from a list of its channels."""
     from diagopt import tuning
+    from diagopt.api.server import in_background
+    from diagopt.local import Local
+    from diagopt.tuning.loop import Leave
     from diagopt.tuning.rig_file import RigFile
 
     if url and database and url != os.environ.get("DIAGOPT_URL"):
@@ -67,22 +70,18 @@ def tune(
             return
         rig = RigFile(file)
         store = database or (None if url else str(rig.database))
-        kept_in = store
-        if store and dashboard:
-            from diagopt.api.server import in_background
-
-            url, store = stack.enter_context(in_background(store, port)), None
-        client = stack.enter_context(
-            _local(store, spool) if store else Client(url or "", token, spool=spool)
-        )
-        print(
-            tuning.tune(
-                rig, client, leave=leave.value if leave else None, patience=patience, amend=amend
-            )
-        )
-        if kept_in and "://" not in kept_in:
-            print(f'\nFor the plots: diagopt serve --database "{kept_in}"')
-        if kept_in and dashboard and sys.stdin.isatty():
+        if store is None:
+            client = Client(url or "", token, spool=spool)
+        elif dashboard:
+            client = Client(stack.enter_context(in_background(store, port)), token, spool=spool)
+        else:
+            client = Local(store, spool, stays_open=True)
+        stack.enter_context(client)
+        where: Leave | None = leave.value if leave else None
+        print(tuning.tune(rig, client, leave=where, patience=patience, amend=amend))
+        if store and "://" not in store:
+            print(f'\nFor the plots: diagopt serve --database "{store}"')
+        if store and dashboard and sys.stdin.isatty():
             with suppress(KeyboardInterrupt, EOFError):
                 input("The dashboard stays open until you press Enter. ")
 
@@ -113,12 +112,6 @@ def running() -> Iterator[None]:
         fail(str(error))
     except KeyboardInterrupt:
         fail("Interrupted. Run it again to carry on.", status=130)
-
-
-def _local(store: str, spool: str | None) -> Client:
-    from diagopt.local import Local
-
-    return Local(store, spool, stays_open=True)
 
 
 def _check(file: Path) -> None:

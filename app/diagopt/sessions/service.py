@@ -3,20 +3,14 @@
 import logging
 import secrets
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from functools import partial
 from typing import Any, TypeVar
 
-from diagopt.sessions import amending, creation, notes, trash
-from diagopt.sessions.editions import Editions
-from diagopt.sessions.errors import ConflictError
-from diagopt.sessions.imports import by_id, comments
-from diagopt.sessions.imports.intake import Intake
-from diagopt.sessions.imports.locating import NumberedRow, Upload, locate
+from diagopt.sessions import amending, creation, notes, trash, uploading
+from diagopt.sessions.imports.locating import NumberedRow, Upload
 from diagopt.sessions.keeping.loaded import Loaded
 from diagopt.sessions.keeping.store import Store
 from diagopt.sessions.lookup import find
-from diagopt.sessions.loop import results, rules
+from diagopt.sessions.loop import rules
 from diagopt.sessions.loop.state import SessionState
 from diagopt.sessions.schemas import replies
 from diagopt.sessions.schemas.definition import Definition, SomeSettings
@@ -40,15 +34,11 @@ from diagopt.sessions.understanding import answers
 from diagopt.sessions.understanding.studies import Studies
 from diagopt.sessions.views import front, geometry, history, lists
 from diagopt.sessions.views.worklist import Worklist
-from diagopt.storage import Database, TrialRecord
+from diagopt.storage import Database
 
 Shown = TypeVar("Shown")
 
 _log = logging.getLogger("diagopt")
-
-
-class _AmendedError(ConflictError):
-    """Rows were placed in a space that the session no longer has."""
 
 
 class Sessions:
@@ -75,28 +65,9 @@ class Sessions:
         self, session_id: str, request: Amendment, dry_run: bool = False, adds: bool = False
     ) -> replies.Amended:
         """With `adds`, the request's candidates join those that the session has."""
-
-        def planned(loaded: Loaded) -> tuple[amending.Plan | None, replies.Amended]:
-            with self._database.read() as transaction:
-                plan = amending.plan(transaction, loaded.record, loaded.state, request, adds)
-                record, editions = (plan.record, plan.editions) if plan else (loaded.record, None)
-                shown = dict(lists.describe(transaction, record, editions))
-            shown["warnings"] = (plan and plan.cautions) or None
-            return plan, replies.Amended.model_construct(
-                **shown, changes=plan.changes if plan else []
-            )
-
-        def act(loaded: Loaded, _: float) -> replies.Amended:
-            plan, reply = planned(loaded)
-            if plan:
-                plan.attachments.write(self._database, loaded.record)
-                loaded.amend(plan.record, plan.editions, plan.state)
-            return reply
-
         if dry_run:
-            with self._store.looking(session_id, request.key) as loaded:
-                return planned(loaded)[1]
-        reply = self._store.change(session_id, request.key, act)
+            return amending.preview(self._store, session_id, request, adds)
+        reply = amending.apply(self._store, session_id, request, adds)
         _log.info("Session %s is amended. Changes: %d.", session_id, len(reply.changes))
         return reply
 
@@ -129,55 +100,14 @@ class Sessions:
     def upload(
         self,
         session_id: str,
-        read: Callable[[Definition, str], Upload],
+        read: uploading.Reader,
         *,
         dry_run: bool = False,
         to_levels: bool = False,
         is_exact: bool = False,
     ) -> Imported:
-        """`read` gives the rows, for the session's definition and key.
-
-        It runs before any lock is taken, since a file takes a while.
-        """
-        while True:
-            with suppress(_AmendedError):  # The rows are read again, for the new definition.
-                return self._upload(session_id, read, dry_run, to_levels, is_exact)
-
-    def _upload(
-        self,
-        session_id: str,
-        read: Callable[[Definition, str], Upload],
-        dry_run: bool,
-        to_levels: bool,
-        is_exact: bool,
-    ) -> Imported:
-        with (database := self._database).read() as transaction:
-            record = find(transaction, session_id)
-            editions = Editions.of(transaction, record)
-            definition, space = editions.present, editions.space
-        upload = read(definition, record.uid)
-        whole = by_id.with_settings(database, record, editions, upload.rows)
-        rows = locate(definition, space, whole, to_levels, is_exact)
-
-        def taking_in(loaded: Loaded, now: float = 0.0) -> Intake:
-            if len(loaded.record.amendments) != len(record.amendments):
-                raise _AmendedError("amended", "The session was amended meanwhile.")
-            return Intake(loaded.state, rows, now)
-
-        def act(loaded: Loaded, now: float) -> tuple[Imported, dict[int, int]]:
-            intake = taking_in(loaded, now)
-            intake.apply(partial(self._trial, loaded))
-            return intake.reply(), intake.trials
-
-        if dry_run:
-            with self._store.looking(session_id, record.uid) as loaded:
-                intake = taking_in(loaded)
-                reply, trials = intake.reply(with_rows=True), intake.trials
-        else:
-            reply, trials = self._store.change(session_id, record.uid, act)
-        kept = comments.keep(database, record, upload.comments, trials, dry_run)
-        reply.warnings = [*(reply.warnings or ()), *kept] or None
-        return reply
+        options = uploading.Options(dry_run, to_levels, is_exact)
+        return uploading.upload(self._store, session_id, read, options)
 
     def worklist(self, session_id: str, worker: str | None, hold: bool) -> Worklist:
         def act(loaded: Loaded, now: float) -> Worklist:
@@ -226,14 +156,16 @@ class Sessions:
 
     def release(self, session_id: str, trial_id: int, request: Release) -> TrialReply:
         def act(loaded: Loaded, _: float) -> TrialReply:
-            trial = rules.release(loaded.state, self._trial(loaded, trial_id), request.worker)
+            trial = rules.release(
+                loaded.state, loaded.trial(self._database, trial_id), request.worker
+            )
             return TrialReply.of(trial, loaded.state.definition)
 
         return self._store.change(session_id, request.key, act)
 
     def correct(self, session_id: str, trial_id: int, request: Correct) -> TrialReply:
         def act(loaded: Loaded, now: float) -> tuple[float | None, TrialReply]:
-            trial = self._trial(loaded, trial_id)
+            trial = loaded.trial(self._database, trial_id)
             corrected = rules.correct(loaded.state, trial, request, now)
             return trial.value, TrialReply.of(corrected, loaded.state.definition)
 
@@ -245,7 +177,7 @@ class Sessions:
         """Return the trial that will measure the setting again, and whether it is new."""
 
         def act(loaded: Loaded, _: float) -> tuple[TrialReply, bool]:
-            trial, is_new = rules.repeat(loaded.state, self._trial(loaded, trial_id))
+            trial, is_new = rules.repeat(loaded.state, loaded.trial(self._database, trial_id))
             return TrialReply.of(trial, loaded.state.definition), is_new
 
         return self._store.change(session_id, request.key, act)
@@ -336,7 +268,3 @@ class Sessions:
     def _control(self, session_id: str, rule: Callable[[SessionState], None]) -> SessionReply:
         self._store.change(session_id, None, lambda loaded, _: rule(loaded.state))
         return self.get(session_id)
-
-    def _trial(self, loaded: Loaded, trial_id: int) -> TrialRecord:
-        results.require_trial(loaded.state.trial_count, trial_id)
-        return loaded.trial(self._database, trial_id)

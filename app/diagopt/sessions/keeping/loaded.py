@@ -4,7 +4,7 @@ import time
 from typing import Any, Self
 
 from diagopt.sessions.editions import Editions
-from diagopt.sessions.loop import summary
+from diagopt.sessions.loop import results, summary
 from diagopt.sessions.loop.state import SessionState
 from diagopt.storage import Database, SessionRecord, Transaction, TrialRecord
 from diagopt.storage.records import AMENDED_FIELDS
@@ -60,7 +60,8 @@ class Loaded:
         self._amending = {name: getattr(amended, name) for name in AMENDED_FIELDS}
 
     def trial(self, database: Database, trial_id: int) -> TrialRecord:
-        """A told trial isn't kept whole in memory."""
+        """Return a trial, from the database if it is told: those aren't kept whole in memory."""
+        results.require_trial(self.state.trial_count, trial_id)
         if trial := self.state.pending.get(trial_id):
             return trial
         with database.read() as transaction:
