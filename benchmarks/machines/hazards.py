@@ -46,10 +46,8 @@ def brightened(machine: Machine) -> Machine:
 
 def monitored(knobs: int, is_steep: bool, seed: int, has_wall: bool = False) -> Monitored:
     """Return a peak that lies beyond a round limit, or else beyond a slanted wall."""
-    machine, rng = (
-        peak(knobs, seed, at_start=0.3, trials_per_knob=15),
-        np.random.default_rng([seed, 3]),
-    )
+    machine = peak(knobs, seed, at_start=0.3, trials_per_knob=15)
+    rng = np.random.default_rng([seed, 3])
     start = machine.start
 
     def depth(x: Array) -> float:

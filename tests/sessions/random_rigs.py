@@ -109,10 +109,8 @@ def run(seed, database):
     """Returns how many points were checked."""
     draw, clock, name = random.Random(seed), [1e9], f"s{seed}"
     fields, samples = definition(draw)
-    sessions, rigs = (
-        Sessions(database),
-        {worker: Rig(fields) for worker in "abc"[: draw.randint(1, 3)]},
-    )
+    sessions = Sessions(database)
+    rigs = {worker: Rig(fields) for worker in "abc"[: draw.randint(1, 3)]}
     sessions.create(NewSession(id=name, **fields))
     guesses = [{n: draw.choice(some) for n, some in samples.items()} for _ in range(seed % 3)]
     sessions.add_trials(

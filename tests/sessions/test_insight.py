@@ -135,10 +135,8 @@ def test_one_objective_names_the_value(create, http):
 
 @pytest.mark.parametrize("wrong", [None, 2.5, -200, 250])
 def test_the_best_and_its_prediction_agree_also_after_a_wrong_result(create, wrong):
-    session, generator = (
-        create(bounds=[[0, 1]] * 2, direction="maximize", noise=0.3),
-        random.Random(1),
-    )
+    session = create(bounds=[[0, 1]] * 2, direction="maximize", noise=0.3)
+    generator = random.Random(1)
     for number in range(1, 31):
         (trial,) = session.ask()["trials"]
         value = 25 - 30 * math.dist(trial["x"], [0.3, 0.6]) ** 2 + generator.gauss(0, 0.3)

@@ -64,10 +64,8 @@ def _new_editions(
     source = Editions.of(transaction, find(transaction, request.source)) if request.source else None
     attached: dict[str, Any] = {}
     with as_invalid():
-        definition, rows = (
-            request.definition(source.present if source else None),
-            request.candidates,
-        )
+        definition = request.definition(source.present if source else None)
+        rows = request.candidates
         if source and _inherits_the_list(request):
             rows = _allowed_candidates(source)
         if rows:

@@ -30,10 +30,8 @@ def placed(parameter: Parameter, column: Array) -> tuple[Array, Mask]:
     """Return each setting's position on the parameter's axis, and whether it is a level of it."""
     scale = parameter.scale()
     steps, low, high = scale.axis.steps, scale.setting(0), scale.setting(scale.axis.steps)
-    is_inside, inside = (
-        (low <= column) & (column <= high),
-        np.clip(np.nan_to_num(column), low, high),
-    )
+    is_inside = (low <= column) & (column <= high)
+    inside = np.clip(np.nan_to_num(column), low, high)
     if not steps:
         return 0 * inside, is_inside
     if parameter.values:

@@ -73,10 +73,8 @@ def _understood(condition: Condition, parameter: Parameter, where: str) -> Condi
         return condition
     if not parameter.choices:
         return [read_number(at) if isinstance(at, str) else at for at in condition]
-    labels, known = (
-        [at if isinstance(at, str) else text_of(at) for at in condition],
-        {*parameter.labels},
-    )
+    labels = [at if isinstance(at, str) else text_of(at) for at in condition]
+    known = {*parameter.labels}
     for label in labels:
         if label not in known:
             hint = suggestion(label, parameter.choices[:50], "choices")

@@ -319,10 +319,8 @@ class Space:
                 raise ValueError(f"'{parameter.name}' is too extreme in size for a constraint")
             constant += 0 if scale.axis.steps else term * as_typed(scale.setting(0))
         self._require_reach(constraint, terms)
-        varying, is_equality = (
-            [terms[i] for i, _ in self._varying],
-            constraint.min == constraint.max,
-        )
+        varying = [terms[i] for i, _ in self._varying]
+        is_equality = constraint.min == constraint.max
         rows = [
             Inequality(
                 [sign * c for c in varying], sign * (as_typed(limit) - constant), is_equality

@@ -33,10 +33,8 @@ def positions(lattice, count):
 @pytest.mark.parametrize("prior", [WHOLE_BOX, PEAK], ids=["global", "local"])
 def test_the_kernels_three_forms_and_its_gradient_agree(lattice, prior):
     kernel, points = Kernel(lattice, prior=prior), positions(lattice, 12)
-    scales, weights = (
-        kernel.prior_means + DRAW.normal(size=len(kernel.prior_means)),
-        DRAW.normal(size=144),
-    )
+    scales = kernel.prior_means + DRAW.normal(size=len(kernel.prior_means))
+    weights = DRAW.normal(size=144)
     weights = weights + weights.reshape(12, 12).T.ravel()
     whole = kernel.covariance(scales, points, points)
     flat, chain = kernel.among(kernel.inputs(points)).covariance(scales)

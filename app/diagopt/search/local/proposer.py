@@ -119,11 +119,9 @@ class TrustRegion(Proposer):
 
     def restore(self, saved: dict[str, Any]) -> None:
         state, strays, progress = deepcopy(saved.get("trust_region", [{}] * 3))
-        self._state, self._strays, self.progress = (
-            _State(**state),
-            Strays(**strays),
-            Progress(**progress),
-        )
+        self._state = _State(**state)
+        self._strays = Strays(**strays)
+        self.progress = Progress(**progress)
         self._set_strays_aside()
 
     def nearest_offers(self, allowed: AllowedSet) -> Iterator[Offer]:
@@ -185,10 +183,8 @@ class TrustRegion(Proposer):
         self, acquisition: Acquisition, region: Ellipsoid, value: Regression, reach: AllowedSet
     ) -> Iterator[Array]:
         """Yield positions, best first. Now and then the estimated optimum comes first."""
-        rng, is_due = (
-            reach.candidates.rng(self._trials.size),
-            (self.count + 1) % _EXPLOIT_PERIOD == 0,
-        )
+        rng = reach.candidates.rng(self._trials.size)
+        is_due = (self.count + 1) % _EXPLOIT_PERIOD == 0
         if (
             is_due
             and isinstance(acquisition, LocalImprovement)

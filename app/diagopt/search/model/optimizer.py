@@ -108,10 +108,8 @@ def ascend(
     differences in one batch, so it serves every acquisition.
     """
     centre, radii = region
-    axes, points = (
-        candidates.free_number_axes,
-        np.vstack([centre, candidates.on_surface(*region, count, rng)]),
-    )
+    axes = candidates.free_number_axes
+    points = np.vstack([centre, candidates.on_surface(*region, count, rng)])
     scores = candidates.admitted_scores(
         acquisition.log_values, points := candidates.project(points)
     )

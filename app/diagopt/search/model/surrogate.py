@@ -223,10 +223,8 @@ class Surrogate:
         else:
             if isinstance(quantity, Score):
                 goal, numbers = declared.goals[quantity.goal], trials.scores[rows, quantity.goal]
-                noise, scale = (
-                    known(goal.noise),
-                    self._scaling if goal.match is None else Scaling.linear,
-                )
+                noise = known(goal.noise)
+                scale = self._scaling if goal.match is None else Scaling.linear
             else:
                 numbers = trials.excesses(rows)[:, quantity]
                 noise = known(declared.limit_noises[quantity])

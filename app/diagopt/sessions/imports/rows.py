@@ -38,10 +38,8 @@ class RowReader:
 
     def __init__(self, layout: Layout, mark: DecimalMark | None) -> None:
         self._layout, self._mark = layout, mark
-        self._objectives, self._has_noise = (
-            layout.definition.objective_names,
-            layout.definition.has_noise,
-        )
+        self._objectives = layout.definition.objective_names
+        self._has_noise = layout.definition.has_noise
         self._choices = {p.name: p.labels for p in layout.definition.parameters}
         self._conditional = {p.name for p in layout.definition.parameters if p.when}
         self._above: dict[int, Cell] = {}

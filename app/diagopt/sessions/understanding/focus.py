@@ -32,10 +32,8 @@ def focus(study: Study, quantity: Quantity, fixed: Mapping[str, float | str]) ->
         raise InvalidError("invalid_fixed", f"'fixed': {error}.") from error
     best = study.best(quantity)
     if held or best.outside:
-        window, aim = (
-            space.conditions(held, []).section,
-            Aim(quantity.objective.match, -np.inf, study.chance),
-        )
+        window = space.conditions(held, []).section
+        aim = Aim(quantity.objective.match, -np.inf, study.chance)
         if point := predicted_best(quantity.predictor, space.lattice, window, aim):
             x = [held.get(index, at) for index, at in enumerate(space.setting(point))]
             return Focus(x, point, np.array(space.lattice.position(point)), window)

@@ -61,10 +61,8 @@ def _rows_under(state: SessionState, fixed: Mapping[str, float | str | None]) ->
     settings = [state.x(trial) for trial in range(1, state.trial_count + 1)]
     is_under = np.ones(len(settings), dtype=bool)
     for index, at in held.items():
-        parameter, column = (
-            state.definition.parameters[index],
-            np.array([x[index] for x in settings]),
-        )
+        parameter = state.definition.parameters[index]
+        column = np.array([x[index] for x in settings])
         is_there = column == at
         if parameter.is_continuous and is_there.sum() < 2:
             is_there = np.abs(column / 2 - at / 2) <= _NEAR * parameter.width / 2

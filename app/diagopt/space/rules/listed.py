@@ -104,10 +104,8 @@ class Listed(Rule):
     def _find_listed(self, wanted: Array) -> Rows:
         """Return the row at each of these positions on the listed axes, or -1, shape (n,)."""
         keys, slack = wanted @ self._weights, _SAME * len(self._weights)
-        rows, ends = (
-            np.searchsorted(self._keys, keys - slack),
-            np.searchsorted(self._keys, keys + slack, "right"),
-        )
+        rows = np.searchsorted(self._keys, keys - slack)
+        ends = np.searchsorted(self._keys, keys + slack, "right")
         found = np.full(len(wanted), -1)
         while len(open_ := np.flatnonzero((found < 0) & (rows < ends))):
             offsets = np.abs(self.listing.positions[rows[open_]] - wanted[open_])
