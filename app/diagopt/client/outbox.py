@@ -176,12 +176,13 @@ class Outbox:
     def _trial_of(self, result: Measurement) -> dict[str, Any]:
         """A database that was restored from a backup may have given its id to another setting."""
         page = f"{self._path}/trials?after={result.trial - 1}&limit=1"
-        for trial in self._connection.request("GET", page)["trials"]:
-            if (result.parameters or {}).items() <= trial["parameters"].items():  # Some may be new.
-                return dict(trial)
-            detail = f"Trial {result.trial} is now another setting, {trial['parameters']}."
+        if not (trials := self._connection.request("GET", page)["trials"]):
+            raise ServiceError(404, "trial_not_found", f"The server has no trial {result.trial}.")
+        parameters = trials[0]["parameters"]
+        if not (result.parameters or {}).items() <= parameters.items():  # Some may be new.
+            detail = f"Trial {result.trial} is now another setting, {parameters}."
             raise ServiceError(409, "other_setting", detail)
-        raise ServiceError(404, "trial_not_found", f"The server has no trial {result.trial}.")
+        return dict(trials[0])
 
     def _tell_together(
         self,

@@ -50,17 +50,12 @@ class Candidates:
     def spread(self, count: int, rng: np.random.Generator, edges: float = EDGES) -> Array:
         """Return up to `count` allowed points from all over the window."""
         if self._listing:
-            rows, size = self._listed_rows, len(self._listing.axes)
-            count *= _LISTED_SHARE
-            count = (
-                min(count, len(rows))
-                if size == self._lattice.dimension
-                else count * bool(len(rows))
-            )
-            rows = np.resize(rng.permutation(rows), count)
-            return self._admitted(
-                self._fitted(self._at_rows(self._uniform(count, rng, edges), rows))
-            )
+            count = count * _LISTED_SHARE if len(self._listed_rows) else 0
+            if len(self._listing.axes) == self._lattice.dimension:  # A row is a whole setting.
+                count = min(count, len(self._listed_rows))
+            rows = np.resize(rng.permutation(self._listed_rows), count)
+            points = self._at_rows(self._uniform(count, rng, edges), rows)
+            return self._admitted(self._fitted(points))
         points = self.project(self._uniform(count, rng, edges))
         if self._lattice.region:  # Projected points lie mostly on its faces, so some are blended.
             numbers, blended = self._lattice.number_axes, points[: count // 3]
@@ -151,11 +146,8 @@ class Candidates:
             points = np.clip(rule.repair(points, self._low, self._high), self._low, self._high)
         if region := self._lattice.region:
             held = [*self.held_axes, *(self._listing.axes if self._listing else ())]
-            pinned = (
-                np.any([rule.pinned(points) for rule in self._rules], axis=0)
-                if self._rules
-                else None
-            )
+            masks = [rule.pinned(points) for rule in self._rules]
+            pinned = np.any(masks, axis=0) if masks else None
             points = np.clip(region.pull_in(points, held, pinned), self._low, self._high)
         return self._on_levels(points)
 

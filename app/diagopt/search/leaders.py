@@ -73,20 +73,16 @@ class Leaders:
             return [self._model, refiner] if is_guided else [refiner]  # Descents begin centrally.
         if self._is_thin:
             return [*(models or [self._model]), refiner]
-        if len(trials.lattice.number_axes) >= _TOO_MANY and count < max(
-            _EARLY, 2 * trials.dimension
-        ):
+        is_early = count < max(_EARLY, 2 * trials.dimension)
+        if len(trials.lattice.number_axes) >= _TOO_MANY and is_early:
             return models
         return self._by_exactness(allowed, models)
 
     def _by_exactness(self, allowed: AllowedSet, models: list[Proposer]) -> list[Proposer]:
         trials, refiner, probe = self._trials, self._refiner, self._probe
         is_exact_value = self._exactness.is_exact()
-        if (
-            is_exact_value is None
-            and self._is_smooth
-            and not (trials.pending or trials.model_trials)
-        ):
+        is_descending = self._is_smooth and not (trials.pending or trials.model_trials)
+        if is_exact_value is None and is_descending:
             return [probe, refiner]
         if is_exact_value is None and self._exactness.is_probe_due():
             return [probe, *models, refiner]
@@ -130,11 +126,8 @@ class Leaders:
         has_context = bool(trials.lattice.context_axes)  # No trial is then spent far away.
         is_near = allowed.reach is not allowed or trials.declared.is_local or has_context
         scouts = 0 if is_near else self._scouts
-        if (
-            not given
-            or trials.new_own_trials < scouts
-            or not (has_context or self._region.progress.is_gaining(trials))
-        ):
+        is_gaining = has_context or self._region.progress.is_gaining(trials)
+        if not (given and is_gaining) or trials.new_own_trials < scouts:
             return False
         if not self._has_many and given >= _SURVEY:
             spans = np.ptp(trials.positions[: min(given, _EARLY)], axis=0)

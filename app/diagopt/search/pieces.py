@@ -51,18 +51,14 @@ class Pieces:
 
     def _points_of(self, piece: Window, point: Point) -> Iterator[Point]:
         sides = zip(self._lattice.axes, *piece.corners, strict=True)
-        if (
-            piece is self._window
-            or piece.region
-            or not any(a.is_fine and low < high for a, low, high in sides)
-        ):
+        is_endless = any(axis.is_fine and low < high for axis, low, high in sides)
+        if piece is self._window or piece.region or not is_endless:
             yield from piece.points_around(point)
             return
         yield piece.clip(point)
         rng = np.random.default_rng([*point, *piece.low])
-        yield from map(
-            tuple, rng.integers(*piece.corners, (_SAMPLES, len(point)), endpoint=True).tolist()
-        )
+        samples = rng.integers(*piece.corners, (_SAMPLES, len(point)), endpoint=True)
+        yield from map(tuple, samples.tolist())
         raise WorkLimitError("the settings of a continuous parameter can't be listed")
 
     def _pieces(self, point: Point, most: int) -> Iterator[Window]:

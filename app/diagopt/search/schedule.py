@@ -63,10 +63,8 @@ class Schedule:
         if allowed.is_restricted and allowed.window.low == allowed.window.high:
             yield "fixed", (Offer(point, "user") for point in allowed.untried())
             return
-        if not self._trials.dimension:  # All parameters are constant, so there is nothing to model.
-            yield "untried", _untried(allowed)
-            yield self._replicates.name, self._replicates.fallbacks(allowed)
-            yield "drift", [Offer((), "replicate")] * self._trials.declared.drifts  # It never ends.
+        if not self._trials.dimension:
+            yield from self._turns_of_constants(allowed)
             return
         yield "gate", self.gate.aims(allowed.conditions)
         if not is_local:
@@ -122,6 +120,13 @@ class Schedule:
         self._held_trials = saved.get("held_trials", 0)
         for part in (self.gate, *self.proposers):
             part.restore(saved)
+
+    def _turns_of_constants(self, allowed: AllowedSet) -> Iterator[Turn]:
+        """Yield the turns in a space of one setting, where there is nothing to model."""
+        yield "untried", _untried(allowed)
+        yield self._replicates.name, self._replicates.fallbacks(allowed)
+        if self._trials.declared.drifts:  # The value may change, so the session never ends.
+            yield "drift", [Offer((), "replicate")]
 
     def _due_vertices(self, allowed: AllowedSet, leaders: list[Proposer]) -> Iterator[Turn]:
         model, vertices = self._model, self._vertices

@@ -7,6 +7,14 @@ from pydantic import Field, model_validator
 from diagopt.fields import MAX_LEVELS, MAX_PARAMETERS, Input, Label, Number
 
 
+def require_ends(subject: str, low: float | None, high: float | None) -> None:
+    """Raise ValueError unless a `min` and a `max` limit something, and leave something."""
+    if low is None and high is None:
+        raise ValueError(f"{subject} needs 'min', 'max' or both")
+    if low is not None and high is not None and low > high:
+        raise ValueError(f"min {low} is above max {high}, which leaves an empty region")
+
+
 class Span(Input):
     """From `min` to `max`, both included. Either may be left out."""
 
@@ -15,10 +23,7 @@ class Span(Input):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.min is None and self.max is None:
-            raise ValueError("a condition needs a list, or 'min', 'max' or both")
-        if self.min is not None and self.max is not None and self.min > self.max:
-            raise ValueError(f"min {self.min} is above max {self.max}")
+        require_ends("a condition that is no list", self.min, self.max)
         return self
 
 

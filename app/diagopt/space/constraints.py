@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from diagopt.fields import MAX_PARAMETERS, Input, Label, Noise, Number
-from diagopt.space.conditions import Conditions
+from diagopt.space.conditions import Conditions, require_ends
 
 
 class Constraint(Input):
@@ -49,12 +49,7 @@ class Constraint(Input):
     def _check_limits(self) -> Self:
         if self.is_rule:
             return self
-        if self.min is None and self.max is None:
-            raise ValueError("a constraint needs 'min', 'max' or both")
-        if self.min is not None and self.max is not None and self.min > self.max:
-            raise ValueError(
-                f"min {self.min} is above max {self.max}, which leaves an empty region"
-            )
+        require_ends("a constraint", self.min, self.max)
         if self.noise and self.coefficients:
             raise ValueError("only a constraint on an 'outcome' can have 'noise'")
         if self.safe and self.coefficients:

@@ -29,9 +29,8 @@ class Presence:
         for index in self.conditional:
             for name, condition in (self._parameters[index].when or {}).items():
                 parent = self._indices[name]
-                if parent in found or not is_met(
-                    condition, self._parameters[parent].shown(x[parent])
-                ):
+                setting = self._parameters[parent].shown(x[parent])
+                if parent in found or not is_met(condition, setting):
                     found.add(index)
         return found
 
@@ -44,9 +43,8 @@ class Presence:
         """Return all conditions for a parameter to exist, those of its parents included."""
         found, waiting = {}, [name]
         while waiting:
-            for parent, condition in (
-                self._parameters[self._indices[child := waiting.pop()]].when or {}
-            ).items():
+            child = waiting.pop()
+            for parent, condition in (self._parameters[self._indices[child]].when or {}).items():
                 if (child, parent) not in found:
                     found[child, parent] = self._indices[parent], condition
                     waiting.append(parent)
@@ -58,10 +56,10 @@ def understood(
 ) -> dict[str, Condition]:
     """Return the conditions with labels as text and levels as numbers, or raise ValueError."""
     by_name = {parameter.name: parameter for parameter in parameters}
-    for name in conditions.keys() - by_name.keys():
-        raise ValueError(
-            f"{where} names '{name}', which is not a parameter; {suggestion(name, [*by_name])}"
-        )
+    for name in conditions:
+        if name not in by_name:
+            hint = suggestion(name, [*by_name])
+            raise ValueError(f"{where} names '{name}', which is not a parameter; {hint}")
     return {name: _understood(one, by_name[name], where) for name, one in conditions.items()}
 
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from fractions import Fraction
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -17,23 +16,21 @@ from diagopt.space.candidate_table import Columns
 from diagopt.space.confining import EmptyWindowError, confined, within
 from diagopt.space.constraints import Constraint
 from diagopt.space.parameter import Parameter
-from diagopt.space.polytope import Inequality, Polytope
+from diagopt.space.polytope import Polytope
 from diagopt.space.presence import Presence
 from diagopt.space.rules.at_most import sparse
 from diagopt.space.rules.forbid import forbidden
 from diagopt.space.rules.levels import Frame
 from diagopt.space.rules.listed import Listed
 from diagopt.space.rules.when import conditional
-from diagopt.space.scales import Scale, as_typed
-from diagopt.space.wording import quantity_in_words
+from diagopt.space.scales import Scale
+from diagopt.space.sums import inequalities
 
 _EMPTY = "the constraints leave an empty region: no setting within the bounds keeps them all"
 _UNDECIDED = (
     "the search for a setting that keeps the constraints stopped at its limit of work, though one "
     "may exist: set 'min' and 'max' further apart, or make one of the parameters continuous"
 )
-_NOT_FROM_ZERO = "'{}' has 'when', so a sum can only have it if its lowest setting is 0"
-_LARGEST_TERM = 1e100  # so that sums and lengths stay far from overflow and underflow
 _MOST_ROUNDING = 0.005  # of a range: two decimals of a fraction
 _REMEMBERED_BOXES = 256
 FURTHEST = 4  # A result more than so many ranges outside says nothing of the inside.
@@ -78,7 +75,7 @@ class Space:
         self._is_continuous = [parameter.is_continuous for parameter in parameters]
         self._varying = [(i, scale) for i, scale in enumerate(self._scales) if scale.axis.steps]
         sums = [limit for limit in limits if limit.coefficients]
-        rows = [self._rows(limit) for limit in sums]
+        rows = [inequalities(limit, parameters, self._scales) for limit in sums]
         rules = [rule for build in RULES for rule in build(self, limits)]
         self.listed: Listed | None = None
         if candidates:  # A sum of listed parameters only sifts the list.
@@ -109,10 +106,9 @@ class Space:
         x = self._lowest.copy()
         for (index, scale), level in zip(self._varying, point, strict=True):
             x[index] = scale.setting(level)
-        for index, at in (
-            self.listed.own_digits(self.lattice.vector(point)).items() if self.listed else ()
-        ):
-            x[index] = at
+        if self.listed:
+            for index, at in self.listed.own_digits(self.lattice.vector(point)).items():
+                x[index] = at
         return x
 
     def position(self, point: Point, actual: Mapping[str, float]) -> tuple[float, ...]:
@@ -160,6 +156,9 @@ class Space:
 
     def keeps_constraints(self, x: Sequence[float]) -> bool:
         return self._region is None or self._region.allows(self.nearest_point(x))
+
+    def nearest_point(self, x: Sequence[float]) -> Point:
+        return tuple(scale.level(x[index]) for index, scale in self._varying)
 
     def nearest_levels(self, x: Sequence[float]) -> list[float]:
         """A number that is outside its bounds stays as it is."""
@@ -239,8 +238,8 @@ class Space:
             reaches.append(reach)
         exact = {axis: held[i] for axis, (i, _) in enumerate(self._varying) if i in held}
         whole = self._window(sections, exact)
-        within = whole if reaches == sections else self._window(reaches, exact)
-        return Conditions(whole, within, self.nearest_point(places[0]) if places else None)
+        one_move = whole if reaches == sections else self._window(reaches, exact)
+        return Conditions(whole, one_move, self.nearest_point(places[0]) if places else None)
 
     def _require_a_setting(self) -> None:
         try:
@@ -274,9 +273,6 @@ class Space:
                 raise EmptyWindowError
         return Window(low, high, region)
 
-    def nearest_point(self, x: Sequence[float]) -> Point:
-        return tuple(scale.level(x[index]) for index, scale in self._varying)
-
     def _is_inside(self, index: int, at: float) -> bool:
         return self._lowest[index] <= at <= self._highest[index]
 
@@ -300,49 +296,6 @@ class Space:
         if not is_inside:
             raise ValueError(f"{name} = {at!r} is outside {low!r} to {high!r}")
         raise BetweenLevelsError(f"{name} = {at!r} lies between the parameter's levels")
-
-    def _rows(self, constraint: Constraint) -> list[Inequality]:
-        weights = dict(constraint.coefficients or {})
-        terms = [as_typed(weights.pop(parameter.name, 0)) for parameter in self.parameters]
-        if weights:
-            raise ValueError(f"a constraint names '{min(weights)}', which is not a parameter")
-        constant = as_typed(0)
-        for parameter, scale, term in zip(self.parameters, self._scales, terms, strict=True):
-            ends = [abs(as_typed(scale.setting(level))) for level in (0, scale.axis.steps)]
-            if term and parameter.choices:
-                raise ValueError(f"'{parameter.name}' is a choice, so it has no weighted sum")
-            if term and parameter.when and scale.setting(0):
-                raise ValueError(_NOT_FROM_ZERO.format(parameter.name))
-            if max(ends) > _LARGEST_TERM or not (
-                term * max(ends) == 0 or 1 / _LARGEST_TERM < abs(term) * max(ends) < _LARGEST_TERM
-            ):
-                raise ValueError(f"'{parameter.name}' is too extreme in size for a constraint")
-            constant += 0 if scale.axis.steps else term * as_typed(scale.setting(0))
-        self._require_reach(constraint, terms)
-        varying = [terms[i] for i, _ in self._varying]
-        is_equality = constraint.min == constraint.max
-        rows = [
-            Inequality(
-                [sign * c for c in varying], sign * (as_typed(limit) - constant), is_equality
-            )
-            for sign, limit in constraint.limits()
-        ]
-        if any(abs(row.limit) > _LARGEST_TERM for row in rows):
-            raise ValueError("a constraint's limit is too large; leave it out instead")
-        return rows if any(varying) else []
-
-    def _require_reach(self, constraint: Constraint, terms: list[Fraction]) -> None:
-        """Refuse a sum that can't reach its limit, whatever the other constraints are."""
-        ends = [
-            sorted(term * as_typed(scale.setting(level)) for level in (0, scale.axis.steps))
-            for scale, term in zip(self._scales, terms, strict=True)
-        ]
-        least, most = (sum(side) for side in zip(*ends, strict=True))
-        if any(min(s * least, s * most) > s * as_typed(at) for s, at in constraint.limits()):
-            raise ValueError(
-                f"{quantity_in_words(constraint) or 'the sum'} can only be {float(least):g} to "
-                f"{float(most):g} within the ranges, so its constraint leaves an empty region"
-            )
 
 
 def _position(scale: Scale, at: float) -> float:

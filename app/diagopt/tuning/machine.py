@@ -84,7 +84,8 @@ class Machine:
             self._move(target)
             if self.permits.wait() or (samples := self._samples()) is None:
                 continue  # The knobs may have been changed while the machine was off.
-            for actuator, _ in self._astray(target):
+            if astray := self._astray(target):
+                actuator, _ = astray[0]
                 raise ChannelError(f"{actuator.setpoint.title} was changed during a measurement")
             actual = {
                 one.knob.name: at

@@ -10,6 +10,7 @@ from diagopt.fields import MAX_CONSTRAINTS, MAX_PARAMETERS, MAX_READINGS, Input,
 from diagopt.sessions.schemas.definition import Options, SessionId
 from diagopt.sessions.schemas.objective import Objective
 from diagopt.space import Parameter
+from diagopt.space.conditions import require_ends
 
 Text = Annotated[str, Field(min_length=1, max_length=1000)]
 
@@ -115,10 +116,7 @@ class WaitFor(Wired):
 
     @model_validator(mode="after")
     def _check_limits(self) -> Self:
-        if self.min is None and self.max is None:
-            raise ValueError("it needs 'min', 'max' or both")
-        if self.min is not None and self.max is not None and self.min > self.max:
-            raise ValueError("'min' is above 'max', so it would never hold")
+        require_ends("a 'wait_for'", self.min, self.max)
         return self
 
     def holds(self, value: float) -> bool:

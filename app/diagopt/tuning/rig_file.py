@@ -88,8 +88,9 @@ def _hint(text: str) -> str:
 
 def _checked(tables: dict[str, Any]) -> Rig:
     session = tables.get("session")
-    for name in _ELSEWHERE.keys() & session.keys() if isinstance(session, dict) else ():
-        raise FieldError(("session", name), _ELSEWHERE[name])
+    for name, advice in _ELSEWHERE.items():
+        if isinstance(session, dict) and name in session:
+            raise FieldError(("session", name), advice)
     try:
         rig = Rig.model_validate(Shape(Rig.model_json_schema()).fit(tables))
     except ValidationError as error:
@@ -136,5 +137,6 @@ def _require_names(rig: Rig) -> None:
         if limit.outcome and limit.outcome not in readings:
             hint = suggestion(limit.outcome, readings)
             raise FieldError(place, f"'{limit.outcome}' is no reading; {hint}")
-        for name in limit.parameter_names - set(knobs):
+        if unknown := limit.parameter_names - set(knobs):
+            name = min(unknown)
             raise FieldError(place, f"'{name}' is no knob; {suggestion(name, knobs)}")

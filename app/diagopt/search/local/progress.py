@@ -42,9 +42,8 @@ class Progress:
             if self.first is None or self.level is None:
                 self.first = self.level = estimate
             noise, gains = value.scaling.unit * acquisition.noise, self.first - self.level
-            if self.level - estimate > max(
-                _OF_NOISE * noise, _OF_GAINS * gains, trials.declared.tolerance
-            ):
+            least = max(_OF_NOISE * noise, _OF_GAINS * gains, trials.declared.tolerance)
+            if self.level - estimate > least:
                 self.level, self.stalls = estimate, 0
             self.level = max(self.level, estimate)
             if not (self.is_gaining(trials) or trials.declared.drifts):

@@ -110,35 +110,28 @@ def ascend(
     centre, radii = region
     axes = candidates.free_number_axes
     points = np.vstack([centre, candidates.on_surface(*region, count, rng)])
-    scores = candidates.admitted_scores(
-        acquisition.log_values, points := candidates.project(points)
-    )
+    points = candidates.project(points)
+    scores = candidates.admitted_scores(acquisition.log_values, points)
     climbers = np.argsort(-scores, kind="stable")[:_CLIMBERS]
     nudges = np.vstack([0 * radii, _NUDGE * np.diag(radii)[axes]])
     steps = min(max(_ASCENT_WORK // len(axes), _FEWEST_STEPS), _MOST_STEPS) if axes else 0
     for _ in range(steps):
         here = points[climbers]
-        values = acquisition.log_values((here[:, None] + nudges).reshape(-1, len(centre))).reshape(
-            len(here), -1
-        )
+        nudged = (here[:, None] + nudges).reshape(-1, len(centre))
+        values = acquisition.log_values(nudged).reshape(len(here), -1)
         slopes = np.zeros(here.shape)
         slopes[:, axes] = values[:, 1:] - values[:, :1]
         slopes *= ~candidates.is_blocked(here, slopes)
         slopes /= np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-300)
-        ahead = (here[:, None] + _STEP_LENGTHS[:, None] * slopes[:, None] * radii).reshape(
-            -1, len(centre)
-        )
+        strides = _STEP_LENGTHS[:, None] * slopes[:, None] * radii
+        ahead = (here[:, None] + strides).reshape(-1, len(centre))
         offsets = (ahead - centre)[:, axes]
         excess = np.maximum(np.linalg.norm(offsets / radii[axes], axis=1, keepdims=True), 1)
         ahead[:, axes] = centre[axes] + offsets / excess
-        values = candidates.admitted_scores(
-            acquisition.log_values, ahead := candidates.project(ahead)
-        )
-        best = (
-            len(points)
-            + np.arange(len(here)) * len(_STEP_LENGTHS)
-            + values.reshape(len(here), -1).argmax(axis=1)
-        )
+        ahead = candidates.project(ahead)
+        values = candidates.admitted_scores(acquisition.log_values, ahead)
+        firsts = len(points) + np.arange(len(here)) * len(_STEP_LENGTHS)
+        best = firsts + values.reshape(len(here), -1).argmax(axis=1)
         points, scores = np.vstack([points, ahead]), np.append(scores, values)
         if not len(climbers := best[scores[best] > scores[climbers] + _LEAST_ASCENT]):
             break

@@ -8,6 +8,7 @@ from typing import Any, Self
 from diagopt.search import Relative
 from diagopt.sessions.editions import candidate_lists
 from diagopt.sessions.editions.attachments import Attachments
+from diagopt.sessions.editions.candidate_rows import Stored
 from diagopt.sessions.editions.relatives import relatives_of
 from diagopt.sessions.editions.translation import Translation
 from diagopt.sessions.loop.state import Past, SessionState
@@ -76,7 +77,7 @@ class Editions:
             candidates=candidate_lists.columns_for(self.present, self.candidates()),
         )
 
-    def candidates(self) -> candidate_lists.Stored:
+    def candidates(self) -> Stored:
         parts = self.attached.get("candidates")
         return candidate_lists.stored(self._attachments, parts) if parts else {}
 

@@ -62,7 +62,8 @@ def read(data: bytes, definition: Definition, key: str, hints: Hints) -> Upload:
         return [name for name, parameter in varying.items() if not headings.of_parameter(parameter)]
 
     def lay_out(header: list[str]) -> Layout:
-        for heading in {*hints.columns.values()} - {*header}:
+        if unknown := {*hints.columns.values()} - {*header}:
+            heading = min(unknown)
             raise MisfitError(f"no column is headed '{heading}'; {suggestion(heading, header)}")
         return Layout(renamed(header), definition, hints.value, varying)
 

@@ -9,7 +9,7 @@ from diagopt.fields import MAX_CANDIDATES, MAX_PARAMETERS, Label, Number
 from diagopt.reading.shapes import suggestion
 from diagopt.sessions.schemas.definition import Definition, Options, Parameters, SessionId
 from diagopt.sessions.schemas.objective import Objective
-from diagopt.space import parameters_from_bounds
+from diagopt.space import Parameter, parameters_from_bounds
 from diagopt.space.presence import understood
 
 Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
@@ -121,21 +121,16 @@ def _settle_conditions(definition: Definition) -> None:
     for limit in definition.constraints:
         limit.forbid = limit.forbid and understood(limit.forbid, parameters, "'forbid'")
         limit.of = limit.of and list(dict.fromkeys(limit.of))
-        for name in {*(limit.of or ())} - {*names}:
+        if name := min({*(limit.of or ())} - {*names}, default=None):
             raise ValueError(
                 f"'of' names '{name}', which is not a parameter; {suggestion(name, names)}"
             )
-    definition.parameters = [
-        one.model_copy(
-            update={
-                "when": one.when
-                and understood(one.when, parameters, f"the 'when' of '{one.name}'"),
-                "so_far": None,
-                "former_choices": None,
-            }
-        )
-        for one in parameters
-    ]
+
+    def as_new(one: Parameter) -> Parameter:
+        when = one.when and understood(one.when, parameters, f"the 'when' of '{one.name}'")
+        return one.model_copy(update={"when": when, "so_far": None, "former_choices": None})
+
+    definition.parameters = list(map(as_new, parameters))
 
 
 def _require_whole_start(definition: Definition) -> None:
@@ -169,7 +164,7 @@ def _require_published(definition: Definition, has_candidates: bool) -> None:
     }
     if definition.has_several:
         raise ValueError("the strategy 'diagonal' can't have several 'objectives': use 'hybrid'")
-    for feature in filter(features.get, features):
+    if feature := next(filter(features.get, features), None):
         raise ValueError(
             f"the strategy 'diagonal' is the published one, with no '{feature}': use 'hybrid'"
         )

@@ -38,8 +38,8 @@ class Settings:
             except ValueError as error:  # It may not matter, if the parameter is absent.
                 x.append(column.lowest)
                 faults[index] = error
-        for index in sorted(faults.keys() - self._presence.absent(x)):
-            raise faults[index]
+        if wrong := faults.keys() - self._presence.absent(x):
+            raise faults[min(wrong)]
         return self._presence.tidied(x)
 
     def number(self, name: str, at: float | str) -> float:
