@@ -220,3 +220,18 @@ def test_it_continues_exactly_after_a_reload(database, drift):
 )
 def test_what_it_cannot_do_is_refused_by_name(http, fields, named):
     assert_problem(http.post("/sessions", json=SAFE | fields), 422, named)
+
+
+@pytest.mark.parametrize("step", [0.01, 0.05])
+def test_knobs_with_steps_leave_the_start_and_keep_the_limit(step):
+    asked = settings(parameters=[knob | {"step": step} for knob in KNOBS])
+    assert asked[:, 0].max() <= 0.5
+    assert asked[:, 1].max() > 0.7
+
+
+@pytest.mark.parametrize("offset", [-0.015, 0.015])
+def test_a_readback_that_is_always_a_little_off_neither_stalls_nor_crosses(offset):
+    def measure(x):
+        return reading(x) | {"actual": {"a": x[0] + offset}}
+
+    assert 0.45 < settings(measure)[:, 0].max() <= 0.5

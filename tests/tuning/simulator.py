@@ -127,6 +127,9 @@ def serve_scpi(machine, port):
             if machine.has("late"):
                 (machine.folder / "late").unlink()
                 time.sleep(1.3)
+            if machine.has("confused"):
+                (machine.folder / "confused").unlink()
+                return "ERR -113"
             return "+9.9E+37" if machine.has("invalid") else f"{machine.charge() / 1000:.6E} nC"
         return {
             "Q1?": lambda: f"{machine.settings['q1']:+.6E}",
@@ -145,6 +148,7 @@ def serve_scpi(machine, port):
                 command, _, number = line.decode().strip().partition(" ")
                 if number:
                     machine.set(command.lower(), float(number))
+                    self.wfile.write(b"0\r\n" * machine.has("acknowledges"))
                 elif text := answer(command):
                     self.wfile.write(f"{text}\r\n".encode())
 

@@ -190,6 +190,14 @@ def test_after_kills_it_carries_on_from_where_the_machine_is(bench):
 
 
 @only_visa
+def test_acknowledgements_and_error_codes_are_not_taken_for_values(bench):
+    bench.fault("acknowledges")
+    bench.fault("confused")
+    assert "it answers 'ERR -113'" in ended(bench.tune())
+    bench.assert_sound(12)
+
+
+@only_visa
 def test_it_serves_the_dashboard_and_refuses_a_second_run(bench):
     bench.describe(trials=500)
     run = bench.tune("--dashboard", "--port", "0", "--leave", "here")
@@ -197,6 +205,8 @@ def test_it_serves_the_dashboard_and_refuses_a_second_run(bench):
     bench.wait_for_writes(6)
     assert httpx.get(f"{url}/sessions/injector", trust_env=False).json()["counts"]["completed"]
     assert "<html" in httpx.get(url, trust_env=False).text
+    bench.file.unlink()  # Many editors save by replacing the file.
+    bench.describe(trials=500)
     assert "already being tuned" in ended(bench.tune(), 1)
     run.terminate()
     assert "left here" in ended(run, 130)

@@ -142,6 +142,33 @@ def test_an_instrument_that_ignores_writes_is_named():
         tune(rig(supply, knobs=[{"timeout": 0.05}]))
 
 
+def test_writes_that_are_ignored_within_the_rounding_are_named(caplog):
+    supply = Supply(a=1.0)
+    supply.set = lambda *_: None
+    floor = {"outcome": "power", "min": 1, "safe": True}
+    tune(rig(supply, 12, knobs=[{"max_move": None}], constraints=[floor]))
+    assert caplog.text.count("a stays at 1, whatever is written") == 1
+
+
+def test_other_channels_count_as_a_changed_file():
+    supply, lab = Supply(a=1.0, b=1.0), diagopt.open()
+    tune(rig(supply, 3), lab)
+    rewired, writes = rig(supply, 5, knobs=[{"channel": "b"}]), len(supply.log)
+    with pytest.raises(TuningError, match="The channels were: a is a; power is power"):
+        tune(rewired, lab)
+    assert len(supply.log) == writes
+    tune(rewired, lab, amend=True)
+    tune(rewired, lab)
+
+
+def test_a_driver_that_can_only_read_is_no_knob():
+    class Meter:
+        def get(self, channel):
+            return 1
+
+    assert "no method set" in check(rig(Meter()))[0].trouble
+
+
 def test_check_from_python():
     found = check(rig(Supply(a=7.0, on=0)))
     assert [(one.role, one.value, bool(one.trouble)) for one in found] == [
@@ -210,7 +237,9 @@ def test_answers_with_units(answer, unit, number):
     assert reads(answer, unit) == number
 
 
-@pytest.mark.parametrize("answer", ["", "ERR", "1.2,3.4", "1,5", "NaN", math.inf, None])
+@pytest.mark.parametrize(
+    "answer", ["", "ERR", "1.2,3.4", "1,5", "1.500.000", "NaN", math.inf, None]
+)
 def test_what_is_no_number_is_a_trouble(answer):
     with pytest.raises(ChannelError):
         reads(answer)

@@ -69,6 +69,8 @@ epics = "INJ:LOSS"
         ('direction = "maximize"', "", 25, "needs a 'direction'"),
         ('scope = "local"', "start = {q1 = 0}", 3, "read from the machine"),
         ('scope = "local"', 'scope = "global"\ndrift = true', 4, "'scope' can't be 'global'"),
+        ('epics = "INJ:LOSS"', 'max = 1\nepics = "INJ:LOSS"', 33, "goes under [session]"),
+        ('scope = "local"', "noise = -1", 3, "session noise: Input should be greater"),
         ("max = 4", "max = -40", 4, "empty region"),
         (":Supply", ":Suply", 13, "did you mean 'Supply'?"),
         ("tests.tuning.test_loop", "nowhere", 13, "No module named 'nowhere'"),

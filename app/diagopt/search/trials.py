@@ -164,8 +164,16 @@ class Trials:
         return np.array(excesses).reshape(len(rows), len(none))
 
     def actual_positions(self, rows: Rows) -> Array:
-        """Return where the trials were really measured, shape (m, d)."""
-        return self._actual[rows]
+        """Return where the trials were really measured, shape (m, d).
+
+        A readback may always be a little off. The steps under safe limits are no longer than that,
+        so there the usual offset is taken out: what is asked next will be off by it too.
+        """
+        actual = self._actual[rows]
+        if not self.declared.safe_limits:
+            return actual
+        offsets = (actual - self.asked_positions(rows))[~np.isin(rows, list(self.missed))]
+        return actual - np.median(offsets, axis=0) if offsets.any() else actual
 
     def asked_positions(self, rows: Rows) -> Array:
         """Return the trials' positions, shape (m, d), also of those outside the space."""

@@ -1,5 +1,6 @@
 """One knob on its channels. Every write goes through here, within the bounds and `max_move`."""
 
+import logging
 import math
 
 from diagopt.space.moves import is_within
@@ -9,6 +10,8 @@ from diagopt.tuning.errors import TuningError
 from diagopt.tuning.rig import Knob
 from diagopt.tuning.waiting import polls
 
+_log = logging.getLogger("diagopt")
+_MOST_IGNORED = 5  # So many different writes without any effect are worth a warning.
 # An instrument may round a setting by this share of its range, but by no more of a move than that.
 _ROUNDING, _ROUNDING_OF_A_MOVE = 0.01, 0.25
 _SHORTENINGS = 1, 0.98, 0.9, 0.75, 0.5, 0  # These shares of a step are tried until one is allowed.
@@ -31,6 +34,8 @@ class Actuator:
         self._sent: float | None = None
         self._is_taken = True
         """False from the beginning of a write until the instrument has it."""
+        self._unmoved_at, self._ignored = math.nan, set[float]()
+        """The setting that it last held after a write, and the writes that have left it there."""
 
     def look(self) -> float:
         """Read and return the setting that the instrument has."""
@@ -92,9 +97,24 @@ class Actuator:
         """Wait until the instrument holds what was sent, and the readback has followed."""
         if self._sent is not None:
             self.held = self._approach(self.setpoint, self._sent, self._tolerance)
+            self._notice_if_ignored(self._sent)
         if self.knob.settle is not None or self.knob.choices:
             goal = self.held if self._sent is None else self._sent
             self._approach(self.readback or self.setpoint, goal, self.knob.settle or 0)
+
+    def _notice_if_ignored(self, sent: float) -> None:
+        """A small step that the instrument has rejected looks like one that it has rounded away."""
+        if self.held != self._unmoved_at:
+            self._unmoved_at, self._ignored = self.held, set()
+        if sent not in self._ignored:
+            self._ignored.add(sent)
+            if len(self._ignored) == _MOST_IGNORED:
+                _log.warning(
+                    "%s stays at %g, whatever is written. It may reject the command, or else give "
+                    "the knob its 'step'.",
+                    self.setpoint.title,
+                    self.held,
+                )
 
     def _approach(self, channel: Channel, goal: float, tolerance: float) -> float:
         """Return a value this near the goal. A slow knob has time for as long as it gets closer."""

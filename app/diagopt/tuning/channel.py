@@ -49,6 +49,10 @@ class Channel:
             kept = getattr(self._driver, "changes", None)
             return list(map(self._number, kept(self.address))) if kept else []
 
+    @property
+    def is_writable(self) -> bool:
+        return callable(getattr(self._driver, "set", None))
+
     def write(self, command: str, setting: float) -> None:
         with self._named_troubles():
             self._driver.set(command, self._choices[int(setting)] if self._choices else setting)
@@ -69,7 +73,7 @@ class Channel:
             return _STATES[text.casefold()]
         numeral, unit = split_number(text)
         try:
-            if "," in text:  # It may be a decimal comma, or part two values.
+            if "," in text or numeral.count(".") > 1:  # Either mark may mean several things.
                 raise ValueError
             number = read_number(numeral)
         except ValueError as error:

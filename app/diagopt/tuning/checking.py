@@ -59,6 +59,8 @@ def _knob(actuator: Actuator) -> dict[str, str]:
     found = {"value": spelt(knob.shown(at), knob.unit)}
     if not actuator.is_inside(at):
         found["trouble"] = f"{at:g} is outside its bounds, {actuator.low:g} to {actuator.high:g}"
+    if not (knob.context or actuator.setpoint.is_writable):
+        found["trouble"] = "its driver has no method set(channel, value)"
     return found
 
 

@@ -1,27 +1,24 @@
 """The loop: read where the machine is, tune it, and leave it in a known place."""
 
 import logging
-import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, suppress
 from statistics import mean
 from typing import Any, Literal, get_args
 
 from tqdm import tqdm
 
 from diagopt import local
-from diagopt.client import Client, ServiceError, Session, Trial, UnreachableError
-from diagopt.sessions.schemas.definition import Options
-from diagopt.sessions.schemas.new_session import NewSession
+from diagopt.client import Client, ServiceError, Trial, UnreachableError
+from diagopt.tuning.actuator import Actuator
 from diagopt.tuning.checking import knob_checks
 from diagopt.tuning.errors import TuningError
 from diagopt.tuning.machine import Machine, Measured, Setting, connected
+from diagopt.tuning.opening import alone, session_of
 from diagopt.tuning.report import Named, Tuned, spelt
 from diagopt.tuning.rig_file import RigFile, Source
 
 _log = logging.getLogger("diagopt")
-_WORKER = "default"  # With one name, a rerun is known as the same machine and gets its point back.
-_AMENDED = Options.model_fields.keys() - {"source", "start"}
+_LOOKS = 3  # The best is unsafe if so many readings in a row say so. One alone may be noise.
 
 Leave = Literal["best", "start", "here"]
 PATIENCE_SECONDS = 300.0  # This is long enough for an IOC to boot.
@@ -46,7 +43,7 @@ def tune(
     if leave not in (None, *get_args(Leave)):
         raise ValueError(f"'leave' is one of {get_args(Leave)}, not {leave!r}")
     file = rig if isinstance(rig, RigFile) else RigFile(rig)
-    with _alone(file), connected(file, patience) as machine:
+    with alone(file), connected(file, patience) as machine:
         if troubles := [f"{c.channel}: {c.trouble}." for c in knob_checks(machine) if c.trouble]:
             raise TuningError(f"Nothing was set. {' '.join(troubles)}")
         run = _Run(file, machine, client := client or local.open(file.database), amend)
@@ -64,12 +61,16 @@ def tune(
 class _Run:
     def __init__(self, file: RigFile, machine: Machine, client: Client, amend: bool) -> None:
         self._rig, self._machine, self._start = file.rig, machine, machine.place()
-        self._session = self._open(client, amend)
+        self._session = session_of(self._rig, client, self._on_levels(self._start), amend)
         self._shown, self._best = self._session.info(), self._session.best()
+        self._end: Setting | None = None
 
     def measure_all(self, progress: bool) -> None:
         session, shown, machine = self._session, self._shown, self._machine
         told = shown["counts"]["completed"] + shown["counts"]["failed"] - shown["imported"]
+        if machine.safe_limits and told and not self._best:
+            # No trial was safe, but the operator may have found a better place since.
+            session.add_trials([{"parameters": self._on_levels(self._start) | machine.contexts()}])
         with ExitStack() as stack:
             bar = tqdm(
                 desc=session.id, total=shown["max_trials"], initial=told, disable=not progress
@@ -87,8 +88,13 @@ class _Run:
         if where == "best" and self._best is None:
             _log.warning("No trial has kept the limits, so there is no best setting.")
             where = "start"
-        if where != "here":
-            self._machine.go(self._best_setting() if where == "best" else self._start)
+        if where == "best":
+            self._go(self._best_setting())
+            if crossing := self._lasting_crossing():
+                _log.warning("The best setting is beyond a safe limit now: %s.", _listed(crossing))
+                where = "start"
+        if where == "start":
+            self._go(self._start)
         self._say_where({"best": "at the best setting", "start": "at the start"}.get(where))
 
     def retreat(self, where: Leave, cause: BaseException) -> None:
@@ -104,44 +110,29 @@ class _Run:
             self._say_where(None)
 
     def result(self) -> Tuned:
-        start = self._shown.get("start")
-        trials = (one for one in self._session.history() if one["parameters"] == start)
+        start = self._shown.get("start") or self._named(self._start)
+        trials = (
+            one for one in self._session.history() if start.items() <= one["parameters"].items()
+        )
         first: dict[str, Any] = next(trials, {})
-        return Tuned(self._session, self._named(self._start), self._best, self._rig, first)
+        end = self._named(self._end or [actuator.held for actuator in self._machine.actuators])
+        return Tuned(self._session, self._named(self._start), self._best, end, self._rig, first)
 
-    def _open(self, client: Client, amend: bool) -> Session:
-        """Create the session at the machine's place, or carry on with the one that exists."""
-        fields = self._rig.definition() | {"worker": _WORKER}
-        try:
-            shown = (session := client.attach(fields["id"], worker=_WORKER)).info()
-        except ServiceError as error:
-            if error.code != "session_not_found":
-                raise
-            return client.create(**fields, start=self._start_on_levels())
-        # What the file leaves out goes back to its default, as it would in a new session.
-        whole = NewSession.model_validate(self._rig.definition()).definition().model_dump()
-        fields = {name: whole[name] for name in _AMENDED}
-        fields["max_trials"] = self._rig.definition().get("max_trials", shown["max_trials"])
-        fields["parameters"] = self._rig.definition()["parameters"]
-        foreseen = session.amend(**fields, loosen=True, dry_run=True)
-        is_only_the_cap = len(foreseen["changes"]) == (fields["max_trials"] != shown["max_trials"])
-        if foreseen["changes"] and not (amend or is_only_the_cap):
-            raise TuningError(
-                f"The file differs from its session. {' '.join(foreseen['changes'])} "
-                "To carry on with that, give --amend. To begin anew, give the session another id."
-            )
-        for change in session.amend(**fields, loosen=True)["changes"]:
-            _log.warning("%s", change)
-        return session
+    def _go(self, setting: Setting) -> None:
+        self._machine.go(setting)
+        self._end = setting
 
-    def _start_on_levels(self) -> Named:
-        pairs = zip(self._machine.actuators, self._start, strict=True)
+    def _on_levels(self, setting: Setting) -> Named:
+        pairs = zip(self._machine.actuators, setting, strict=True)
         return {o.knob.name: o.knob.shown(o.on_level(at)) for o, at in pairs if not o.knob.context}
 
     def _start_if_it_matters(self) -> Named | None:
         return self._named(self._start) if any(knob.max_move for knob in self._rig.knob) else None
 
     def _tell(self, trial: Trial, measured: Measured) -> None:
+        if measured.crossing:
+            self._tell_crossing(trial, measured)
+            return
         samples, first = dict(measured.samples), self._rig.objectives[0].name
         readings = samples.pop(first)
         result: dict[str, Any] = {"readings": readings} if readings[1:] else {"value": readings[0]}
@@ -150,43 +141,53 @@ class _Run:
             result["metadata"] = {"readings": repeated}
         self._best = self._session.tell(trial, **result, actual=measured.actual or None)
 
+    def _tell_crossing(self, trial: Trial, measured: Measured) -> None:
+        """The trial has no result, so it fails. That counts as a crossing, which it was."""
+        beyond = _listed(measured.crossing)
+        _log.warning("Trial %d was cut short beyond a safe limit: %s.", trial.id, beyond)
+        metadata = {"beyond a safe limit": measured.crossing}
+        self._best = self._session.tell(
+            trial, None, actual=measured.actual or None, metadata=metadata
+        )
+
+    def _lasting_crossing(self) -> dict[str, float]:
+        """Return the readings that are beyond a safe limit where the machine stands."""
+        crossing: dict[str, float] = {}
+        for _ in range(_LOOKS if self._machine.safe_limits else 0):
+            if not (crossing := self._machine.crossings_here()):
+                break
+        return crossing
+
     def _best_setting(self) -> Setting:
-        """With a context, that is the best setting under the present one, if the model has one."""
+        """With a context, that is the best setting under the present one, if any is known."""
         assert self._best
         if contexts := self._machine.contexts():
             with suppress(ServiceError, UnreachableError):
+                if self._machine.safe_limits:  # The model's best was never measured.
+                    front = self._session.front(fixed=contexts)
+                    return front[0].x if front else self._machine.last_safe
                 best = self._session.insight(fixed=contexts)["best"]["parameters"]
                 knobs = self._rig.knob
                 return [k.choices.index(best[k.name]) if k.choices else best[k.name] for k in knobs]
         return self._best.x
 
     def _say_where(self, place: str | None) -> None:
-        settings = []
-        for actuator in self._machine.actuators:
-            knob, doubt = actuator.knob, " when last read"
-            with suppress(TuningError):
-                actuator.look()
-                doubt = ""
-            settings.append(f"{knob.name} = {spelt(knob.shown(actuator.held), knob.unit)}{doubt}")
+        settings = list(map(_whereabouts, self._machine.actuators))
         _log.warning("The machine is left %s: %s.", place or "here", ", ".join(settings))
 
     def _named(self, setting: Setting) -> Named:
         return {one.name: one.shown(at) for one, at in zip(self._rig.knob, setting, strict=True)}
 
 
-@contextmanager
-def _alone(file: RigFile) -> Iterator[None]:
-    """Refuse a second run of one file, since two loops would fight over its knobs."""
-    if file.path is None or sys.platform == "win32":
-        yield
-        return
-    import fcntl
+def _whereabouts(actuator: Actuator) -> str:
+    knob, remark = actuator.knob, " when last read"
+    with suppress(TuningError):
+        actuator.look()
+        remark = ""
+        if knob.settle is not None and abs((at := actuator.actual()) - actuator.held) > knob.settle:
+            remark = f", but its readback is {spelt(at, knob.unit)}"
+    return f"{knob.name} = {spelt(knob.shown(actuator.held), knob.unit)}{remark}"
 
-    with file.path.open("rb") as handle:
-        try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError as error:
-            raise TuningError(f"{file.path} is already being tuned. Nothing was set.") from error
-        except OSError:
-            pass  # Some network drives have no locks.
-        yield
+
+def _listed(readings: dict[str, float]) -> str:
+    return ", ".join(f"{name} = {spelt(at)}" for name, at in readings.items())

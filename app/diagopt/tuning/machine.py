@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 from diagopt.tuning.actuator import Actuator
@@ -11,9 +12,11 @@ from diagopt.tuning.channel import Channel
 from diagopt.tuning.drivers import Driver
 from diagopt.tuning.drivers.loading import drivers_of
 from diagopt.tuning.errors import ChannelError, TuningError
-from diagopt.tuning.rig import Reading, Rig
+from diagopt.tuning.guard import Guard, crossed
+from diagopt.tuning.rig import Rig
 from diagopt.tuning.rig_file import RigFile
-from diagopt.tuning.waiting import Permits, polls
+from diagopt.tuning.sampling import attempt
+from diagopt.tuning.waiting import Permits
 
 _log = logging.getLogger("diagopt")
 _RETRY_SECONDS = 0.25
@@ -27,12 +30,16 @@ class Measured(NamedTuple):
     samples: dict[str, list[float]]
     """By the name of each reading."""
     actual: dict[str, float]
+    crossing: dict[str, float]
+    """If it isn't empty, the samples are incomplete, but these readings are beyond safe limits."""
 
 
 class Machine:
     def __init__(self, rig: Rig, drivers: Mapping[int, Driver], patience: float) -> None:
         """A channel's trouble is waited out for `patience` seconds."""
-        self._patience = patience
+        self._patience, self.safe_limits = patience, rig.safe_limits
+        self._vital = {limit.outcome or "" for limit in self.safe_limits}
+        self._last_safe: Setting | None = None
         self.actuators = [Actuator(knob, drivers[id(knob)]) for knob in rig.knob]
         self.sensors = [
             (one, Channel(drivers[id(one)], one.source, one.name, one.unit)) for one in rig.reading
@@ -40,6 +47,11 @@ class Machine:
         self.permits = Permits(
             [(one, Channel(drivers[id(one)], one.source, unit=one.unit)) for one in rig.wait_for]
         )
+
+    @property
+    def last_safe(self) -> Setting:
+        """The last setting that kept the safe limits, or at first where the machine stands."""
+        return self._last_safe or self._patiently(self.place)
 
     def place(self) -> Setting:
         return [actuator.look() for actuator in self.actuators]
@@ -57,7 +69,15 @@ class Machine:
         self._patiently(lambda: self._move(target))
 
     def measure_at(self, target: Setting) -> Measured:
-        return self._patiently(lambda: self._measure_at(target))
+        self._last_safe = self.last_safe
+        measured = self._patiently(partial(self._measure_at, target, Guard(self.safe_limits)))
+        if not crossed(self.safe_limits, measured.samples):
+            self._last_safe = target
+        return measured
+
+    def crossings_here(self) -> dict[str, float]:
+        """Read the safe limits' channels, and return the readings that are beyond them."""
+        return self._patiently(self._crossings_here)
 
     def hurry(self) -> None:
         """From now on, give up on a `wait_for` as on a channel's trouble."""
@@ -79,20 +99,49 @@ class Machine:
                     _log.warning("%s. Trying again.", shown := str(trouble))
                 time.sleep(_RETRY_SECONDS)
 
-    def _measure_at(self, target: Setting) -> Measured:
+    def _measure_at(self, target: Setting, guard: Guard) -> Measured:
         while True:
             self._move(target)
-            if self.permits.wait() or (samples := self._samples()) is None:
+            if self.permits.wait():
                 continue  # The knobs may have been changed while the machine was off.
-            if astray := self._astray(target):
-                actuator, _ = astray[0]
-                raise ChannelError(f"{actuator.setpoint.title} was changed during a measurement")
-            actual = {
-                one.knob.name: at
-                for one, asked in zip(self.actuators, target, strict=True)
-                if (at := one.actual()) != asked or one.readback
-            }
-            return Measured(samples, actual)
+            found = attempt(self.sensors, self.permits, self._vital)
+            if not (found.has_lapsed or found.faults):
+                return Measured(found.samples, self._actual(target), {})
+            if crossing := guard.crossing(found):
+                return Measured(found.samples, self._actual(target), crossing)
+            if found.has_lapsed:
+                guard.note_lapse()
+            elif blind := self._vital & found.faults.keys():
+                self._shelter(fault := found.faults[min(blind)])
+                guard.note_blindness(fault)
+            else:
+                raise next(iter(found.faults.values()))
+
+    def _shelter(self, fault: ChannelError) -> None:
+        """Wait at the last safe setting until the safe limits can be watched again."""
+        _log.warning("%s. Going back to the last safe setting until it answers.", fault)
+        self.go(self.last_safe)
+        self.crossings_here()
+
+    def _crossings_here(self) -> dict[str, float]:
+        sensors = [sensor for sensor in self.sensors if sensor[0].name in self._vital]
+        self.permits.wait()
+        while (found := attempt(sensors, self.permits, ())).has_lapsed:
+            self.permits.wait()
+        if found.faults:
+            raise next(iter(found.faults.values()))
+        return crossed(self.safe_limits, found.samples)
+
+    def _actual(self, target: Setting) -> dict[str, float]:
+        """Return the readbacks, and the settings that differ from the target."""
+        if astray := self._astray(target):
+            actuator, _ = astray[0]
+            raise ChannelError(f"{actuator.setpoint.title} was changed during a measurement")
+        return {
+            one.knob.name: at
+            for one, asked in zip(self.actuators, target, strict=True)
+            if (at := one.actual()) != asked or one.readback
+        }
 
     def _astray(self, target: Setting) -> list[tuple[Actuator, float]]:
         """Look at all knobs, and return those that are still to be set, with their targets."""
@@ -121,49 +170,6 @@ class Machine:
         for actuator in self.actuators:  # An earlier move may have been cut short.
             if not actuator.knob.context:
                 actuator.settle()
-
-    def _samples(self) -> dict[str, list[float]] | None:
-        """Return samples that are all newer than this call, or None if a `wait_for` has lapsed."""
-        samplers = [_Sampler(*sensor) for sensor in self.sensors]
-        while unfinished := [sampler for sampler in samplers if not sampler.is_done]:
-            for _ in polls():
-                taken = [sampler.take() for sampler in unfinished]
-                if self.permits.lapse():
-                    return None
-                if any(taken):
-                    break
-        return {sampler.reading.name: sampler.values for sampler in samplers}
-
-
-class _Sampler:
-    """Collects one reading's samples. Each has another time stamp than the one before it.
-
-    A stamp is never compared with this computer's clock, which may differ from the instrument's.
-    """
-
-    def __init__(self, reading: Reading, channel: Channel) -> None:
-        self.reading, self._channel, self.values = reading, channel, list[float]()
-        self._stamp: object = None
-        self._since = time.monotonic()
-
-    @property
-    def is_done(self) -> bool:
-        return len(self.values) == self.reading.average
-
-    def take(self) -> bool:
-        """Read the channel, and return whether that gave a new sample."""
-        value, stamp = self._channel.read_stamped()
-        is_new = stamp is None or not self.reading.fresh or self._stamp not in (None, stamp)
-        self._stamp = stamp
-        if is_new:
-            self.values.append(value)
-            self._since = time.monotonic()
-        elif time.monotonic() > self._since + self.reading.timeout:
-            raise ChannelError(
-                f"{self._channel.title} has had no new value for {self.reading.timeout:g} s (if it "
-                "is slower, raise its 'timeout'; if it updates only on a change, say fresh = false)"
-            )
-        return is_new
 
 
 @contextmanager

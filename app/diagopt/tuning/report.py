@@ -18,6 +18,8 @@ class Tuned:
     start: Named
     """Where the knobs were when this run began."""
     best: Best | None
+    end: Named
+    """Where the knobs were left."""
     rig: Rig = field(repr=False)
     first: Mapping[str, Any] = field(repr=False)
     """The trial at the session's own start, or nothing if that wasn't measured."""
@@ -25,10 +27,12 @@ class Tuned:
     def __str__(self) -> str:
         best, earlier = self.best, self.first.get("parameters", self.start)
         columns = {"Start": earlier | (self.first.get("outcomes") or {})}
-        if not all(_is_same(earlier[name], at) for name, at in self.start.items()):
+        if not self._is_at(self.start, earlier):
             columns = {"First start": columns["Start"], "This start": self.start}
         if best:
             columns[f"Best (trial {best.id})"] = best.parameters | (best.outcomes or {})
+        if not any(self._is_at(self.end, column) for column in columns.values()):
+            columns["Left at"] = self.end
         units = {knob.name: knob.unit for knob in self.rig.knob}
         units |= {reading.name: reading.unit for reading in self.rig.reading}
         rows = [["", *columns]] + [
@@ -36,10 +40,16 @@ class Tuned:
             for name, unit in units.items()
         ]
         if best and best.estimate is not None and best.standard_error is not None:
-            objective, blanks = self.rig.objectives[0], [""] * (len(columns) - 1)
+            objective = self.rig.objectives[0]
             estimate = f"{best.estimate:.4g} ± {best.standard_error:.2g} {objective.unit or ''}"
-            rows.append([f"{objective.name}, estimated", *blanks, estimate.strip()])
+            cells = [estimate.strip() if title.startswith("Best") else "" for title in columns]
+            rows.append([f"{objective.name}, estimated", *cells])
         return table(rows)
+
+    def _is_at(self, setting: Named, other: Mapping[str, Any]) -> bool:
+        """Return whether the knobs that can be set agree, to the digits that are shown."""
+        names = [knob.name for knob in self.rig.knob if not knob.context]
+        return all(spelt(setting[name]) == spelt(other[name]) for name in names)
 
 
 def spelt(value: float | str | None, unit: str | None = None) -> str:
@@ -51,7 +61,3 @@ def spelt(value: float | str | None, unit: str | None = None) -> str:
 def table(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-
-
-def _is_same(first: float | str, second: float | str) -> bool:
-    return spelt(first) == spelt(second)

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from diagopt.fields import MAX_CONSTRAINTS, MAX_PARAMETERS, MAX_READINGS, Input, Number, Unit
 from diagopt.sessions.schemas.definition import Options, SessionId
 from diagopt.sessions.schemas.objective import Objective
-from diagopt.space import Parameter
+from diagopt.space import Constraint, Parameter
 from diagopt.space.conditions import require_ends
 
 Text = Annotated[str, Field(min_length=1, max_length=1000)]
@@ -136,6 +136,21 @@ class Rig(Input):
     @property
     def objectives(self) -> list[Reading]:
         return [reading for reading in self.reading if reading.is_objective]
+
+    @property
+    def safe_limits(self) -> list[Constraint]:
+        return [limit for limit in self.session.constraints if limit.safe]
+
+    def wiring(self) -> str:
+        """Return which channels stand for the knobs and the readings, in words."""
+
+        def place(entry: Knob | Reading) -> str:
+            return " ".join(filter(None, [entry.visa, getattr(entry, "sink", entry.source)]))
+
+        entries = sorted(
+            list[Knob | Reading]([*self.knob, *self.reading]), key=lambda entry: entry.name
+        )
+        return "; ".join(f"{entry.name} is {place(entry)}" for entry in entries)
 
     def definition(self) -> dict[str, Any]:
         """Return the fields of `POST /sessions`, but for `start`. Machines are taken as noisy."""

@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from diagopt.reading.errors import FieldError, UnreadableError
+from diagopt.reading.errors import FieldError, UnreadableError, sentence, without_alternatives
 from diagopt.reading.shapes import Location, Shape, suggestion
 from diagopt.reading.text import decode
 from diagopt.sessions.schemas.new_session import NewSession
@@ -29,6 +29,9 @@ _ELSEWHERE = {
     "bounds": "write each pair as the 'low' and 'high' of a [[knob]]",
     "objectives": "write each as a [[reading]] with a 'direction' or a 'match'",
 }
+_LIMIT_ELSEWHERE = (
+    'a limit goes under [session], as in constraints = [{outcome = "loss", max = 1, safe = true}]'
+)
 
 
 class RigFile:
@@ -58,7 +61,7 @@ class RigFile:
         steps = (f"{step + 1}" if isinstance(step, int) else step for step in location)
         places = [self.path, line and f"line {line}", " ".join(steps)]
         text = f"{', '.join(map(str, filter(None, places)))}: {reason}"
-        return TuningError(text if text.endswith(("?", ".")) else f"{text}.")
+        return TuningError(sentence(text))
 
 
 def _text_of(path: Path) -> str:
@@ -91,16 +94,20 @@ def _checked(tables: dict[str, Any]) -> Rig:
     for name, advice in _ELSEWHERE.items():
         if isinstance(session, dict) and name in session:
             raise FieldError(("session", name), advice)
+    readings = tables.get("reading")
+    for index, reading in enumerate(readings if isinstance(readings, list) else ()):
+        if isinstance(reading, dict) and (stray := reading.keys() & {"min", "max", "safe"}):
+            raise FieldError(("reading", index, min(stray)), _LIMIT_ELSEWHERE)
     try:
         rig = Rig.model_validate(Shape(Rig.model_json_schema()).fit(tables))
     except ValidationError as error:
-        raise _explained(error.errors()[0]) from error
+        raise _explained(error) from error
     _require_names(rig)
     try:
         definition = NewSession.model_validate(rig.definition()).definition()
         Space(definition.parameters, definition.constraints)
     except ValidationError as error:
-        raise _explained(error.errors()[0], ("reading",)) from error
+        raise _explained(error, ("reading",)) from error
     except ValueError as error:
         named = [name for name in re.findall(r"'(\w+)'", str(error)) if name in (session or ())]
         named += ["constraints"] * ("constraint" in str(error))
@@ -108,7 +115,8 @@ def _checked(tables: dict[str, Any]) -> Rig:
     return rig
 
 
-def _explained(fault: Mapping[str, Any], location: Location = ()) -> FieldError:
+def _explained(error: ValidationError, location: Location = ()) -> FieldError:
+    fault, *_ = without_alternatives(error.errors())
     reason = fault["msg"].removeprefix("Value error, ")
     if fault["type"] == "missing":
         reason = "it is missing"

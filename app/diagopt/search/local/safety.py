@@ -77,14 +77,18 @@ class Safety(Rule):
         balls, is_kept = self._balls, np.ones_like(is_safe)
         age = self._trials.own_trials / (_CLOSING_IN * max(self._trials.dimension, 1))
         share = max(_FIRST_CLEARANCE * math.exp(-age), _LAST_CLEARANCE)
+        first_steps = np.maximum(self._first_step, np.nan_to_num(self._gaps, posinf=0))
+        is_first_step = self._in_steps(positions, first_steps).min(axis=1) <= 1
+        # No model is sure of the next level of a coarse axis, so there its mean has to do.
+        is_far = self._distances(positions, balls.centres).min(axis=1) > self._step_limit
+        bounds = np.where(is_first_step & is_far, 0, _BOUND)
         for found in self._regressions():
             posterior, limit = found.process.at(positions), found.scaling.limit()
             clearance = share * max(limit - found.sample.values.min(), 0)
-            errors = np.maximum(_BOUND * np.sqrt(posterior.variances), clearance)
+            errors = np.maximum(bounds * np.sqrt(posterior.variances), clearance)
             is_kept &= posterior.means + errors <= limit
         if len(balls.rows) <= self._trials.dimension:  # The model can't vouch for any step yet.
-            nearest = cdist(positions, balls.centres).min(axis=1)
-            is_kept |= nearest <= self._first_step
+            is_kept |= is_first_step
         return is_safe & is_kept
 
     @property
@@ -142,11 +146,14 @@ class Safety(Rule):
     def _in_radii(self, positions: Array) -> Array:
         """Return each position's distance from each anchor in its radii, shape (n, anchors)."""
         balls = self._balls
-        per_step = self._metric / np.maximum(balls.step, self._gaps)
         by_slopes = self._distances(positions, balls.centres) / np.maximum(balls.radii, 1e-12)
-        return np.asarray(
-            np.maximum(by_slopes, cdist(positions * per_step, balls.centres * per_step))
-        )
+        by_steps = self._in_steps(positions, np.maximum(balls.step, self._gaps))
+        return np.asarray(np.maximum(by_slopes, by_steps))
+
+    def _in_steps(self, positions: Array, steps: Array) -> Array:
+        """Return the same in steps, whose length along each axis is given, shape (d,)."""
+        per_step = self._metric / steps
+        return np.asarray(cdist(positions * per_step, self._balls.centres * per_step))
 
     def _build(self) -> _Balls:
         trials, rows = self._trials, self._surrogate.rows
@@ -165,8 +172,8 @@ class Safety(Rule):
         for found in self._regressions():
             read = np.searchsorted(rows, found.rows)
             by_slopes = _radii(found, distances[np.ix_(read, read)], step)
-            radii[read] = np.minimum(radii[read], by_slopes / care)
-        radii = np.minimum(radii, 1.0)
+            radii[read] = np.minimum(radii[read], by_slopes)
+        radii = np.minimum(radii / care, 1.0)
         # A setting that crossed later is no anchor any more.
         is_safe &= ~np.triu((distances < 1e-9) & has_crossed, 1).any(axis=1)
         is_own = [trials.origins[row] != "user" for row in rows[-_LOST:]]

@@ -11,7 +11,8 @@ from pyvisa.resources import MessageBasedResource
 
 from diagopt.tuning.errors import ChannelError, TuningError
 
-_HEADER = re.compile(r"^[:*A-Za-z][\w:]*\s+(?=[-+.\d])")  # Some instruments repeat the query.
+_HEADER = re.compile(r"[:*]?(?:\w+:)*([A-Za-z]\w*)\s+(?=[-+.\d])")
+_ACKNOWLEDGEMENT_MILLISECONDS = 300  # After a command's first use, an answer is awaited so long.
 _NO_NUMBER = re.compile(r"[-+]?9\.9[01]?0*E\+?0*37", re.IGNORECASE)  # SCPI's INF, NINF and NAN
 
 
@@ -23,10 +24,11 @@ class Visa:
         self._options = {"read_termination": "\n", "write_termination": "\n"} | options
         self._milliseconds = max(round(1000 * timeout), 1)
         self._resource: MessageBasedResource | None = None
+        self._is_acknowledged: dict[str, bool] = {}
 
     def get(self, channel: str) -> str:
         with self._opened() as resource:
-            answer = _HEADER.sub("", resource.query(channel).strip().strip('"'))
+            answer = _without_header(resource.query(channel).strip().strip('"'), channel)
         if _NO_NUMBER.match(answer):
             raise ChannelError(f"it answers {answer}, which means an overload or no measurement")
         return answer
@@ -34,12 +36,32 @@ class Visa:
     def set(self, channel: str, value: float | str) -> None:
         with self._opened() as resource:
             resource.write(channel.format(value))
+            # An acknowledgement that stayed unread would be taken for the next query's answer.
+            if channel not in self._is_acknowledged:
+                self._is_acknowledged[channel] = self._answers_unasked(resource)
+            elif self._is_acknowledged[channel]:
+                resource.read()
 
     def close(self) -> None:
         resource, self._resource = self._resource, None
         if resource is not None:
             with suppress(pyvisa.Error, OSError):
                 resource.close()
+
+    def _answers_unasked(self, resource: MessageBasedResource) -> bool:
+        """Only on a socket or a serial line can one listen without the instrument noticing."""
+        if not (self._address.upper().endswith("SOCKET") or self._address.upper()[:4] == "ASRL"):
+            return False
+        resource.timeout = _ACKNOWLEDGEMENT_MILLISECONDS
+        try:
+            resource.read()
+        except pyvisa.VisaIOError as error:
+            if error.error_code != StatusCode.error_timeout:
+                raise
+            return False
+        finally:
+            resource.timeout = self._milliseconds
+        return True
 
     @contextmanager
     def _opened(self) -> Iterator[MessageBasedResource]:
@@ -73,3 +95,10 @@ class Visa:
             with suppress(pyvisa.Error, NotImplementedError):
                 resource.clear()
         return resource
+
+
+def _without_header(answer: str, query: str) -> str:
+    """Some instruments repeat the query, perhaps in its long form. Any other word is an error."""
+    header, words = _HEADER.match(answer), re.findall(r"[A-Z]+", query.upper())
+    is_echo = header and any(header[1].upper().startswith(word[:3]) for word in words)
+    return answer[header.end() :] if header and is_echo else answer

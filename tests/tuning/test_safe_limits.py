@@ -1,0 +1,138 @@
+"""A safe limit in the loop of `tune`: when a measurement is cut short, and at the end."""
+
+import math
+
+import pytest
+
+import diagopt
+from diagopt.client import ServiceError
+from diagopt.tuning import TuningError
+from tests.tuning.test_loop import Supply, rig, tune
+
+EDGE = 1.3
+
+
+class Cliff(Supply):
+    """The power rises toward a = 2, but the beam is lost beyond the edge."""
+
+    def __init__(self, **values):
+        super().__init__(**{"a": 1.0} | values)
+
+    def get(self, channel):
+        return self.loss() if channel == "loss" else super().get(channel)
+
+    @property
+    def is_beyond(self):
+        return self.values["a"] > EDGE
+
+    def loss(self):
+        return 50 if self.is_beyond else 0.3
+
+
+def guarded(driver, trials=14, **options):
+    found = rig(
+        driver, trials, constraints=[{"outcome": "loss", "max": 1, "safe": True}], **options
+    )
+    found["reading"].append({"name": "loss", "driver": driver})
+    return found
+
+
+class Blinded(Cliff):
+    def power(self):
+        return math.nan if self.is_beyond else super().power()
+
+
+class Tripping(Cliff):
+    def changes(self, channel):
+        has_tripped, self.has_tripped = getattr(self, "has_tripped", False), False
+        return [0, 1] * has_tripped
+
+    def loss(self):
+        self.has_tripped = self.is_beyond
+        return super().loss()
+
+
+@pytest.mark.parametrize("machine", [Blinded, Tripping])
+def test_a_crossing_that_spoils_the_measurement_is_told_and_left(machine):
+    supply = machine()
+    trials = list(tune(guarded(supply), patience=1).session.history())
+    failed = [trial for trial in trials if trial["status"] == "failed"]
+    assert failed == [trial for trial in trials if trial["x"][0] > EDGE] != []
+    assert failed[0]["metadata"] == {"beyond a safe limit": {"loss": 50}}
+    assert (len(trials), supply.is_beyond) == (14, False)
+
+
+def test_one_dropout_with_a_high_reading_is_only_measured_again():
+    class Dumped(Tripping):
+        readings = 0
+
+        @property
+        def is_beyond(self):
+            return self.readings == 4
+
+        def loss(self):
+            self.readings += 1
+            return super().loss()
+
+    counts = tune(guarded(Dumped(), 6)).session.info()["counts"]
+    assert (counts["completed"], counts["failed"]) == (6, 0)
+
+
+class Overloaded(Cliff):
+    def loss(self):
+        return math.inf if self.is_beyond else 0.3
+
+
+class TrippingUnseen(Tripping):
+    def loss(self):
+        return min(super().loss(), 0.3)
+
+
+@pytest.mark.parametrize(
+    ("machine", "words"), [(Overloaded, "may be overloaded"), (TrippingUnseen, "tripping")]
+)
+def test_a_setting_that_can_never_be_measured_is_soon_left_and_not_judged(machine, words):
+    supply, lab = machine(), diagopt.open()
+    with pytest.raises(TuningError, match=words):
+        tune(guarded(supply), lab, patience=60)
+    assert (supply.values["a"], lab.attach("rig").info()["counts"]["failed"]) == (1.0, 0)
+
+
+def test_a_monitor_with_a_passing_fault_is_awaited_at_the_last_safe_setting():
+    class Faulty(Cliff):
+        places = ()
+
+        def loss(self):
+            self.places += (self.values["a"],)
+            return math.nan if len(self.places) in (4, 5) else 0.3
+
+    supply = Faulty()
+    assert tune(guarded(supply, 5)).session.info()["counts"]["completed"] == 5
+    before, at_fault, *awaited, again = supply.places[2:7]
+    assert (awaited, again) == ([before] * 2, at_fault)
+    assert before != at_fault
+
+
+def test_a_best_that_is_no_longer_safe_is_not_where_the_machine_stays(caplog):
+    supply, lab = Cliff(a=0.2), diagopt.open()
+    assert tune(guarded(supply, 6), lab, leave="start").best.x[0] > 0.25
+    supply.loss = lambda: 0.3 + 2 * (supply.values["a"] > 0.25)
+    tune(guarded(supply, 6), lab)
+    assert supply.values["a"] == 0.2
+    assert "The best setting is beyond a safe limit now: loss = 2.3" in caplog.text
+
+
+def test_with_a_context_it_ends_at_a_setting_that_was_measured_and_safe():
+    supply, room = Cliff(room=4.0), {"name": "room", "context": True, "max_move": None}
+    supply.loss = lambda: 0.3 * math.exp(2 * (supply.values["a"] - 1))
+    tuned = tune(guarded(supply, knobs=[{}, room]))
+    assert supply.values["a"] == max(t["x"][0] for t in tuned.session.history() if t["feasible"])
+    assert tuned.first["value"] == 1
+
+
+def test_after_an_unsafe_start_it_goes_on_from_where_the_operator_has_moved():
+    supply, lab = Cliff(a=2.0), diagopt.open()
+    with pytest.raises(ServiceError, match="no setting is known to be safe"):
+        tune(guarded(supply, 6), lab)
+    supply.values["a"] = 0.5
+    assert tune(guarded(supply, 6), lab).best.x[0] >= 0.5
