@@ -314,3 +314,64 @@ def test_the_front_under_one_condition(create):
     ]:
         assert [trial["id"] for trial in session.get("front", **query)["trials"]] == ids
     assert_problem(session.http.get(f"{session.path}/front?room=wet"), 422, "wet")
+
+
+def sent(session, content):
+    return session.http.post(f"{session.path}/trials", content=content)
+
+
+@pytest.mark.parametrize("objectives", [None, [YIELD]])
+def test_an_old_worklist_is_not_taken_for_a_new_first_objective(create, objectives):
+    session, name = (
+        create(parameters=[HEAT], objectives=objectives),
+        "yield" if objectives else "value",
+    )
+    session.tell(id=session.ask()["trials"][0]["id"], value=50, outcomes={"cost": 3})
+    session.ask()
+    old = session.http.get(f"{session.path}/worklist.csv").text.rstrip()
+    ok(session.post("trials/2/release"))
+    reply = amend(session, objectives=[COST])
+    assert f"now counts as 'cost'. It was '{name}'." in " ".join(reply["changes"])
+    assert ok(sent(session, f"{old}61\n"))["told"] == 1
+    told = session.trials()[1]
+    assert (told["status"], told["value"], told["outcomes"]) == ("completed", None, {name: 61})
+    again = ok(sent(session, session.http.get(f"{session.path}/trials.csv").content))
+    assert ["already in the session" in skip["reason"] for skip in again["skipped"]] == [True] * 2
+
+
+def test_a_value_without_a_name_is_doubted_once_the_first_objective_has_changed(create):
+    session = create(parameters=[HEAT], objectives=[YIELD])
+    session.tell(id=session.ask()["trials"][0]["id"], value=50, outcomes={"cost": 3})
+    amend(session, objectives=[COST])
+    bare, named, former = (trial["id"] for trial in session.ask(count=3)["trials"])
+    assert codes(session.tell(id=bare, value=4)) == ["value_redefined"]
+    assert codes(session.tell(id=named, outcomes={"cost": 5})) == []
+    assert codes(session.tell(id=former, outcomes={"yield": 58})) == ["outcome_not_read"]
+    assert [trial["value"] for trial in session.trials()] == [3, 4, 5, None]
+    assert_problem(sent(session, "heat,value\n30,61\n"), 422, "any of ['cost', 'yield']")
+
+
+def test_a_repeat_without_noise_outlives_from_and_the_export(create):
+    session = create(parameters=[HEAT], direction="maximize")
+    work(session, 1, 3, lambda setting: setting["heat"])
+    session.tell(id=ok(session.post("trials/1/repeat"))["id"], value=99)
+    heir = create(parameters=[HEAT], **{"from": session.id})
+    copy = create(parameters=[HEAT], direction="maximize")
+    export = heir.http.get(f"{heir.path}/trials.csv").content
+    assert [ok(sent(copy, export))["added"] for _ in range(2)] == [4, 0]
+    for other in heir, copy:
+        assert [t["value"] for t in other.trials()] == [t["value"] for t in session.trials()]
+        assert other.get()["best"]["value"] == session.get()["best"]["value"]
+        assert other.ask()["trials"][0]["id"] == 5
+
+
+def test_filling_in_a_new_objective_warns_of_nothing(create):
+    session = create(parameters=[HEAT], objectives=[YIELD])
+    work(session, 1, 1, lambda _: 50)
+    amend(session, objectives=[YIELD, COST])
+    reply = ok(session.http.post(f"{session.path}/trials?by_id=true", content="id,cost\n1,3\n"))
+    assert (reply["told"], codes(reply), session.get()["best"]["id"]) == (1, [], 1)
+
+
+def test_another_id_is_refused_though_nothing_else_changes(campaign):
+    assert_problem(campaign.post("amend", id="other"), 422, "'id' can't be amended")

@@ -218,7 +218,7 @@ def test_a_list_grows_by_json_and_by_a_sheet(create, http):
     assert http.post("/sessions", json=first | {"candidates": LISTED}).status_code == 200
     assert http.post("/sessions", json=first | {"candidates": LISTED[:1]}).status_code == 409
     heir = ok(http.post("/sessions", json={"from": session.id}))
-    assert heir["candidate_list"]["count"] == 4
+    assert (heir["candidate_list"]["count"], codes(heir)) == (5, ["candidates_unused"])
     assert ok(http.post(f"/sessions/{heir['id']}/ask"))["stop_reason"] == "exhausted"
     assert_problem(session.post("amend", candidates=None), 409, "the list of 'candidates'")
     ok(session.post("amend", candidates=LISTED[:1]))
@@ -274,3 +274,110 @@ def test_a_space_of_one_setting_troubles_no_model(more):
             assert not [one for one in turn.warnings if one["code"].startswith("search")]
             session.tell_all((trial, 1.0) for trial in turn)
         assert (turn.status, turn.warnings) == ("finished", [])
+
+
+def test_a_session_from_another_keeps_the_list_within_its_own_ranges(create, http):
+    first = create(parameters=[SOLVENT, HEAT], candidates=LISTED)
+    fields = {"id": f"{first.id}-2", "from": first.id, "parameters": [SOLVENT, HEAT | {"low": 30}]}
+    second = create(**fields)
+    assert second.run()["stop_reason"] == "exhausted"
+    assert [trial["parameters"] for trial in second.trials()] == LISTED[:1]
+    assert http.post("/sessions", json=fields).status_code == 200
+
+
+def test_a_first_list_says_which_results_it_leaves_outside(create):
+    session = create(parameters=[SOLVENT, HEAT])
+    session.run(rounds=4)
+    reply = upload(session, json.dumps({"candidates": LISTED}), "candidates")
+    assert "4 of the results lie outside the new space" in " ".join(reply["changes"])
+
+
+@pytest.mark.parametrize("edge", [55, 55.004, 54.996])
+@pytest.mark.parametrize("side", ["min", "max"])
+def test_a_worklist_never_rounds_a_setting_into_a_forbidden_span(create, side, edge):
+    session = create(parameters=[HEAT], constraints=[{"forbid": {"heat": {side: edge}}}])
+    sign, printed = 1 if side == "min" else -1, []
+    for _ in range(12):
+        (trial,) = session.ask()["trials"]
+        sheet = session.http.get(f"{session.path}/worklist.csv?rounded=true").text
+        printed.append(float(sheet.splitlines()[1].split(",")[1]))
+        session.tell(id=trial["id"], value=-sign * trial["x"][0])
+    assert 0 < min(sign * (edge - heat) for heat in printed) < 0.02
+
+
+def test_forbidding_any_amount_leaves_zero_allowed():
+    trace = {"forbid": {"ni": {"min": 1e-6}}}
+    session, _ = optimized(
+        lambda at: at["fe"], parameters=METALS[:2], constraints=[trace], max_trials=5
+    )
+    assert session.info()["counts"]["completed"] == 5
+
+
+def test_small_moves_walk_a_list_and_wait_where_it_has_a_gap(create):
+    slow = {"name": "y", "low": 0, "high": 1, "max_move": 0.1}
+    rows = [{"y": at} for at in (0, 0.1, 0.2, 0.3, 1)]
+    session = create(parameters=[slow], candidates=rows, start={"y": 0})
+    turn = session.run()
+    assert (turn["status"], codes(turn)) == ("wait", ["no_move"])
+    assert session.points() == [[0], [0.1], [0.2], [0.3]]
+    assert session.ask(start={"y": 0.95})["trials"][0]["x"] == [1]
+    assert session.run()["stop_reason"] == "exhausted"
+
+
+@pytest.mark.parametrize(
+    "more", [{"drift": True}, {"constraints": [{"outcome": "loss", "max": 1, "safe": True}]}]
+)
+def test_a_list_of_numbers_refuses_what_needs_small_steps(http, more):
+    fields = {"parameters": [SOLVENT, HEAT]} | more
+    assert_problem(http.post("/sessions", json=fields | {"candidates": LISTED}), 422, "list 'heat'")
+    ok(http.post("/sessions", json=fields | {"candidates": [{"solvent": "water"}]}))
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"parameters": [HEAT | {"step": 10}], "constraints": [{"forbid": {"heat": [55]}}]},
+        {"parameters": [HEAT, DOSE | {"when": {"heat": {"min": 550}}}]},
+    ],
+)
+def test_a_condition_that_no_setting_meets_gets_a_warning(http, fields):
+    assert codes(ok(http.post("/sessions", json=fields))) == ["condition_never_met"]
+
+
+@pytest.mark.parametrize(
+    ("condition", "words"),
+    [({"min": 5, "max": 2}, "min 5.0 is above max"), ([], "at least 1 item"), ({}, "needs 'min'")],
+)
+def test_a_wrong_condition_is_named_once_and_plainly(http, condition, words):
+    fields = {"parameters": [HEAT], "constraints": [{"forbid": {"heat": condition}}]}
+    (fault,) = assert_problem(http.post("/sessions", json=fields), 422, words)["faults"]
+    assert fault["location"] == ["constraints", 0, "forbid", "heat"]
+
+
+@pytest.mark.parametrize(
+    ("conditions", "status"),
+    [
+        ({"solvent": ["acetone", "ether"], "heat": {"min": 60}}, 200),
+        ({"solvent": ["acetone", "ether", "water"], "heat": {"min": 55}}, 200),
+        ({"solvent": ["water"], "heat": {"min": 55}}, 409),
+        ({"solvent": ["acetone", "ether"], "heat": {"max": 25}}, 409),
+    ],
+)
+def test_a_rule_is_not_lost_to_another_about_the_same_parameters(create, conditions, status):
+    session = create(parameters=[SOLVENT, HEAT], constraints=[BOILS])
+    assert session.post("amend", constraints=[{"forbid": conditions}]).status_code == status
+
+
+@pytest.mark.parametrize("none", [0, 0.1])
+def test_a_parameter_that_was_unused_gets_no_invented_setting(create, none):
+    session = create(parameters=[ADDITIVE, DOSE])
+    upload(session, "additive,dose,value\nsilane,1.5,7\nnone,,\n")
+    session.ask()
+    old = session.http.get(f"{session.path}/worklist.csv").text.rstrip()
+    always = DOSE | {"when": None}
+    assert_problem(session.post("amend", parameters=[ADDITIVE, always]), 422, "trial 2", "so_far")
+    reply = ok(session.post("amend", parameters=[ADDITIVE, always | {"so_far": none}]))
+    assert f"The trials that lacked 'dose' count as {none}." in reply["changes"]
+    assert upload(session, f"{old}3\n")["told"] == 1
+    found = [(t["parameters"]["dose"], t["value"], t["outside"]) for t in session.trials()]
+    assert found == [(1.5, 7, False), (none, 3, none == 0)]

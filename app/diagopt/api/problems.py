@@ -11,7 +11,7 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
-from diagopt.reading.errors import FieldError
+from diagopt.reading.errors import FieldError, sentence, without_alternatives
 from diagopt.sessions.errors import RefusalError
 from diagopt.storage import DatabaseUnavailableError
 
@@ -74,7 +74,8 @@ def install(app: FastAPI) -> None:
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> Response:
-        return _wrong_fields([_explain(fault) for fault in error.errors()[:_MOST_FAULTS]])
+        faults = without_alternatives(error.errors()[: 10 * _MOST_FAULTS])
+        return _wrong_fields([_explain(fault) for fault in faults[:_MOST_FAULTS]])
 
     @app.exception_handler(FieldError)
     async def misfit(_: Request, error: FieldError) -> Response:
@@ -95,9 +96,6 @@ def install(app: FastAPI) -> None:
 
 
 def _wrong_fields(errors: Sequence[FieldError]) -> Response:
-    def sentence(text: object) -> str:
-        return f"{text}.".replace("?.", "?")
-
     faults = [{"location": error.location, "detail": sentence(error.reason)} for error in errors]
     return problem(422, "invalid_request", " ".join(map(sentence, errors)), faults=faults)
 

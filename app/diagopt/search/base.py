@@ -94,6 +94,10 @@ class Search(ABC):
     def review(self) -> None:  # noqa: B027 (the published method never begins anew)
         """Take all trials so far as earlier data, at the beginning of a search."""
 
+    def has_untried(self) -> bool:
+        """Return whether an allowed point is untried, however far from the machine it is."""
+        return not self.exhausted
+
     def run_out(self) -> None:  # noqa: B027 (the published method never runs out early)
         """Take note that nothing untried can be reached, under any conditions to come."""
 

@@ -66,6 +66,8 @@ class Rule(ABC):
     """If it allows only some rows, points are drawn from those."""
     is_thin = False
     """Whether it leaves faces of the cube that have no volume, across which no descent can step."""
+    is_idle = False
+    """Whether it has a condition that no setting meets, which may be a typing error."""
     keeps_meaning = False
     """Whether `repair` only spells a setting in the one way that is allowed."""
 

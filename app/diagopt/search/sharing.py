@@ -94,6 +94,9 @@ class SharingSearch(Search):
         """Return `propose(conditions)`. A release offered this name."""
         return self.propose(conditions)
 
+    def has_untried(self) -> bool:
+        return next(self._unrestricted.untried(), None) is not None
+
     def run_out(self) -> None:
         declared, safety = self._declared, self._schedule.safety
         may_go_on = safety.awaits_a_result if safety else declared.is_noisy and self.sites.pending

@@ -6,7 +6,7 @@ from typing import Any
 
 from diagopt.sessions import related, trash
 from diagopt.sessions.editions import Attachments, Editions
-from diagopt.sessions.editions.candidate_lists import extended, rows_of
+from diagopt.sessions.editions.candidate_lists import extended
 from diagopt.sessions.errors import ConflictError, RefusalError, as_invalid
 from diagopt.sessions.imports.dropped_limits import limits_dropped
 from diagopt.sessions.imports.inheriting import inherited
@@ -21,6 +21,7 @@ from diagopt.storage import Database, SessionRecord, Transaction
 
 _REMEMBERED: Any = {
     "optional_outcomes": True,
+    "former_objectives": True,
     "parameters": {"__all__": {"so_far", "former_choices"}},
 }
 
@@ -65,26 +66,24 @@ def _new_editions(
     attached: dict[str, Any] = {}
     with as_invalid():
         definition = request.definition(source.present if source else None)
-        rows = request.candidates
-        if source and _inherits_the_list(request):
-            rows = _allowed_candidates(source)
-        if rows:
+        if request.candidates:
             attached["candidates"], definition.candidate_list = extended(
-                definition, rows, attachments
+                definition, request.candidates, attachments
             )
+        elif source and _inherits_the_list(request, source.present, definition):
+            attached["candidates"] = source.copy_candidates(attachments)
+            definition.candidate_list = source.present.candidate_list
     attached["related"] = related.attach(transaction, definition, attachments, {})
     return Editions(definition.model_dump(), [], attached, attachments)
 
 
-def _inherits_the_list(request: NewSession) -> bool:
-    is_given = request.model_fields_set & {"candidates", "parameters", "bounds"}
-    return bool(request.source and not is_given)
-
-
-def _allowed_candidates(source: Editions) -> list[dict[str, Any]]:
-    """Return another session's candidates, without those that its amendments have left out."""
-    rows, listed = list(rows_of(source.candidates())), source.space.listed
-    return [rows[row] for row in listed.rows] if listed else []
+def _inherits_the_list(request: NewSession, source: Definition, new: Definition) -> bool:
+    """It does unless it says otherwise, or lacks a parameter that the list has."""
+    if not (request.source and source.candidate_list) or "candidates" in request.model_fields_set:
+        return False
+    is_choice = [{p.name: bool(p.choices) for p in one.parameters} for one in (source, new)]
+    listed = source.candidate_list.parameters
+    return all(is_choice[0][name] == is_choice[1].get(name) for name in listed)
 
 
 def _as_it_exists(
@@ -102,7 +101,7 @@ def _as_it_exists(
                     _, sent.candidate_list = extended(
                         sent, request.candidates, Attachments(transaction)
                     )
-                elif _inherits_the_list(request):
+                elif _inherits_the_list(request, edition, sent):
                     sent.candidate_list = edition.candidate_list
             _require_same(record.id, edition, sent, caps)
         except RefusalError as refusal:

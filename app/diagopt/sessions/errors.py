@@ -6,6 +6,8 @@ from typing import ClassVar
 
 from pydantic import ValidationError
 
+from diagopt.reading.errors import sentence
+
 
 class RefusalError(Exception):
     """`code` is stable, for programs; the message tells a person what to change."""
@@ -38,4 +40,6 @@ def as_invalid() -> Iterator[None]:
         yield
     except ValueError as error:
         cause = error.errors()[0]["msg"] if isinstance(error, ValidationError) else str(error)
-        raise InvalidError("invalid_request", f"{cause.removeprefix('Value error, ')}.") from error
+        raise InvalidError(
+            "invalid_request", sentence(cause.removeprefix("Value error, "))
+        ) from error

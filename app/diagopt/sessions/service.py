@@ -77,16 +77,20 @@ class Sessions:
         read: Callable[[Definition], tuple[list[Any], list[Skipped]]],
         dry_run: bool = False,
     ) -> CandidatesAdded:
-        before = after = self.get(session_id)
+        before = self.get(session_id)
         rows, skipped = read(before)
-        if rows:
-            after = self.amend(
-                session_id, Amendment(candidates=rows, key=before.key), dry_run, adds=True
-            )
+        request = Amendment(key=before.key, candidates=rows) if rows else Amendment(key=before.key)
+        after = self.amend(session_id, request, dry_run, adds=True)
         old, new = (
             one.candidate_list.count if one.candidate_list else 0 for one in (before, after)
         )
-        return CandidatesAdded(added=new - old, total=new, skipped=skipped, warnings=after.warnings)
+        return CandidatesAdded(
+            added=new - old,
+            total=new,
+            skipped=skipped,
+            changes=after.changes,
+            warnings=after.warnings,
+        )
 
     def candidates(self, session_id: str, after: int, limit: int) -> replies.CandidatePage:
         return self._show(lists.candidates, session_id, after, limit)

@@ -21,17 +21,18 @@ def is_within(parameters: Sequence[Parameter], a: Sequence[float], b: Sequence[f
 
 
 def reachable(
-    parameter: Parameter, scale: Scale, places: Sequence[float]
+    parameter: Parameter, scale: Scale, places: Sequence[float], is_listed: bool = False
 ) -> tuple[int, int] | None:
-    """The first and last level that is one move from each of these places."""
+    """The first and last level that is one move from each of these places.
+
+    A parameter that candidates list gets no margin, since that could put the next row out of reach.
+    """
     move = as_typed(parameter.max_move or 0)
     lowest, highest = as_typed(min(places)), as_typed(max(places))
     first, last = (as_typed(scale.setting(level)) for level in (0, scale.axis.steps))
-    if (
-        max(last, highest) - min(first, lowest) <= move
-    ):  # No rounding can make such a move too long.
-        return 0, scale.axis.steps
-    for length in [move * _MARGIN] * (parameter.is_continuous) + [move]:
+    if max(last, highest) - min(first, lowest) <= move:
+        return 0, scale.axis.steps  # No rounding can make such a move too long.
+    for length in [move * _MARGIN] * (parameter.is_continuous and not is_listed) + [move]:
         if found := levels_between(scale, highest - length, lowest + length):
             return found
     return None

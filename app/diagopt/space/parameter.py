@@ -46,7 +46,8 @@ class Parameter(Input):
     """It exists only under these conditions on other parameters. Otherwise it is absent from
     `parameters`, and `x` holds its lowest setting."""
     so_far: Number | Label | None = None
-    """For a parameter that an amendment adds: its setting in all trials until then."""
+    """For a parameter that an amendment adds, or whose `when` it widens: the setting of the trials
+    until then that lacked it."""
     former_choices: Annotated[list[Label], Field(max_length=MAX_LEVELS)] | None = None
     """Labels that only earlier trials have. In `x` they follow `choices`. Amendments set it."""
 

@@ -222,10 +222,11 @@ class Space:
         ):
             if low == high and not all(moves.is_within([parameter], [at], [low]) for at in near):
                 raise EmptyWindowError  # a constant, from which `actual` has strayed
-        for index, scale in self._varying:
+        for axis, (index, scale) in enumerate(self._varying):
+            is_listed = self.listed is not None and axis in self.listed.axes
             parameter, section = self.parameters[index], (0, scale.axis.steps)
             near = [place[index] for place in places] if parameter.max_move else []
-            reach = moves.reachable(parameter, scale, near) if near else section
+            reach = moves.reachable(parameter, scale, near, is_listed) if near else section
             if index in held:
                 is_near = all(moves.is_within([parameter], [at], [held[index]]) for at in near)
                 section = scale.level(held[index]), scale.level(held[index])

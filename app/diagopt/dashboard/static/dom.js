@@ -33,12 +33,16 @@ export const field = (label, input, className = "") => h("label", { className },
 export const errorLine = () => h("p.error", { role: "alert" });
 // These warnings are about harm to a machine, so they stand out from the others.
 const ALARMS = ["safe_limit_crossed", "no_safe_setting", "not_known_safe"];
+// A page names the objective beside its field, so a value that is typed there is never in doubt.
+const isForPages = ({ code }) => code !== "value_redefined";
 export const warningLines = (reply) =>
-  (reply.warnings ?? []).map(({ code, detail }) =>
-    ALARMS.includes(code)
-      ? h("p.error.alarm", { role: "alert" }, plainly(detail))
-      : h("p.warning", {}, plainly(detail)),
-  );
+  (reply.warnings ?? [])
+    .filter(isForPages)
+    .map(({ code, detail }) =>
+      ALARMS.includes(code)
+        ? h("p.error.alarm", { role: "alert" }, plainly(detail))
+        : h("p.warning", {}, plainly(detail)),
+    );
 export const badge = (status, text = status) => h(`span.badge.${status}`, {}, text);
 export const button = (text, onclick, properties = {}) =>
   h("button", { type: "button", onclick, ...properties }, text);

@@ -131,7 +131,7 @@ export function parameterRow(given, { all, start, hasTrials, isMachine }) {
   kind.value = kindOf(known);
   role.value = ["per_batch", "context"].find((one) => known[one]) ?? "";
   name.readOnly = isMeasured; // The results are stored under it.
-  showIf(hasTrials && !given, soFar);
+  showIf(hasTrials && (!given || Boolean(known.when)), soFar);
   adapt();
   const typed = () => ({
     ...entries(row),

@@ -31,7 +31,7 @@ const PHRASES = [
   [/add \?by_id=true/, "tick “Match rows by id”"],
   [/\?between=nearest keeps .*/, "tick “Keep settings between steps” to keep it"],
   [
-    /create a session 'from' this one with .*/,
+    /amend the session with "noise".*/,
     "say under “Change this campaign” that repeats differ, and upload the file again",
   ],
   [/points are already handed out/, "trials have been proposed already"],

@@ -12,7 +12,7 @@ from diagopt.space import Parameter
 from diagopt.space.wording import conditions_in_words, constraint_in_words, listed, range_in_words
 
 _RANGE = {"low", "high", "step", "integer", "log", "values", "choices"}
-_REMEMBERED = {"so_far", "former_choices", "optional_outcomes"}
+_REMEMBERED = {"so_far", "former_choices", "optional_outcomes", "former_objectives"}
 _LONGEST_SHOWN = 100
 _RESULTS_STAY = " Its results stay, as an outcome."
 
@@ -46,6 +46,8 @@ def _of_parameters(old: list[Parameter], new: list[Parameter]) -> Iterator[str]:
         else:
             yield from _of_range(before[name], parameter)
             yield from _of_fields(before[name], parameter, {*_RANGE, "when"}, f" of '{name}'")
+        if name in before and before[name].so_far is None and parameter.so_far is not None:
+            yield f"The trials that lacked '{name}' count as {_shown(parameter.so_far)}."
         if parameter.when != (before[name].when if name in before else None):
             when = parameter.when and f"only when {conditions_in_words(parameter.when)}"
             yield f"'{name}' exists {when or 'always'}."
@@ -88,6 +90,11 @@ def _of_objectives(old: Definition, new: Definition, value_name: str) -> Iterato
         if name not in after:
             yield f"'{name}' is no longer an objective.{_RESULTS_STAY}"
     yield from _of_order("objectives", before, after)
+    if value_name in (new.former_objectives or ()):
+        yield (
+            f"A value that a program sends without a name now counts as '{new.objective.name}'. "
+            f"It was '{value_name}'."
+        )
 
 
 def _objectives(definition: Definition) -> list[Objective]:
@@ -107,7 +114,7 @@ def _of_candidates(old: CandidateList | None, new: CandidateList | None) -> Iter
     if old != new:
         before = f" It had {old.count}." if old else ""
         yield (
-            f"The list has {new.count} candidates.{before}"
+            f"The list has {new.count} candidate{'s' * (new.count != 1)}.{before}"
             if new
             else "The list of candidates is removed."
         )

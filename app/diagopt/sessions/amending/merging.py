@@ -5,10 +5,11 @@ from typing import Any
 from diagopt.reading.numbers import read_number
 from diagopt.reading.table import text_of
 from diagopt.reading.units import is_same_unit
+from diagopt.sessions.editions.translation import Translation
 from diagopt.sessions.loop.state import SessionState
 from diagopt.sessions.schemas.definition import Definition, Options
 from diagopt.sessions.schemas.new_session import Amendment, NewSession
-from diagopt.space import Parameter
+from diagopt.space import Parameter, Space
 
 
 def merged(state: SessionState, old: Definition, request: Amendment) -> Definition:
@@ -70,8 +71,8 @@ def _settled(
         for parameter in new.parameters:
             _remember(parameter, earlier.get(parameter.name), so_far.get(parameter.name))
         _require_measured(state, old, new)
-        required = {*old.objective_names, *old.limited_names} - {*(old.optional_outcomes or ())}
-        new.optional_outcomes = [name for name in new.outcome_names if name not in required] or None
+        _require_settings_where_absent(state, old, new)
+        _remember_outcomes(old, new, value_as(state, old, new) or old.objective.name)
     SessionState(new)  # It checks the space and the start.
     return new
 
@@ -101,21 +102,48 @@ def _remember(parameter: Parameter, earlier: Parameter | None, so_far: float | s
     name = parameter.name
     if so_far is not None and parameter.choices:
         so_far = so_far if isinstance(so_far, str) else text_of(so_far)
+    elif isinstance(so_far, str):
+        so_far = read_number(so_far)
     if earlier:
         _require_same_kind(earlier, parameter)
         if earlier.so_far is not None and so_far not in (None, earlier.so_far):
             raise ValueError(f"'so_far' of '{name}' is {earlier.so_far!r}, and can't be changed")
-        so_far = earlier.so_far
+        if earlier.so_far is not None or not earlier.when:
+            so_far = earlier.so_far
     elif so_far is None:
         raise ValueError(
             f"'{name}' is new, so it needs 'so_far': its setting in the trials until now"
         )
-    elif isinstance(so_far, str) and not parameter.choices:
-        so_far = read_number(so_far)
     parameter.so_far = so_far
-    labels = earlier.labels if earlier else [so_far] if isinstance(so_far, str) else []
+    labels = earlier.labels if earlier else []
+    labels += [so_far] if isinstance(so_far, str) and so_far not in labels else []
     present = {*(parameter.choices or ())}
     parameter.former_choices = [label for label in labels if label not in present] or None
+
+
+def _remember_outcomes(old: Definition, new: Definition, value_name: str) -> None:
+    """Note what a script or a worklist from before would leave out, and what it would give."""
+    required = {value_name, *old.required_outcomes} - {*(old.optional_outcomes or ())}
+    needed = dict.fromkeys([*new.objective_names, *new.limited_names])
+    new.optional_outcomes = [name for name in needed if name not in required] or None
+    firsts = dict.fromkeys([*(old.former_objectives or ()), value_name])
+    new.former_objectives = [name for name in firsts if name != new.objective.name] or None
+
+
+def _require_settings_where_absent(state: SessionState, old: Definition, new: Definition) -> None:
+    """Refuse to make a parameter exist in trials that lacked it, unless it has a `so_far`."""
+    conditions = [{p.name: p.when for p in one.parameters if p.when} for one in (old, new)]
+    unknown = {p.name for p in new.parameters if p.so_far is None} & conditions[0].keys()
+    if not unknown or conditions[0] == conditions[1]:
+        return
+    translation = Translation(old, new, Space(new.parameters), old.objective.name)
+    for trial in range(1, state.trial_count + 1):
+        before, after = old.named(x := state.x(trial)), new.named(translation.setting(x))
+        if appearing := unknown & (after.keys() - before.keys()):
+            raise ValueError(
+                f"'{min(appearing)}' was not used in trial {trial}, and would exist there now. It "
+                "needs 'so_far': the setting that such trials count as, such as 0 for none"
+            )
 
 
 def _require_same_kind(earlier: Parameter, parameter: Parameter) -> None:

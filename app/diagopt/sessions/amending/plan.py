@@ -50,6 +50,8 @@ def plan(
     attachments, attached = Attachments(transaction, record), dict(record.attached)
     old = state.definition.model_copy(update={"max_trials": state.max_trials})
     with as_invalid():
+        if request.id not in (None, record.id):
+            raise ValueError("'id' can't be amended; give the session a 'title' instead")
         new = merged(state, old, request)
         if request.candidates:
             parts = attached.get("candidates", []) if adds else []
@@ -100,8 +102,6 @@ def _require_allowed(
     record: SessionRecord, state: SessionState, new: Definition, request: Amendment
 ) -> None:
     with as_invalid():
-        if request.id not in (None, record.id):
-            raise ValueError("'id' can't be amended; give the session a 'title' instead")
         if record.id in new.related:
             raise ValueError("a session can't be 'related' to itself")
         if len(record.amendments) >= MAX_AMENDMENTS:
@@ -126,7 +126,13 @@ def _require_hybrid(definition: Definition) -> None:
 
 def _as_searched(definition: Definition, value_name: str | None = None) -> object:
     """Return all that the search depends on. If that is the same, the search just goes on."""
-    unsearched = {*_UNSEARCHED, "parameters", "objectives", "optional_outcomes"}
+    unsearched = {
+        *_UNSEARCHED,
+        "parameters",
+        "objectives",
+        "optional_outcomes",
+        "former_objectives",
+    }
     first, *others = definition.objectives or [definition.objective]
     aims = [(o.match, o.worst, o.weight, o.noise) for o in (first, *others)]
     names = [value_name or first.name, *((o.name, o.direction) for o in others)]

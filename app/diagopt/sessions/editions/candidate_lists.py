@@ -44,6 +44,17 @@ def columns_for(definition: Definition, whole: Stored) -> Columns:
     return {p.name: as_column(p, whole[p.name]) for p in definition.parameters if p.name in whole}
 
 
+def require_small_steps(definition: Definition) -> None:
+    """Refuse `safe` and `drift` with a list of numbers, whose rows are too far apart."""
+    listed = definition.candidate_list.parameters if definition.candidate_list else []
+    numbers = [p.name for p in definition.parameters if p.name in listed and not p.choices]
+    if numbers and (definition.drift or definition.safe_limits):
+        raise ValueError(
+            f"'{'drift' if definition.drift else 'safe'}' needs small steps, so it can't have "
+            f"'candidates' that list '{numbers[0]}'. Give that parameter a 'step' instead"
+        )
+
+
 def rows_of(whole: Stored, start: int = 0, end: int | None = None) -> Iterator[dict[str, Any]]:
     columns = [column[start:end].tolist() for column in whole.values()]
     for row in zip(*columns, strict=True):

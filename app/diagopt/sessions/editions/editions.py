@@ -21,6 +21,7 @@ _SILENT = (
     "Nothing is learnt from {}. A related session needs at least three results near these ranges, "
     "at different settings of a parameter with the same name."
 )
+_IDLE = "No setting within the ranges and steps meets the conditions of this, so check them: {}."
 _LEFT_OUT = "{} of the candidates break a range or a constraint, so they won't be asked."
 
 
@@ -81,8 +82,12 @@ class Editions:
         parts = self.attached.get("candidates")
         return candidate_lists.stored(self._attachments, parts) if parts else {}
 
+    def copy_candidates(self, attachments: Attachments) -> list[str]:
+        """Add the list to another session's attachments, and return its parts."""
+        return [attachments.add(self._attachments[part]) for part in self.attached["candidates"]]
+
     def cautions(self) -> list[Caution]:
-        """Return the warnings about related sessions and candidates that are of no use."""
+        """Return the warnings about related sessions, candidates and rules that are of no use."""
         found, listed = [], self.space.listed
         if silent := [name for name, relatives in self.relatives().items() if not relatives]:
             found.append(Caution(code="relative_unused", detail=_SILENT.format(silent)))
@@ -90,6 +95,8 @@ class Editions:
             found.append(
                 Caution(code="candidates_unused", detail=_LEFT_OUT.format(listed.left_out))
             )
+        if idle := [rule.title for rule in self.space.lattice.rules if rule.is_idle]:
+            found.append(Caution(code="condition_never_met", detail=_IDLE.format("; ".join(idle))))
         return found
 
     @property
@@ -106,6 +113,7 @@ class Editions:
 
     def new_state(self) -> SessionState:
         """Return the present definition's state, without any trials yet."""
+        candidate_lists.require_small_steps(self.present)
         relatives = [one for some in self.relatives().values() for one in some]
         past = Past(self.space, relatives, self._restart["trials"], {*self._restart["were_out"]})
         return SessionState(self.present, past=past)

@@ -24,10 +24,9 @@ class Translation:
         self._so_far: dict[str, Any] = {}
         for parameter in new.parameters:
             name, indices = parameter.name, {label: i for i, label in enumerate(parameter.labels)}
-            if name not in before:
-                so_far = parameter.so_far
+            if (so_far := parameter.so_far) is not None:
                 self._so_far[name] = indices[so_far] if isinstance(so_far, str) else so_far
-            elif indices:
+            if indices and name in before:
                 self._indices[name] = [indices[label] for label in before[name].labels]
 
     def trial(self, old: TrialRecord) -> TrialRecord:
@@ -46,12 +45,15 @@ class Translation:
         return trial
 
     def setting(self, x: Sequence[float]) -> list[float]:
-        return [
-            self._relabelled(p.name, x[self._columns[p.name]])
-            if p.name in self._columns
-            else self._so_far[p.name]
-            for p in self._new.parameters
-        ]
+        """A parameter that the setting lacks takes its `so_far`, if it has one."""
+        absent = self._old.presence.absent(x) if self._so_far else ()
+        had = {
+            name: self._relabelled(name, x[column])
+            for name, column in self._columns.items()
+            if not (column in absent and name in self._so_far)
+        }
+        known = self._so_far | had
+        return [known[parameter.name] for parameter in self._new.parameters]
 
     def _relabelled(self, name: str, at: float) -> float:
         indices = self._indices.get(name)
@@ -71,13 +73,12 @@ class Translation:
         return space.nearest_point(x), True
 
     def _tidy(self, old: TrialRecord, trial: TrialRecord) -> None:
-        """Allow for the parameters that an amendment has made absent, or present."""
+        """Allow for the parameters that an amendment has made absent."""
         if not (self._old.presence.conditional or self._new.presence.conditional):
             return
         before, after = self._old.named(old.x), self._new.named(trial.x)
         if hidden := {name: at for name, at in before.items() if name not in after}:
             trial.metadata = (trial.metadata or {}) | hidden
-        trial.outside |= any(name in self._columns and name not in before for name in after)
         trial.x = self._new.presence.tidied(trial.x)
 
     def _spellings(self, old: TrialRecord, x: list[float]) -> Iterator[list[float]]:

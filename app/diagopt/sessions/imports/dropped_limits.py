@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import Caution
 from diagopt.space import Constraint
+from diagopt.space.conditions import Condition, Span, is_met
 from diagopt.space.wording import constraint_in_words, quantity_in_words
 
 _MOST_NAMED = 20
@@ -50,21 +51,35 @@ def _constraints(old: Definition, new: Definition) -> Iterator[str]:
 
 
 def _rules(old: Definition, new: Definition) -> Iterator[str]:
-    """Each old rule needs a new one of its kind about the same parameters, or about more."""
+    """Each old rule needs a new one in its place."""
     free = [limit for limit in new.constraints if limit.is_rule and limit not in old.constraints]
     for before in old.constraints:
         if before.is_rule and before not in new.constraints:
-            alike = (
-                a
-                for a in free
-                if bool(a.of) == bool(before.of) and before.parameter_names <= a.parameter_names
-            )
-            if heir := next(alike, None):
+            if heir := next((after for after in free if _succeeds(before, after, new)), None):
                 free.remove(heir)
             else:
                 yield f"the rule that {constraint_in_words(before)}"
     if old.candidate_list and not new.candidate_list:
         yield "the list of 'candidates'"
+
+
+def _succeeds(before: Constraint, after: Constraint, new: Definition) -> bool:
+    """Return whether a rule is the old one with more in its lists, or with other numbers."""
+    if not (before.forbid and after.forbid):
+        return bool(before.of and after.of) and before.parameter_names <= after.parameter_names
+    gone = {p.name: p.former_choices or [] for p in new.parameters}
+    return before.forbid.keys() == after.forbid.keys() and all(
+        _covers(before.forbid[name], condition, gone[name])
+        for name, condition in after.forbid.items()
+    )
+
+
+def _covers(before: Condition, after: Condition, gone: list[str]) -> bool:
+    if not isinstance(before, Span):
+        return all(at in gone or is_met(after, at) for at in before)
+    return isinstance(after, Span) and (
+        (before.min is None, before.max is None) == (after.min is None, after.max is None)
+    )
 
 
 def _orientation(a: Constraint, b: Constraint, known: set[str]) -> int:

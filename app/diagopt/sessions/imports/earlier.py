@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from diagopt.search import Point
+from diagopt.search import Origin, Point
 from diagopt.sessions.imports.locating import Located
 from diagopt.sessions.loop import limits
 from diagopt.sessions.loop.results import is_completed
@@ -64,7 +64,8 @@ class Additions:
         self._budget += bool(trial) - row.is_guess
         if trial is None:
             self._count += 1
-            trial = TrialRecord(self._count, list(point), x, "user", outside=located.is_outside)
+            origin: Origin = "replicate" if self._is_repeat(point, row) else "user"
+            trial = TrialRecord(self._count, list(point), x, origin, outside=located.is_outside)
             self._first_at.setdefault(point, trial.id)
         if not row.is_guess:
             trial = TrialRecord(**vars(trial) | _kept(located) | {"imported": True})
@@ -79,14 +80,21 @@ class Additions:
         for trial in self._trials.values():
             if trial.id > self._state.trial_count:
                 search.sites.outside.update([trial.id] * trial.outside)
-                search.add(tuple(trial.point))
+                search.add(tuple(trial.point), trial.origin)
         self._state.put(*self._trials.values())
+
+    def _is_repeat(self, point: Point, row: EarlierTrial) -> bool:
+        """Return whether another session measured this setting again on purpose.
+
+        With noise, every further reading is kept anyway.
+        """
+        is_known = point in self._first_at or self._sites.find(point) is not None
+        return row.origin == "replicate" and is_known and not self._definition.has_noise
 
     def _check_outside(self, point: Point, row: EarlierTrial) -> TrialRecord | None:
         """Such a setting is never asked, so it may have many results, but each only once."""
-        if same := self._readings[
-            point, self._definition.result(row.measured, finite(row.outcomes))
-        ]:
+        reading = self._definition.result(row.measured, finite(row.outcomes))
+        if same := self._readings[point, reading]:
             raise KnownRowError(same.pop() if self._definition.has_noise else same[-1])
         return None
 
@@ -104,12 +112,12 @@ class Additions:
             raise KnownRowError(same.pop() if self._definition.has_noise else same[-1])
         if known and known.status == "pending" and known.asked_at is None:
             return known
-        if not self._definition.has_noise or not is_completed(self._definition, row):
+        is_reading = self._definition.has_noise and is_completed(self._definition, row)
+        if not (is_reading or self._is_repeat(point, row)):
             holder = "a row above" if first in self._trials else f"trial {first}"
             raise LeftOutError(
                 f"{holder} already has a result for this setting. To replace it, correct it. To "
-                'keep both, create a session \'from\' this one with "noise": "auto", and send '
-                "the rows there",
+                'keep both, amend the session with "noise": "auto", and send the rows again',
                 None if known else first,
             )
         return None

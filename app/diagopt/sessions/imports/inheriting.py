@@ -27,7 +27,7 @@ def inherited(
     told = [trial for trial in trials if trial.status != "pending"]
     is_same_value = _is_same_value(old, new, told)
     for trial in told:
-        kept = {name: getattr(trial, name) for name in RECORD_FIELDS}
+        kept = {name: getattr(trial, name) for name in (*RECORD_FIELDS, "origin")}
         unread = dict.fromkeys(old.outcome_names + new.objective_names[1:])
         kept["outcomes"] = outcomes = unread | (trial.outcomes or {})
         kept["actual"] = trial.actual and _relabelled(trial.actual, before, after)

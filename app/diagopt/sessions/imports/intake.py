@@ -168,6 +168,8 @@ class Intake:
         content, place, matches = row.content, f"row {number}", self._matches
         if results.is_completed(self._state.definition, content):
             needed = dict.fromkeys(self._state.definition.outcome_names) | (content.outcomes or {})
+            if (trial := matches.trials.get(number)) in self._supplied:
+                needed |= self._state.told(trial)[1]
             asked = self._state.x(matches.trials[number]) if action == "told" else None
             self._cautions.check(place, content, needed, content.actual, asked)
         for code, cell in content.doubts if isinstance(content, SheetRow) else ():

@@ -19,7 +19,7 @@ from diagopt.sessions.schemas import columns
 from diagopt.sessions.schemas.definition import Definition
 
 JSON_COLUMNS = ["metadata", "corrections", "outcomes", "readings"]
-RECORD_COLUMNS = ["status", "worker", "asked_at", "told_at", *JSON_COLUMNS]
+RECORD_COLUMNS = ["status", "origin", "worker", "asked_at", "told_at", *JSON_COLUMNS]
 
 _ACTUAL = ["actual:{}", "actual: {}", "actual {}", "{} actual", "{} (actual)"]
 
@@ -44,6 +44,7 @@ class Layout:
         self._take_records()
         self.notes = [(i, name) for i, name in enumerate(header) if name and i not in self._taken]
         may_be_elsewhere = bool(self.notes or self.error) and "readings" not in self.records
+        may_be_elsewhere &= self.outcomes.keys().isdisjoint(definition.former_objectives or ())
         if self.value is None and value_name != "" and (value_name or may_be_elsewhere):
             raise MisfitError(
                 f"no column is named '{value_name or definition.objective.name}'. Say which of "
@@ -110,12 +111,19 @@ class Layout:
 
     def _take_results(self, given: str | None) -> int | None:
         definition, objective, found = self.definition, self.definition.objective, dict[str, int]()
-        names = [columns.objective_header(objective.name), f"values_{objective.name}", "value"]
+        names = [columns.objective_header(objective.name), f"values_{objective.name}"]
+        names += [] if definition.former_objectives else ["value"]
         self._take(found, objective.name, *([given] if given else names), unit=objective.unit)
         units = definition.objective_units
-        for name in definition.outcome_names:
+        for name in dict.fromkeys([*definition.outcome_names, *definition.other_results]):
             names = [f"outcome:{name}", name, f"values_{name}", f"user_attrs_{name}"]
             self._take(self.outcomes, name, *names, unit=units.get(name))
+        is_unclear = definition.former_objectives and not found and given is None
+        if is_unclear and self._headings.find("value", None, self._taken):
+            raise MisfitError(
+                "the session's first objective has changed, so the column 'value' could be any of "
+                f"{[objective.name, *definition.other_results]}. Give it the name of what it holds"
+            )
         self.unit_columns = {
             column: other
             for name, column in (self.parameters | self.outcomes | found).items()

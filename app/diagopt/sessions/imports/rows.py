@@ -38,10 +38,11 @@ class RowReader:
 
     def __init__(self, layout: Layout, mark: DecimalMark | None) -> None:
         self._layout, self._mark = layout, mark
-        self._objectives = layout.definition.objective_names
         self._has_noise = layout.definition.has_noise
         self._choices = {p.name: p.labels for p in layout.definition.parameters}
-        self._conditional = {p.name for p in layout.definition.parameters if p.when}
+        self._conditional = {
+            p.name for p in layout.definition.parameters if p.when or p.so_far is not None
+        }
         self._above: dict[int, Cell] = {}
 
     def read(self, cells: list[Cell]) -> SheetRow:
@@ -74,7 +75,7 @@ class RowReader:
                 )
 
     def _settings(self, row: Quantities) -> Iterator[tuple[str, float | str]]:
-        """A parameter with `when` may be absent, so its cell may be empty, or hold any text."""
+        """A parameter that is absent, or once was, may have an empty cell, or any text in it."""
         for name, column in self._layout.parameters.items():
             try:
                 yield name, self._setting(row, column)
@@ -134,8 +135,9 @@ class RowReader:
                     outcomes[name] = None
                     _keep(fields, name, text)
         has_result = fields.get("value") is not None and math.isfinite(fields["value"])
-        if any(outcomes.get(name) is not None for name in self._objectives[1:]):
-            has_result, outcomes = True, dict.fromkeys(self._objectives[:1]) | outcomes
+        definition = self._layout.definition
+        if any(outcomes.get(name) is not None for name in definition.other_results):
+            has_result, outcomes = True, {definition.objective.name: None} | outcomes
             if fields.get("status") == "pending":
                 del fields["status"]
         if has_result or "readings" in fields:

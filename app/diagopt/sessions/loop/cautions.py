@@ -22,6 +22,10 @@ _DETAILS = {
         "Beyond a safe limit: {}. The result is stored. Ask again before you move on: the next "
         "trial leads back to a safe setting."
     ),
+    "value_redefined": (
+        "The value is stored as {}, since an amendment made that the first objective. If it is the "
+        "former one, correct the trial. Send results by name, in 'outcomes', to be sure."
+    ),
     "reading_not_read": "Not read: {}. The rest is stored.",
     "actual_differs": (
         "Measured far from the setting that was asked: {}. The value counts at the actual setting. "

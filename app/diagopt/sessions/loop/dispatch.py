@@ -33,8 +33,8 @@ _WARNINGS = {
         "it is reached in steps."
     ),
     "no_move": (
-        "No allowed setting is one move from where the machine may be, such as {}. Move it by hand "
-        "if need be, and ask with its present place as 'start'."
+        "No allowed setting that is left is one move from where the machine may be, such as {}. "
+        "Move it by hand if need be, and ask with its present place as 'start'."
     ),
     "no_safe_setting": (
         "No setting is known to keep the safe limits, so none can be proposed. Find one that "
@@ -42,7 +42,8 @@ _WARNINGS = {
     ),
     "not_known_safe": "Not known to keep the safe limits: {}. {}",
     "no_longer_allowed": (
-        "An amendment forbids {}, so don't begin it. If you have measured it, save the result."
+        "No longer allowed, after an amendment: {}. Begin no such trial, but save any result that "
+        "you have."
     ),
     "new_machine": (
         "The worker '{}' is new, so its moves begin at the session's 'start', or anywhere if there "
@@ -225,7 +226,7 @@ class Dispatch:
     def _explain(self, held: Held) -> None:
         """Warn why there is no new point though the budget has room, or else end the search."""
         state, places = self._state, self._places()
-        if places and not self._held and not self._conditions(held, places):
+        if places and not self._held and self._is_stuck(held, places):
             pairs = zip(state.definition.parameters, places[0], strict=True)
             self._warn("no_move", {one.name: at for one, at in pairs if one.max_move})
         elif not state.search.is_known_safe():
@@ -235,6 +236,14 @@ class Dispatch:
             self._warn("no_untried_setting")
         elif not self._held:
             state.search.run_out()
+
+    def _is_stuck(self, held: Held, places: list[Setting]) -> bool:
+        """Return whether no move is allowed, or none leads to the candidates that are left."""
+        state = self._state
+        may_be_cut_off = state.space.listed and not (self._fixed or state.pending)
+        return not self._conditions(held, places) or bool(
+            may_be_cut_off and state.search.has_untried()
+        )
 
     def _give_up_on_unclaimed(self) -> None:
         """Deal with unclaimed points that don't fit this ask, when the budget has no trial left.

@@ -75,6 +75,10 @@ def complete(
 
     def take(result: Result) -> None:
         require_trial(book.trial_count, result.id)
+        first = book.definition.objective.name
+        is_bare = result.measured is not None and first not in (result.outcomes or ())
+        if is_bare and book.definition.former_objectives:
+            cautions.note("value_redefined", [f"'{first}'"], f"trial {result.id}")
         result = require_agreement(book.definition, result.id, result)
         if not (result.failed or result.names_a_value):
             raise InvalidError("invalid_request", f"Trial {result.id}: {NO_VALUE}.")
@@ -92,8 +96,8 @@ def complete(
             actual,
             book.x(result.id) if actual else None,
         )
-        if first := completed.get(result.id):
-            _require_same(result, first.value, first.outcomes or {})
+        if earlier := completed.get(result.id):
+            _require_same(result, earlier.value, earlier.outcomes or {})
         elif pending := book.pending.get(result.id):
             trial = replace(pending, outcomes=finite(result.outcomes), actual=finite(actual))
             trial.worker, trial.lease_expires_at = worker or trial.worker, None
@@ -125,9 +129,7 @@ def with_objective(definition: Definition, result: Told) -> Told:
     if result.measured is None and name in outcomes:
         return result.model_copy(update={"value": outcomes[name]})
     if result.measured is None:  # With another objective's outcome, it is still a result.
-        is_result = definition.has_several and not outcomes.keys().isdisjoint(
-            definition.objective_names
-        )
+        is_result = not outcomes.keys().isdisjoint(definition.other_results)
         return result.model_copy(update={"value": None}) if is_result else result
     if (other := (finite(outcomes) or {}).get(name, result.measured)) != result.measured:
         raise ValueError(f"the value is {result.measured!r}, but its outcome '{name}' is {other!r}")
@@ -136,9 +138,10 @@ def with_objective(definition: Definition, result: Told) -> Told:
 
 def is_completed(definition: Definition, result: Measured) -> bool:
     """Return whether the result is no failure. One objective that was read is enough."""
-    if result.measured is not None or result.failed or not definition.has_several:
+    if result.measured is not None or result.failed:
         return result.measured is not None
-    return not (finite(result.outcomes) or {}).keys().isdisjoint(definition.objective_names)
+    names = [*definition.objective_names, *definition.other_results]
+    return not (finite(result.outcomes) or {}).keys().isdisjoint(names)
 
 
 def require_agreement(definition: Definition, trial_id: int, result: Told) -> Told:

@@ -100,6 +100,8 @@ class Definition(Options):
     candidate_list: CandidateList | None = None
     optional_outcomes: list[str] | None = None
     """Those that an amendment added. A tell may leave them out, so that older scripts go on."""
+    former_objectives: list[str] | None = None
+    """Outcomes that were the value before an amendment. One of them alone is still a result."""
     _presence: tuple[object, Presence] | None = None
 
     @property
@@ -186,6 +188,11 @@ class Definition(Options):
         """Those that come with a value."""
         own = self.objective_names
         return own[1:] + [name for name in self.limited_names if name not in own]
+
+    @property
+    def other_results(self) -> list[str]:
+        """The outcomes that make a trial completed, even if its value was not read."""
+        return list(dict.fromkeys([*self.objective_names[1:], *(self.former_objectives or ())]))
 
     @property
     def required_outcomes(self) -> list[str]:

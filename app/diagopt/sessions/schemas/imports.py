@@ -52,8 +52,9 @@ class EarlierTrial(Measured):
     id: int | None = None
     """If the settings are this trial's, the row is its result."""
     origin: str | None = None
-    """Ignored, like the next three."""
+    """A `replicate` is kept beside the first result at its setting, also without `noise`."""
     feasible: bool | None = None
+    """Ignored, like the next two."""
     imported: bool | None = None
     outside: bool | None = None
 
@@ -95,6 +96,8 @@ class CandidatesAdded(Output):
     total: int
     skipped: list[Skipped]
     """The rows of a sheet that can't be candidates."""
+    changes: list[str]
+    """As an amendment's. A first list may leave earlier results outside the space."""
     warnings: list[Caution] | None = None
 
 

@@ -21,6 +21,7 @@ class When(Rule):
         unmet = [[]] if needs is None else [[need.others()] for need in needs]
         self._parts = [Forbid([raised, *one], self.title, raised.axis) for one in unmet]
         self.axes = {raised.axis, *(need.axis for need in needs or ())}
+        self.is_idle = needs is None or not all(need.runs for need in needs)
 
     def admits(self, positions: Array) -> Mask:
         return np.asarray(~self._is_absent(positions) | (positions[:, self._axis] == 0))
