@@ -68,7 +68,7 @@ class Leaders:
         is_near = trials.size and (declared.is_local or allowed.reach is not allowed)
         if self._region.needs_replicate:
             return [self._region]
-        is_guided = (declared.relatives or trials.lattice.listing) and count < _GUIDED
+        is_guided = count < _GUIDED and (trials.lattice.listing or self._model.surrogate.is_guided)
         if (is_guided or not trials.new_own_trials) and not is_near:
             return [self._model, refiner] if is_guided else [refiner]  # Descents begin centrally.
         if self._is_thin:

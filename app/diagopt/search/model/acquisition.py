@@ -29,19 +29,19 @@ class Acquisition(ABC):
     ) -> None:
         self.leaders = leaders
         """The positions of the best trials, around which the optimizer looks first."""
-        self._surrogate, self._risks = surrogate, surrogate.risks
+        self.surrogate, self._risks = surrogate, surrogate.risks
         self._fantasies = [Fantasies(process, leaders.shape[1]) for process in processes]
         self._fantasized = 0
         self._watched_feasibility = np.empty(0)
 
     def log_values(self, points: Array) -> Array:
         """Return the log of the acquisition at each point, shape (n,)."""
-        log_feasibility = self._surrogate.log_feasibility(self._risks, points)
+        log_feasibility = self.surrogate.log_feasibility(self._risks, points)
         return self._log_improvement([one.at(points) for one in self._fantasies]) + log_feasibility
 
     def watch(self, points: Array) -> None:
         """Add points whose values are kept up to date cheaply as pending trials are fantasized."""
-        log_feasibility = self._surrogate.log_feasibility(self._risks, points)
+        log_feasibility = self.surrogate.log_feasibility(self._risks, points)
         self._watched_feasibility = np.append(self._watched_feasibility, log_feasibility)
         for fantasies in self._fantasies:
             fantasies.watch(points)
@@ -60,7 +60,7 @@ class Acquisition(ABC):
                 self._assume(means)
 
     def is_likely_feasible(self, position: Array) -> bool:
-        return bool(self._surrogate.log_feasibility(self._risks, position[None])[0] > math.log(0.5))
+        return bool(self.surrogate.log_feasibility(self._risks, position[None])[0] > math.log(0.5))
 
     @abstractmethod
     def _log_improvement(self, predictions: list[Marginals]) -> Array:

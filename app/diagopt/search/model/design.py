@@ -36,7 +36,7 @@ def is_over(trials: Trials) -> bool:
     return settings >= _INITIAL_POINTS + len(trials.probes) and trials.told >= 3
 
 
-def long_lists(trials: Trials) -> list[int]:
+def long_lists(trials: Trials, is_guided: bool) -> list[int]:
     """Return the axes whose labels still take turns, as the model would settle for a few.
 
     The longer a list, the more of it is tried. Labels needn't each be tried if descriptors or
@@ -45,7 +45,7 @@ def long_lists(trials: Trials) -> list[int]:
     return [
         index
         for index, axis in enumerate(trials.lattice.axes)
-        if isinstance(axis, LabelAxis) and not (axis.descriptors or trials.declared.relatives)
+        if isinstance(axis, LabelAxis) and not (axis.descriptors or is_guided)
         if trials.size < min(axis.steps + 1, 2 * (axis.steps + 1 - _SHORT_LIST), _MOST_LISTING)
     ]
 

@@ -60,7 +60,7 @@ class Optimizer:
                 if acquisition.is_likely_feasible(np.clip(aim, reach.low, reach.high)):
                     yield from new_points(allowed, aim[None])
         favourites = best_of(points, scores, MOST_TRIES)
-        if axes := design.long_lists(trials):
+        if axes := design.long_lists(trials, acquisition.surrogate.is_guided):
             rng = allowed.candidates.rng(trials.size)
             points = design.with_rare_labels(allowed, favourites, axes, rng)
             favourites = best_of(points, acquisition.log_values(points), MOST_TRIES)

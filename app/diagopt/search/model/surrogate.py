@@ -89,6 +89,11 @@ class Surrogate:
             self._guides[quantity] = Guides.of(self._trials.lattice, relatives, goal)
         return self._guides.get(quantity)
 
+    @property
+    def is_guided(self) -> bool:
+        """Whether some related campaign is of use."""
+        return bool(self._trials.declared.relatives) and any(map(self.guides, self.objectives))
+
     def _kernel_of(self, quantity: Quantity) -> Kernel:
         return self._new_kernel(guides) if (guides := self.guides(quantity)) else self.kernel
 
