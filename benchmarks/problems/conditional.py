@@ -53,4 +53,21 @@ def coating(seed: int) -> Objective:
     return objective
 
 
-CONDITIONAL = {function.__name__: function for function in (additive, tree, coating)}
+def drying(seed: int) -> Objective:
+    """Three methods with two to four numbers each, in tilted wells, and a load that all share."""
+    rng = np.random.default_rng(seed)
+    floors, centres, best_load = rng.permutation(3) * 0.15, rng.uniform(0.2, 0.8, (3, 4)), 0.7
+
+    def objective(trial: Any) -> float:
+        load = trial.suggest_float("load", 0, 1)
+        method = trial.suggest_categorical("method", [0, 1, 2])
+        x = np.array([trial.suggest_float(f"knob {method}.{n}", 0, 1) for n in range(method + 2)])
+        misses = x - centres[method, : len(x)] + 0.3 * (load - best_load)
+        well = 1 - 1 / (1 + 6 * misses @ misses + 4 * misses.sum() ** 2)
+        return float(floors[method] + well + abs(load - best_load) ** 1.5)
+
+    return objective
+
+
+# `drying` took no part in any choice of the search.
+CONDITIONAL = {function.__name__: function for function in (additive, tree, coating, drying)}

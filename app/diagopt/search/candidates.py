@@ -140,7 +140,7 @@ class Candidates:
     def _fitted(self, points: Array) -> Array:
         """Return `project` of points that are at rows of the list, if there is one."""
         points = np.clip(points, self._low, self._high)
-        if any(rule.keeps_meaning for rule in self._rules):  # It goes by the levels of others.
+        if self._lattice.optional_axes:  # Whether one exists goes by the levels of others.
             points = self._on_levels(points)
         for rule in self._rules:
             points = np.clip(rule.repair(points, self._low, self._high), self._low, self._high)

@@ -115,6 +115,8 @@ class Lattice:
         """The axes that are observed, not chosen."""
         self.label_axes = [index for index, axis in enumerate(axes) if isinstance(axis, LabelAxis)]
         self.number_axes = [index for index in range(len(axes)) if index not in self.label_axes]
+        self.optional_axes = {rule.optional_axis for rule in rules} - {None}
+        """The axes that only some settings have."""
         self.dimension = len(axes)
         self.size = math.prod(axis.steps + 1 for axis in axes)
         self.low_corner: Point = (0,) * len(axes)

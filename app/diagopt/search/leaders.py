@@ -45,7 +45,9 @@ class Leaders:
         is_fine = all(axis.steps >= FINE_STEPS for axis in lattice.axes)
         self._is_thin = any(rule.is_thin for rule in lattice.rules)
         self._is_smooth = is_fine and not (lattice.label_axes or lattice.listing or self._is_thin)
-        self._has_many = len(lattice.number_axes) >= _MANY
+        # Numbers that exist in different branches don't make one hill.
+        self._numbers = len({*lattice.number_axes} - lattice.optional_axes)
+        self._has_many = self._numbers >= _MANY
         self._scouts = _SCOUTS if self._is_smooth else _SCOUTS_ON_GRIDS
         self._first_look = _FIRST_LOOK + 2 * sum(
             lattice.axes[axis].steps for axis in lattice.label_axes
@@ -74,7 +76,7 @@ class Leaders:
         if self._is_thin:
             return [*(models or [self._model]), refiner]
         is_early = count < max(_EARLY, 2 * trials.dimension)
-        if len(trials.lattice.number_axes) >= _TOO_MANY and is_early:
+        if self._numbers >= _TOO_MANY and is_early:
             return models
         return self._by_exactness(allowed, models)
 

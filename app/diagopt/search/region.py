@@ -68,8 +68,8 @@ class Rule(ABC):
     """Whether it leaves faces of the cube that have no volume, across which no descent can step."""
     is_idle = False
     """Whether it has a condition that no setting meets, which may be a typing error."""
-    keeps_meaning = False
-    """Whether `repair` only spells a setting in the one way that is allowed."""
+    optional_axis: int | None = None
+    """An axis that only some settings have. `repair` then only spells a setting the allowed way."""
 
     @abstractmethod
     def admits(self, positions: Array) -> Mask:

@@ -63,7 +63,7 @@ def section(
 def _tidied(lattice: Lattice, points: Array) -> Array:
     """Return the points with each absent parameter where the trials have it."""
     for rule in lattice.rules:
-        if rule.keeps_meaning:
+        if rule.optional_axis is not None:
             points = rule.repair(points, np.zeros(lattice.dimension), np.ones(lattice.dimension))
     return points
 

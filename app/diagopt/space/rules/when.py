@@ -13,14 +13,13 @@ from diagopt.space.rules.levels import Frame, Levels, compiled
 
 
 class When(Rule):
-    keeps_meaning = True
-
     def __init__(self, raised: Levels, needs: list[Levels] | None, name: str) -> None:
         """`raised` are all levels but the lowest. With None for `needs`, it never exists."""
         self._axis, self._needs, self.title = raised.axis, needs, f"the 'when' of '{name}'"
         unmet = [[]] if needs is None else [[need.others()] for need in needs]
         self._parts = [Forbid([raised, *one], self.title, raised.axis) for one in unmet]
         self.axes = {raised.axis, *(need.axis for need in needs or ())}
+        self.optional_axis = raised.axis
         self.is_idle = needs is None or not all(need.runs for need in needs)
 
     def admits(self, positions: Array) -> Mask:
