@@ -375,3 +375,12 @@ def test_filling_in_a_new_objective_warns_of_nothing(create):
 
 def test_another_id_is_refused_though_nothing_else_changes(campaign):
     assert_problem(campaign.post("amend", id="other"), 422, "'id' can't be amended")
+
+
+def test_a_result_that_misses_a_new_step_only_by_rounding_stays_inside(create):
+    share = {"name": "share", "low": 0, "high": 1}
+    session = create(parameters=[share])
+    rows = [{"x": [at], "value": at} for at in (0.1 + 0.2, 0.33, 0.8 + 1e-15)]
+    ok(session.post("trials", trials=rows))
+    amend(session, parameters=[share | {"high": 0.8, "step": 0.1}])
+    assert [trial["outside"] for trial in session.trials()] == [False, True, True]

@@ -68,7 +68,7 @@ class Translation:
         for setting in map(space.presence.tidied, self._spellings(old, x)):
             with suppress(ValueError):
                 point, on_levels = space.locate(setting)
-                if on_levels == setting:
+                if on_levels == space.nearest_levels(setting):  # No rounding may cross a bound.
                     return point, space.broken_rule(point) is not None
         return space.nearest_point(x), True
 
