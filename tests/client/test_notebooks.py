@@ -151,3 +151,31 @@ def test_mypy_catches_a_misspelt_field(tmp_path):
     )
     assert 'Unexpected keyword argument "max_trails"' in said.stdout
     assert "Found 1 error" in said.stdout
+
+
+def test_a_frame_keeps_a_value_that_equals_a_parameter():
+    first, second = (diagopt.open().create(bounds=[[0, 1]] * 2, max_trials=4) for _ in range(2))
+    first.optimize(lambda at: at["x1"], progress=False)
+    assert second.add_trials(first.history().to_pandas())["added"] == 4
+
+
+def test_a_row_of_a_frame_is_a_setting_or_a_result():
+    additive = {"name": "additive", "choices": ["none", "silane"]}
+    dose = {"name": "dose", "low": 0, "high": 2, "when": {"additive": ["silane"]}}
+    objectives = [{"name": name, "direction": "maximize"} for name in ("yield", "purity")]
+    session = diagopt.open().create(parameters=[additive, dose], objectives=objectives)
+    for number, trial in enumerate(session.ask(5)):
+        session.tell(trial, pandas.Series({"yield": 10 * number, "purity": 99 - number}))
+    frame = session.history().to_pandas()
+    assert list(frame["purity"]) == [99, 98, 97, 96, 95]
+    row = frame[frame["additive"] == "none"].iloc[0]
+    assert session.predict(row) == session.predict({"additive": "none"})
+
+
+def test_the_importance_shows_a_parameter_that_the_best_setting_lacks():
+    additive = {"name": "additive", "choices": ["none", "silane"]}
+    dose = {"name": "dose", "low": 0, "high": 2, "when": {"additive": ["silane"]}}
+    session = diagopt.open().create(parameters=[additive, dose], max_trials=12, noise=0.1)
+    session.add_trials([{"x": [1, at / 4], "value": 5 + 10 * at} for at in range(9)])
+    session.add_trials([{"x": [0, 0], "value": 0}])
+    assert set(session.plot("importance").data[0].y) == {"additive", "dose"}

@@ -196,6 +196,13 @@ def test_a_name_of_the_user_is_not_taken_for_a_field(visit, server, create):
     expect(check_file(page, b"target,heat,value\nCu,40,1\nAl,45,low\n")).to_contain_text("'low'")
 
 
+def test_the_history_keeps_the_name_of_an_objective_that_is_gone(visit, server, create):
+    session = create(parameters=[HEAT], objectives=[YIELD, YIELD | {"name": "target"}])
+    ok(session.post("amend", objectives=[YIELD]))
+    page = visit(server, f"/#/sessions/{session.id}/setup")
+    expect(region(page, "Changes so far")).to_contain_text("'target' is no longer an objective")
+
+
 def test_sessions_are_compared_by_any_objective(visit, server, create):
     cost, title = {"name": "cost", "direction": "minimize"}, uuid.uuid4().hex
     sessions = [

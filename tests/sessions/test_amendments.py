@@ -153,7 +153,7 @@ def test_another_objective_takes_the_first_place(create):
         cost = {"cost": 10 - number} if number < 4 else None
         session.tell(id=number, readings=[number, number + 2], outcomes=cost)
     session.ask()
-    assert_problem(session.post("amend", objectives=[COST]), 422, "[5] are pending")
+    assert_problem(session.post("amend", objectives=[COST]), 422, "measuring trial 5,")
     ok(session.post("trials/5/release"))
     assert_problem(session.post("amend", objectives=[COST | {"name": "price"}]), 422, "none of")
     assert amend(session, objectives=[COST])["best"]["id"] == 3

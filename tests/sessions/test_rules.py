@@ -242,7 +242,7 @@ def test_rules_come_and_go_by_amendments(create):
     session = create(parameters=[ADDITIVE, DOSE | {"when": None}])
     upload(session, "additive,dose,value\nnone,1.5,1\nsilane,1,2\n")
     changes = ok(session.post("amend", parameters=[ADDITIVE, DOSE]))["changes"]
-    assert changes == ["'dose' exists only when additive is silane."]
+    assert changes == ["'dose' is used only when additive is silane."]
     first = session.trials()[0]
     assert (first["parameters"], first["metadata"]) == ({"additive": "none"}, {"dose": 1.5})
     ok(session.post("amend", constraints=[{"forbid": {"additive": ["none"]}}]))
@@ -381,3 +381,33 @@ def test_a_parameter_that_was_unused_gets_no_invented_setting(create, none):
     assert upload(session, f"{old}3\n")["told"] == 1
     found = [(t["parameters"]["dose"], t["value"], t["outside"]) for t in session.trials()]
     assert found == [(1.5, 7, False), (none, 3, none == 0)]
+
+
+def test_a_setting_that_was_unused_for_a_while_comes_back(create):
+    session = create(parameters=[ADDITIVE, DOSE])
+    (trial,) = session.ask(fixed={"additive": "silane"})["trials"]
+    never = [ADDITIVE | {"choices": ["none", "amine"]}, DOSE | {"when": {"additive": ["amine"]}}]
+    ok(session.post("amend", parameters=never))
+    session.tell(id=trial["id"], value=5)
+    assert session.trials()[0]["metadata"] == {"dose": trial["parameters"]["dose"]}
+    ok(session.post("amend", parameters=[ADDITIVE, DOSE]))
+    assert session.get()["best"]["parameters"] == trial["parameters"]
+
+
+def test_a_session_like_another_takes_its_list_without_the_dropped_labels(create, http):
+    first = create(parameters=[SOLVENT, HEAT], candidates=LISTED)
+    fields = {"id": f"{first.id}-2", "parameters": [SOLVENT | {"choices": ["water"]}, HEAT]}
+    made = [http.post(f"/sessions?like={first.id}", json=fields) for _ in range(2)]
+    assert [reply.status_code for reply in made] == [201, 200]
+    assert codes(made[0].json()) == ["candidates_unused"]
+    turn = ok(http.post(f"/sessions/{fields['id']}/ask", json={"count": 5}))
+    assert [trial["parameters"] for trial in turn["trials"]] == LISTED[:1]
+
+
+def test_a_list_that_is_used_up_stays_finished_until_something_is_left(create):
+    session = create(parameters=[SOLVENT, HEAT], candidates=LISTED)
+    session.run()
+    assert (
+        ok(session.post("amend", parameters=[SOLVENT, HEAT | {"high": 99}]))["status"] == "finished"
+    )
+    assert ok(session.post("amend", noise="auto"))["status"] == "running"

@@ -66,10 +66,14 @@ def loop_routes(sessions: Sessions, threads: Executor | None) -> APIRouter:
         },
     )
     def create_session(
-        body: Annotated[NewSession, Body(openapi_examples=examples.CREATE)], response: Response
+        body: Annotated[NewSession, Body(openapi_examples=examples.CREATE)],
+        response: Response,
+        like: Annotated[
+            str | None, Query(description="Take this session's candidates, if none are given.")
+        ] = None,
     ) -> replies.SessionReply:
         """Safe to repeat: the same `id` with the same definition returns the existing session."""
-        session, is_new = sessions.create(body)
+        session, is_new = sessions.create(body, like)
         response.status_code = 201 if is_new else 200
         return session
 
@@ -77,7 +81,7 @@ def loop_routes(sessions: Sessions, threads: Executor | None) -> APIRouter:
     def check_definition(
         body: Annotated[NewSession, Body(openapi_examples=examples.CREATE)],
         like: Annotated[
-            str | None, Query(description="List the `changes` from this session's definition.")
+            str | None, Query(description="As in a creation. The `changes` from it are listed.")
         ] = None,
     ) -> replies.Checked:
         """The warnings that a creation with this definition would give. Nothing is stored."""

@@ -11,6 +11,12 @@ def is_frame(thing: object) -> bool:
     return hasattr(thing, "to_csv") and hasattr(thing, "columns")
 
 
+def as_named(thing: Any) -> Any:
+    """Return a row of a frame as a dict, and anything else as it is."""
+    is_row = hasattr(thing, "to_dict") and hasattr(thing, "index") and not is_frame(thing)
+    return thing.to_dict() if is_row and all(isinstance(at, str) for at in thing.index) else thing
+
+
 def to_frame(trials: Iterable[dict[str, Any]]) -> Any:
     try:
         import pandas
@@ -23,10 +29,11 @@ def to_frame(trials: Iterable[dict[str, Any]]) -> Any:
     return frame.set_index("id")
 
 
-def as_sheet(frame: Any) -> bytes:
+def as_sheet(frame: Any, objectives: Collection[str] = ()) -> bytes:
     """Return a frame as CSV, so that its columns are matched as those of any sheet."""
     if {"told_at", "imported", "value"} <= {*frame.columns}:  # It is from `to_frame`.
-        is_named = sum(frame[name].equals(frame["value"]) for name in frame.columns) > 1
+        names = {*objectives}.intersection(frame.columns) - {"value"}
+        is_named = any(frame[name].equals(frame["value"]) for name in names)
         frame = frame.drop(columns=["imported", *["value"] * is_named])
     cells = frame.astype(object).map(
         lambda cell: json.dumps(plain(cell)) if isinstance(cell, dict | list) else cell

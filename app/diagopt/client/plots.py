@@ -15,6 +15,7 @@ Drawing = tuple[list[dict[str, Any]], dict[str, Any]]
 
 _BLUE, _GREY, _RED, _BAND = "#1f5fbf", "#7b8696", "#b42332", "rgba(31, 95, 191, 0.2)"
 _MOST_EFFECTS, _COLUMNS = 12, 3
+_RULED_OUT = "beyond a limit or a range"
 _UNRELIABLE = "The model can't be trusted yet, so this may mislead"
 
 
@@ -52,8 +53,7 @@ def _history(source: Source) -> Drawing:
     read = [
         t | {"y": y} for t in trials if (y := source.measured(t, objective["name"])) is not None
     ]
-    has_limits = any("outcome" in limit for limit in source.session["constraints"])
-    counted = [t for t in read if (t["feasible"] or not has_limits) and not t.get("outside")]
+    counted = [trial for trial in read if _counts(source.session, trial)]
     records = counted[:1]
     for trial in counted:
         is_better = _loss(objective, trial["y"]) < _loss(objective, records[-1]["y"])
@@ -61,7 +61,7 @@ def _history(source: Source) -> Drawing:
     ids = {trial["id"] for trial in counted}
     groups: list[tuple[str, list[Any], dict[str, Any]]] = [
         ("measured", counted, _dots(_BLUE)),
-        ("beyond a limit or a range", [t for t in read if t["id"] not in ids], _dots(_RED)),
+        (_RULED_OUT, [t for t in read if t["id"] not in ids], _dots(_RED)),
         ("best so far", [] if source.session.get("drift") else records[1:], _line("black", "hv")),
     ]
     traces = [
@@ -75,7 +75,11 @@ def _history(source: Source) -> Drawing:
 
 def _importance(source: Source) -> Drawing:
     insight = source.modelled("insight")
-    ranked = _ranked(source.session, insight)
+    ranked = [
+        one
+        for one in _by_importance(source.session, insight)
+        if _has_effect(insight, one) or insight["importance"][one["name"]]
+    ]
     bars = {
         "type": "bar",
         "orientation": "h",
@@ -139,6 +143,11 @@ def _front(source: Source) -> Drawing:
     across, up, *_ = *pair, *(one for one in objectives if one not in pair)
     ids = {trial["id"] for trial in front["trials"]}
     others = [trial for trial in source.get("history")["trials"] if trial["id"] not in ids]
+    groups = [
+        ("others", [one for one in others if _counts(source.session, one)], _GREY),
+        (_RULED_OUT, [one for one in others if not _counts(source.session, one)], _RED),
+        ("front", front["trials"], _BLUE),
+    ]
 
     def place(trial: Shown, objective: Shown) -> Any:
         estimate = (trial.get("estimates") or {}).get(objective["name"])
@@ -152,7 +161,8 @@ def _front(source: Source) -> Drawing:
             "text": [f"trial {trial['id']}" for trial in trials],
         }
         | _dots(colour)
-        for name, trials, colour in [("others", others, _GREY), ("front", front["trials"], _BLUE)]
+        for name, trials, colour in groups
+        if trials or name != _RULED_OUT
     ]
     limits = [*_limits(source.session, across, "x"), *_limits(source.session, up, "y")]
     return traces, {"xaxis": _axis(across), "yaxis": _axis(up), "shapes": limits}
@@ -174,9 +184,22 @@ def _named(things: list[dict[str, Any]], name: str) -> dict[str, Any]:
 
 
 def _ranked(session: Shown, insight: Shown) -> list[dict[str, Any]]:
-    """Return the parameters that vary, the most important first."""
-    varying = (one for one in session["parameters"] if insight["effects"][one["name"]][1:])
-    return sorted(varying, key=lambda one: -insight["importance"][one["name"]])
+    """Return the parameters that vary at the best setting, the most important first."""
+    return [one for one in _by_importance(session, insight) if _has_effect(insight, one)]
+
+
+def _by_importance(session: Shown, insight: Shown) -> list[dict[str, Any]]:
+    return sorted(session["parameters"], key=lambda one: -insight["importance"][one["name"]])
+
+
+def _has_effect(insight: Shown, parameter: Shown) -> bool:
+    return len(insight["effects"][parameter["name"]]) > 1
+
+
+def _counts(session: Shown, trial: Shown) -> bool:
+    """Return whether the trial could be the best."""
+    has_limits = any("outcome" in limit for limit in session["constraints"])
+    return (trial["feasible"] or not has_limits) and not trial.get("outside")
 
 
 def _loss(objective: Shown, at: float) -> float:

@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 from diagopt.client import plots
 from diagopt.client.connection import Connection, ServiceError, UnreachableError
 from diagopt.client.display import Listing, Printable, session_listing
-from diagopt.client.frames import as_settings, is_frame
+from diagopt.client.frames import as_named, as_settings, is_frame
 from diagopt.client.replies import Best, Front, History, as_best, best_in
 from diagopt.client.reports import plain
 
@@ -63,8 +63,10 @@ class SessionReader(Printable):
     def predict(self, settings: Any) -> Any:
         """For each dict of parameters, the true value's `mean` and `standard_error`.
 
-        It also takes the rows of a frame. One dict alone gets one answer.
+        It also takes the rows of a frame. One dict or row alone gets one answer.
         """
+        if as_named(settings) is not settings:
+            return self.predict(settings.to_frame().T)[0]
         if isinstance(settings, Mapping):
             return self.predict([settings])[0]
         if is_frame(settings):

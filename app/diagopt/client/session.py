@@ -19,7 +19,7 @@ from tqdm import tqdm
 
 from diagopt.client.connection import PARTING_SECONDS, Connection, ServiceError, UnreachableError
 from diagopt.client.definitions import Amendable
-from diagopt.client.frames import as_sheet, is_frame, sendable
+from diagopt.client.frames import as_named, as_sheet, is_frame, sendable
 from diagopt.client.lease import leasing
 from diagopt.client.outbox import Outbox, Reading
 from diagopt.client.pool import Objective, Outcome, Pool
@@ -131,7 +131,7 @@ class Session(SessionReader):
         objectives are told in `outcomes`. The value may also be a dict, as for `optimize`.
         """
         extras = {"error": error, "outcomes": outcomes, "actual": actual, "metadata": metadata}
-        if isinstance(value, Mapping):
+        if isinstance(value := as_named(value), Mapping):
             given = {name: part for name, part in extras.items() if part is not None}
             arguments = {**self._arguments(value), **_value_in(_UNSAID, readings), **given}
         else:
@@ -323,6 +323,7 @@ class Session(SessionReader):
 
     def _arguments(self, outcome: Outcome) -> Mapping[str, Any]:
         """Return a value or a dict of outcomes as the arguments of `tell`."""
+        outcome = as_named(outcome)
         arguments = outcome if isinstance(outcome, Mapping) else {"value": outcome}
         if "outcomes" not in arguments and self._objectives.intersection(arguments) - {"value"}:
             return {"outcomes": arguments}
@@ -340,7 +341,7 @@ class Session(SessionReader):
         if isinstance(source, str | os.PathLike):
             body = Path(source).read_bytes()
         elif is_frame(source):
-            body = as_sheet(source)
+            body = as_sheet(source, self._objectives)
         else:
             body = {route: list(source)}
         path = f"{self._path}/{route}?{urlencode(query)}"

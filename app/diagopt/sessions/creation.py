@@ -26,14 +26,19 @@ _REMEMBERED: Any = {
 }
 
 
-def create(database: Database, session_id: str, request: NewSession) -> tuple[bool, list[Caution]]:
-    """Returns whether it is new, and the warnings, which a repeated request gets too."""
+def create(
+    database: Database, session_id: str, request: NewSession, like: str | None = None
+) -> tuple[bool, list[Caution]]:
+    """Return whether it is new, and the warnings, which a repeated request gets too.
+
+    It takes the candidates of the session that it is `like`, unless it has its own.
+    """
     with database.read() as transaction:
         if existing := transaction.session(session_id):
-            return False, _as_it_exists(transaction, existing, request)
+            return False, _as_it_exists(transaction, existing, request, like)
         source = find(transaction, request.source) if request.source else None
         attachments = Attachments(transaction)
-        editions = _new_editions(transaction, request, attachments)
+        editions = _new_editions(transaction, request, like, attachments)
         with as_invalid():
             state = editions.new_state()
         cautions = _cautions(transaction, editions)
@@ -46,23 +51,26 @@ def create(database: Database, session_id: str, request: NewSession) -> tuple[bo
     attachments.write(database, loaded.record)
     if rival := _publish(database, loaded, session_id):
         with database.read() as transaction:
-            return False, _as_it_exists(transaction, rival, request)
+            return False, _as_it_exists(transaction, rival, request, like)
     return True, cautions
 
 
-def check(database: Database, request: NewSession) -> tuple[Definition, list[Caution]]:
+def check(
+    database: Database, request: NewSession, like: str | None
+) -> tuple[Definition, list[Caution]]:
     """Return the definition and the warnings that creating it would give."""
     with database.read() as transaction:
-        editions = _new_editions(transaction, request, Attachments(transaction))
+        editions = _new_editions(transaction, request, like, Attachments(transaction))
         with as_invalid():
             editions.new_state()
         return editions.present, _cautions(transaction, editions)
 
 
 def _new_editions(
-    transaction: Transaction, request: NewSession, attachments: Attachments
+    transaction: Transaction, request: NewSession, like: str | None, attachments: Attachments
 ) -> Editions:
     source = Editions.of(transaction, find(transaction, request.source)) if request.source else None
+    lender = Editions.of(transaction, find(transaction, like)) if like else source
     attached: dict[str, Any] = {}
     with as_invalid():
         definition = request.definition(source.present if source else None)
@@ -70,16 +78,16 @@ def _new_editions(
             attached["candidates"], definition.candidate_list = extended(
                 definition, request.candidates, attachments
             )
-        elif source and _inherits_the_list(request, source.present, definition):
-            attached["candidates"] = source.copy_candidates(attachments)
-            definition.candidate_list = source.present.candidate_list
+        elif lender and _inherits_the_list(request, lender.present, definition):
+            attached["candidates"] = lender.copy_candidates(attachments)
+            definition.candidate_list = lender.present.candidate_list
     attached["related"] = related.attach(transaction, definition, attachments, {})
     return Editions(definition.model_dump(), [], attached, attachments)
 
 
 def _inherits_the_list(request: NewSession, source: Definition, new: Definition) -> bool:
     """It does unless it says otherwise, or lacks a parameter that the list has."""
-    if not (request.source and source.candidate_list) or "candidates" in request.model_fields_set:
+    if not source.candidate_list or "candidates" in request.model_fields_set:
         return False
     is_choice = [{p.name: bool(p.choices) for p in one.parameters} for one in (source, new)]
     listed = source.candidate_list.parameters
@@ -87,7 +95,7 @@ def _inherits_the_list(request: NewSession, source: Definition, new: Definition)
 
 
 def _as_it_exists(
-    transaction: Transaction, record: SessionRecord, request: NewSession
+    transaction: Transaction, record: SessionRecord, request: NewSession, like: str | None
 ) -> list[Caution]:
     """Refuse the request unless the session has had its definition at some time."""
     editions, refusals = Editions.of(transaction, record), list[RefusalError]()
@@ -101,7 +109,7 @@ def _as_it_exists(
                     _, sent.candidate_list = extended(
                         sent, request.candidates, Attachments(transaction)
                     )
-                elif _inherits_the_list(request, edition, sent):
+                elif (like or request.source) and _inherits_the_list(request, edition, sent):
                     sent.candidate_list = edition.candidate_list
             _require_same(record.id, edition, sent, caps)
         except RefusalError as refusal:

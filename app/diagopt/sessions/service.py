@@ -46,16 +46,16 @@ class Sessions:
         self._database, self._store = database, Store(database)
         self._turns, self._studies = Turns(self._store), Studies(database)
 
-    def create(self, request: NewSession) -> tuple[SessionReply, bool]:
+    def create(self, request: NewSession, like: str | None = None) -> tuple[SessionReply, bool]:
         """The session, and whether it is new."""
         session_id = request.id or secrets.token_hex(6)
-        is_new, cautions = creation.create(self._database, session_id, request)
+        is_new, cautions = creation.create(self._database, session_id, request, like)
         if is_new:
             _log.info("Session %s is created.", session_id)
         return self.get(session_id).model_copy(update={"warnings": cautions or None}), is_new
 
     def check(self, request: NewSession, like: str | None = None) -> replies.Checked:
-        definition, cautions = creation.check(self._database, request)
+        definition, cautions = creation.check(self._database, request, like)
         changes = (
             amending.differences(self._show(lists.definition, like), definition) if like else None
         )

@@ -4,7 +4,7 @@ import { get, post } from "./api.js";
 import { action, ask, errorLine, fill, h, warningLines } from "./dom.js";
 import { definitionForm } from "./form.js";
 import { tick } from "./form-fields.js";
-import { plainly } from "./messages.js";
+import { plainlyOfAChange } from "./messages.js";
 import { sentences } from "./setup.js";
 import { leaveSheetFor } from "./upload.js";
 
@@ -43,8 +43,8 @@ function page(title, form, confirmation, submit, { back, after } = {}) {
   ];
 }
 
-async function create(form, sent) {
-  const session = await post("sessions", sent);
+async function create(form, sent, query = "") {
+  const session = await post(`sessions${query}`, sent);
   leaveSheetFor(session.key, form.earlierSheet(), session.warnings);
   location.hash = `#/sessions/${session.id}`;
 }
@@ -77,32 +77,23 @@ export function createPage() {
   return page("New session", form, "Create session", submit, { after: dropped });
 }
 
-async function allCandidates(path) {
-  const found = [];
-  for (let after = 0; after !== undefined; ) {
-    const page = await get(`${path}/candidates?limit=10000&after=${after}`);
-    found.push(...page.candidates);
-    after = page.next_after;
-  }
-  return found;
-}
-
 export async function likePage(id) {
   const session = await get(`sessions/${id}`);
-  const candidates = session.candidate_list && (await allCandidates(`sessions/${id}`));
   const related = session.strategy === "hybrid" ? [id] : [];
   const form = definitionForm({ ...session, id: `${id}-2`, from: undefined, related });
 
   async function submit() {
-    const sent = { ...form.read(), candidates };
+    const sent = form.read();
     const checked = await post(`sessions/check?like=${id}`, sent);
     const content = [
       checked.changes.length
-        ? sentences(checked.changes.map(plainly))
+        ? sentences(checked.changes.map(plainlyOfAChange))
         : h("p", {}, "Nothing differs."),
       warningLines(checked),
     ];
-    ask(`How it differs from ${id}`, content, "Create session", () => create(form, sent));
+    ask(`How it differs from ${id}`, content, "Create session", () =>
+      create(form, sent, `?like=${id}`),
+    );
   }
 
   return page(`A new session like ${id}`, form, "Review", submit, { back: id });
@@ -131,7 +122,7 @@ export async function changePage(id) {
     });
     if (!plan.changes.length) return void ask("Nothing would change", null, "Close");
     const content = [
-      sentences(plan.changes.map(plainly)),
+      sentences(plan.changes.map(plainlyOfAChange)),
       warningLines({ warnings: plan.warnings?.filter(({ code }) => code !== "no_longer_allowed") }),
       sent.loosen &&
         tick(

@@ -143,6 +143,7 @@ export function parameterRow(given, { all, start, hasTrials, isMachine }) {
   const read = orAsGiven(given, typed);
   return Object.assign(row, {
     inputs: { choices: list, values: list, descriptors },
+    isConditional: () => when.list.children.length > 0,
     named: () => name.value.trim(),
     unit: () => entries(row).unit,
     labels: () => (kind.value === "choices" ? items() : null),

@@ -50,10 +50,10 @@ export function sheetField(isList, use) {
       .map((column) => [column, made.get(column)]);
   const leftOut = h("p.warning");
   const isWhole = (index) =>
-    rowsOf("parameter").every(([{ cells }, row]) => cells[index] !== null || row.read()?.when);
+    rowsOf("parameter").every(([{ cells }, row]) => cells[index] !== null || row.isConditional());
 
   function drawLeftOut() {
-    const lines = (proposal.lines ?? []).filter((_, index) => !isWhole(index));
+    const lines = (proposal?.lines ?? []).filter((_, index) => !isWhole(index));
     leftOut.textContent = lines.length
       ? `These rows lack a setting, and will be left out: ${series(lines)}.`
       : "";
@@ -98,6 +98,7 @@ export function sheetField(isList, use) {
   file.onchange = read;
   return {
     element: [field(caption, file), hintBox, error, found],
+    drawLeftOut,
     adapt() {
       caption.textContent = isList()
         ? "The list: a CSV or xlsx sheet with a row for each candidate"

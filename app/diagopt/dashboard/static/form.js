@@ -46,6 +46,7 @@ export function definitionForm(given, isChanging) {
   function adapt() {
     named = [...parameters.list.children].filter((row) => row.named());
     for (const row of [...parameters.list.children, ...limits.list.children]) row.adapt();
+    sheet.drawLeftOut();
     first.showTradeOff(others.list.children.length > 0);
   }
 

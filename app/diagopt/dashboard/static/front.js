@@ -40,8 +40,14 @@ export function frontOf(session, front, told, [across, up], chosen) {
     [
       trace(
         "others",
-        beaten.filter((trial) => trial.feasible !== false),
+        beaten.filter((trial) => trial.feasible !== false && !trial.outside),
         { color: colour("faint"), size: 6, opacity: 0.5 },
+        drawnIn,
+      ),
+      trace(
+        "outside the present setup",
+        beaten.filter((trial) => trial.feasible !== false && trial.outside),
+        { color: colour("faint"), size: 6, symbol: "square-open" },
         drawnIn,
       ),
       trace(

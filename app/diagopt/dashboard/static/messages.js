@@ -36,6 +36,7 @@ const PHRASES = [
   ],
   [/points are already handed out/, "trials have been proposed already"],
   [/^trials\[0\]: /, ""],
+  [/it isn't allowed by this rule: the list of 'candidates'/, "it is not among the candidates"],
   [/Not read in '\w+':/, "Not read:"],
   [/until correct supplies it/, "until you supply it with Correct"],
   [/ GET \/sessions lists them.*/, ""],
@@ -63,3 +64,7 @@ export const plainly = (text) =>
   plainlyOfASheet(text).replace(/'(\w+)'/g, (quoted, name) =>
     Object.hasOwn(FIELDS, name) && !ownNames().includes(name) ? `“${FIELDS[name]}”` : quoted,
   );
+
+// A change may name an objective that is long gone, so only the subject of these forms is a field.
+export const plainlyOfAChange = (text) =>
+  text.replace(/^'\w+'(?= of '| is (now|removed|changed))/, plainly);

@@ -26,14 +26,18 @@ function padded(numbers) {
   return [low - (high - low) / 12, high + (high - low) / 12];
 }
 
-// The parameters that vary, the most important first.
-export const ranked = (session, { importance, effects }) =>
-  session.parameters
-    .filter(({ name }) => effects[name].length > 1)
-    .sort((a, b) => importance[b.name] - importance[a.name]);
+const byImportance = (session, { importance }) =>
+  session.parameters.toSorted((a, b) => importance[b.name] - importance[a.name]);
+const hasEffect = ({ effects }, { name }) => effects[name].length > 1;
+
+// The parameters that vary at the best setting, the most important first.
+export const ranked = (session, insight) =>
+  byImportance(session, insight).filter((one) => hasEffect(insight, one));
 
 export function importanceOf(session, insight) {
-  const names = ranked(session, insight)
+  // A parameter may matter elsewhere, though the best setting doesn't use it.
+  const names = byImportance(session, insight)
+    .filter((one) => hasEffect(insight, one) || insight.importance[one.name] > 0)
     .slice(0, MOST_BARS)
     .map(({ name }) => name);
   const shares = names.map((name) => insight.importance[name]);

@@ -3,7 +3,7 @@
 import { remove } from "./api.js";
 import { ask, button, card, facts, h, redraw, table } from "./dom.js";
 import * as format from "./format.js";
-import { plainly } from "./messages.js";
+import { plainlyOfAChange } from "./messages.js";
 import { uploadCandidates } from "./upload.js";
 import * as wording from "./wording.js";
 
@@ -46,7 +46,7 @@ export function rules(session) {
 
 export const amendments = (made) =>
   made.map(({ made_at, changes }) =>
-    h("div", {}, h("p.faint", {}, format.time(made_at)), sentences(changes.map(plainly))),
+    h("div", {}, h("p.faint", {}, format.time(made_at)), sentences(changes.map(plainlyOfAChange))),
   );
 
 export function choices(session) {

@@ -50,7 +50,7 @@ def _of_parameters(old: list[Parameter], new: list[Parameter]) -> Iterator[str]:
             yield f"The trials that lacked '{name}' count as {_shown(parameter.so_far)}."
         if parameter.when != (before[name].when if name in before else None):
             when = parameter.when and f"only when {conditions_in_words(parameter.when)}"
-            yield f"'{name}' exists {when or 'always'}."
+            yield f"'{name}' is used {when or 'in every setting'}."
     yield from (f"'{name}' is no longer a parameter." for name in before if name not in after)
     yield from _of_order("parameters", before, after)
 

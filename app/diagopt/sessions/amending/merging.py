@@ -5,11 +5,11 @@ from typing import Any
 from diagopt.reading.numbers import read_number
 from diagopt.reading.table import text_of
 from diagopt.reading.units import is_same_unit
-from diagopt.sessions.editions.translation import Translation
 from diagopt.sessions.loop.state import SessionState
 from diagopt.sessions.schemas.definition import Definition, Options
 from diagopt.sessions.schemas.new_session import Amendment, NewSession
-from diagopt.space import Parameter, Space
+from diagopt.space import Parameter
+from diagopt.space.wording import listed
 
 
 def merged(state: SessionState, old: Definition, request: Amendment) -> Definition:
@@ -71,7 +71,6 @@ def _settled(
         for parameter in new.parameters:
             _remember(parameter, earlier.get(parameter.name), so_far.get(parameter.name))
         _require_measured(state, old, new)
-        _require_settings_where_absent(state, old, new)
         _remember_outcomes(old, new, value_as(state, old, new) or old.objective.name)
     SessionState(new)  # It checks the space and the start.
     return new
@@ -130,22 +129,6 @@ def _remember_outcomes(old: Definition, new: Definition, value_name: str) -> Non
     new.former_objectives = [name for name in firsts if name != new.objective.name] or None
 
 
-def _require_settings_where_absent(state: SessionState, old: Definition, new: Definition) -> None:
-    """Refuse to make a parameter exist in trials that lacked it, unless it has a `so_far`."""
-    conditions = [{p.name: p.when for p in one.parameters if p.when} for one in (old, new)]
-    unknown = {p.name for p in new.parameters if p.so_far is None} & conditions[0].keys()
-    if not unknown or conditions[0] == conditions[1]:
-        return
-    translation = Translation(old, new, Space(new.parameters), old.objective.name)
-    for trial in range(1, state.trial_count + 1):
-        before, after = old.named(x := state.x(trial)), new.named(translation.setting(x))
-        if appearing := unknown & (after.keys() - before.keys()):
-            raise ValueError(
-                f"'{min(appearing)}' was not used in trial {trial}, and would exist there now. It "
-                "needs 'so_far': the setting that such trials count as, such as 0 for none"
-            )
-
-
 def _require_same_kind(earlier: Parameter, parameter: Parameter) -> None:
     if bool(earlier.choices) != bool(parameter.choices):
         kind = "a choice" if earlier.choices else "a number"
@@ -170,8 +153,9 @@ def _require_measured(state: SessionState, old: Definition, new: Definition) -> 
         raise ValueError(f"the results are named '{value_name}', so 'objectives' must name them")
     if held := [trial.id for trial in state.pending.values() if trial.worker]:
         raise ValueError(
-            f"the first objective is what a result's 'value' means, and trials {held[:20]} are "
-            f"pending. Keep '{value_name}' first, or else save their results or put them back"
+            f"someone is measuring trial {listed(held)}, and may send a result for '{value_name}' "
+            "without its name. Keep that objective first, or else save those results or put the "
+            "trials back"
         )
     if state.extremes and {value_name, *state.extremes}.isdisjoint(new.objective_names):
         raise ValueError(

@@ -9,6 +9,7 @@ from diagopt.sessions.amending.changes import sentences
 from diagopt.sessions.amending.merging import merged, value_as
 from diagopt.sessions.editions import Attachments, Editions
 from diagopt.sessions.editions.candidate_lists import extended
+from diagopt.sessions.editions.translation import Translation
 from diagopt.sessions.errors import ConflictError, as_invalid
 from diagopt.sessions.imports.dropped_limits import loosenings
 from diagopt.sessions.loop import dispatch, rules, summary
@@ -81,6 +82,7 @@ def plan(
             "were_out": [*state.pending],
         }
 
+    earlier = Editions.of(transaction, record)
     attached["related"] = related.attach(transaction, new, attachments, attached.get("related", {}))
     record = replace(
         record, definition=after, amendments=[*record.amendments, entry], attached=attached
@@ -88,7 +90,10 @@ def plan(
     editions = Editions(after, record.amendments, attached, attachments)
     with as_invalid():
         amended = editions.new_state()
-    trials = editions.updated(transaction.trials(record, 0, record.trial_count))
+    stored = transaction.trials(record, 0, record.trial_count)
+    if _conditions(old) != _conditions(new):
+        _require_settings(editions.since(len(record.amendments) - 1), earlier.updated(stored))
+    trials = editions.updated(stored)
     _carry_over(state, amended, editions, entry, trials, cuts[editions.earlier_cuts :])
     withdrawn = [t for t in amended.pending.values() if t.outside and not state.is_outside(t.id)]
     entry["changes"] += _consequences(state, amended, withdrawn)
@@ -113,6 +118,22 @@ def _require_allowed(
             f"This would remove {listed(dropped)}. A list that is given replaces the old one "
             'whole, so repeat in it each limit that still holds, or else send "loosen": true.',
         )
+
+
+def _conditions(definition: Definition) -> object:
+    return {p.name: p.when for p in definition.parameters if p.when}
+
+
+def _require_settings(translation: Translation, trials: list[TrialRecord]) -> None:
+    """Refuse to invent a setting for a trial in which a parameter was not used."""
+    with as_invalid():
+        for trial in trials:
+            if unknown := translation.unknown(trial):
+                raise ValueError(
+                    f"'{min(unknown)}' was not used in trial {trial.id}, and would be now. It "
+                    "needs 'so_far': the setting that such trials count as, such as 0 for none. "
+                    "They only stay inside the space if its range includes that"
+                )
 
 
 def _require_hybrid(definition: Definition) -> None:
@@ -155,6 +176,8 @@ def _carry_over(
     state.restore(trials, cuts, control)
     if "restart" in entry:
         state.search.review()
+        if old.search.exhausted and not (state.definition.has_noise or state.search.has_untried()):
+            state.search.run_out()
     course, given = state.course, state.definition.start or {}
     course.stranded = []
     course.has_started &= all(
@@ -175,9 +198,10 @@ def _consequences(old: SessionState, new: SessionState, withdrawn: list[TrialRec
         n for n in told if new.is_outside(n) and not old.is_outside(n) and n not in new.pending
     ]
     if outside:
+        more = " more" * any(old.is_outside(n) and new.is_outside(n) for n in told)
         found.append(
-            f"{len(outside)} of the results lie outside the new space. They are kept, and still "
-            "inform the search, but can't be the best."
+            f"{len(outside)}{more} of the results lie outside the new space. They are kept, and "
+            "still inform the search, but can't be the best."
         )
     if withdrawn:
         found.append(

@@ -1,6 +1,6 @@
 """A trial of an earlier edition, in the terms of the present one. Nothing measured is dropped."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -21,18 +21,17 @@ class Translation:
         self._columns = {name: index for index, name in enumerate(before)}
         self._indices: dict[str, list[int]] = {}
         """For each choice, today's index of each old one."""
-        self._so_far: dict[str, Any] = {}
+        self._parameters = {parameter.name: parameter for parameter in new.parameters}
+        self._so_far = self._numbers({p.name: p.so_far for p in new.parameters})
         for parameter in new.parameters:
             name, indices = parameter.name, {label: i for i, label in enumerate(parameter.labels)}
-            if (so_far := parameter.so_far) is not None:
-                self._so_far[name] = indices[so_far] if isinstance(so_far, str) else so_far
             if indices and name in before:
                 self._indices[name] = [indices[label] for label in before[name].labels]
 
     def trial(self, old: TrialRecord) -> TrialRecord:
         trial = TrialRecord(**vars(old))
         if not self._is_same_space:
-            trial.x, trial.actual = self.setting(old.x), self._actual(old.actual)
+            trial.x, trial.actual = self.setting(old.x, old.metadata), self._actual(old.actual)
             point, trial.outside = self._place(old, trial.x)
             trial.point = list(point)
             self._tidy(old, trial)
@@ -44,16 +43,30 @@ class Translation:
             self._revalue(trial)
         return trial
 
-    def setting(self, x: Sequence[float]) -> list[float]:
-        """A parameter that the setting lacks takes its `so_far`, if it has one."""
-        absent = self._old.presence.absent(x) if self._so_far else ()
-        had = {
-            name: self._relabelled(name, x[column])
-            for name, column in self._columns.items()
-            if not (column in absent and name in self._so_far)
-        }
-        known = self._so_far | had
-        return [known[parameter.name] for parameter in self._new.parameters]
+    def setting(self, x: Sequence[float], remarks: Mapping[str, Any] | None = None) -> list[float]:
+        """A parameter that it lacks takes its setting from the trial's remarks, or its `so_far`."""
+        known = {name: self._relabelled(name, x[column]) for name, column in self._columns.items()}
+        lacking = self._parameters.keys() - known.keys()
+        absent = [self._old.parameters[column].name for column in self._old.presence.absent(x)]
+        known |= {name: self._so_far[name] for name in [*lacking, *absent] if name in self._so_far}
+        known |= self._numbers({name: (remarks or {}).get(name) for name in absent})
+        return [known[name] for name in self._parameters]
+
+    def unknown(self, old: TrialRecord) -> set[str]:
+        """Return the parameters that the trial has only now, and that nothing gives a setting."""
+        new = self._new.named(self.setting(old.x, old.metadata)).keys() - self._old.named(old.x)
+        remarked = self._numbers({name: (old.metadata or {}).get(name) for name in new})
+        return new - remarked.keys() - self._so_far.keys()
+
+    def _numbers(self, settings: Mapping[str, Any]) -> dict[str, float]:
+        """Return those that are a number or a label of their parameter, as in `x`."""
+        found: dict[str, float] = {}
+        for name, at in settings.items():
+            if labels := self._parameters[name].labels:
+                found |= {name: labels.index(at)} if at in labels else {}
+            elif type(at) in (int, float):
+                found[name] = at
+        return found
 
     def _relabelled(self, name: str, at: float) -> float:
         indices = self._indices.get(name)
@@ -85,7 +98,7 @@ class Translation:
         yield x
         if self._space.lattice.region and not old.outside:
             # A sheet's rounded digits may miss a sum that the trial's point keeps.
-            yield self.setting(self._old_scales.setting(tuple(old.point)))
+            yield self.setting(self._old_scales.setting(tuple(old.point)), old.metadata)
 
     @cached_property
     def _old_scales(self) -> Space:

@@ -101,7 +101,10 @@ def complete(
         elif pending := book.pending.get(result.id):
             trial = replace(pending, outcomes=finite(result.outcomes), actual=finite(actual))
             trial.worker, trial.lease_expires_at = worker or trial.worker, None
-            trial.told_at, trial.metadata = now + tick * len(completed), result.metadata
+            trial.told_at = now + tick * len(completed)
+            trial.metadata = result.metadata
+            if pending.metadata:  # An amendment has kept a setting there.
+                trial.metadata = pending.metadata | (result.metadata or {})
             trial.error, trial.readings = result.finite_error, result.finite_readings
             completed[result.id] = limits.judged(
                 book.definition, trial, result.measured, has_result
