@@ -3,18 +3,19 @@
 import math
 
 
-def is_allowed(fields, setting):
-    """`setting` is by name, without the parameters that are absent."""
+def is_allowed(fields, setting, slack=1e-8):
+    """`setting` is by name, without absent parameters. It may miss a step or a sum by `slack`."""
     for parameter in fields["parameters"]:
         if (parameter["name"] in setting) != meets(parameter.get("when") or {}, setting):
             return False
-        if parameter["name"] in setting and not _is_in_range(parameter, setting[parameter["name"]]):
+        at = setting.get(parameter["name"])
+        if at is not None and not _is_in_range(parameter, at, slack):
             return False
     if candidates := fields.get("candidates"):
         listed = {name for row in candidates for name in row}
         if {name: at for name, at in setting.items() if name in listed} not in candidates:
             return False
-    return all(_keeps(limit, setting) for limit in fields.get("constraints", []))
+    return all(_keeps(limit, setting, slack) for limit in fields.get("constraints", []))
 
 
 def meets(conditions, setting):
@@ -29,18 +30,18 @@ def meets(conditions, setting):
     )
 
 
-def _is_in_range(parameter, at):
+def _is_in_range(parameter, at, slack):
     if options := parameter.get("choices") or parameter.get("values"):
         return at in options
     step = parameter.get("step") or parameter.get("integer")
     steps = (at - parameter["low"]) / step if step else 0
-    return parameter["low"] <= at <= parameter["high"] and abs(steps - round(steps)) < 1e-8
+    return parameter["low"] <= at <= parameter["high"] and abs(steps - round(steps)) < slack
 
 
-def _keeps(limit, setting):
+def _keeps(limit, setting, slack):
     if "coefficients" in limit:
         total = sum(weight * setting.get(name, 0) for name, weight in limit["coefficients"].items())
-        return limit.get("min", -math.inf) - 1e-8 <= total <= limit.get("max", math.inf) + 1e-8
+        return limit.get("min", -math.inf) - slack <= total <= limit.get("max", math.inf) + slack
     if "at_most" in limit:
         return sum(setting.get(name, 0) != 0 for name in limit["of"]) <= limit["at_most"]
     return not ("forbid" in limit and meets(limit["forbid"], setting))

@@ -47,9 +47,20 @@ def draw_constraints(draw, parameters):
     return drawn
 
 
+def draw_condition(draw, parameters):
+    """Give one parameter a `when` on a choice, or take its `when` away."""
+    child = draw.choice(parameters)
+    parents = [one for one in parameters if "choices" in one and one is not child]
+    if child.pop("when", None) and draw.random() < 0.8:
+        child.setdefault("so_far", "a" if "choices" in child else 0.5)
+    elif parents:
+        parent = draw.choice(parents)
+        child["when"] = {parent["name"]: [draw.choice(parent["choices"])]}
+
+
 def draw_amendment(draw, fields):
     parameters, change = copy.deepcopy(fields["parameters"]), {}
-    for kind in draw.sample(range(9), draw.randint(1, 2)):
+    for kind in draw.sample(range(10), draw.randint(1, 2)):
         if kind < 3:
             index = draw.randrange(len(parameters))
             kept = {key: at for key, at in parameters[index].items() if key in ("name", "so_far")}
@@ -69,6 +80,8 @@ def draw_amendment(draw, fields):
             change["constraints"] = draw_constraints(draw, parameters)
         elif kind == 7:
             change |= draw.choice([{"noise": "auto"}, {"noise": None}, {"scope": "local"}])
+        elif kind == 8:
+            draw_condition(draw, parameters)
         else:
             change["title"] = str(draw.random())
     return change | ({"parameters": parameters} if parameters != fields["parameters"] else {})
@@ -99,10 +112,8 @@ class Campaign:
         assert not [one for one in turn.warnings or () if one.code.startswith("search")]
         for trial in turn.trials:
             assert is_allowed(self.fields, trial.parameters), trial
-            assert (
-                self.settings.setdefault(trial.id, trial.parameters).items()
-                <= trial.parameters.items()
-            )
+            first = self.settings.setdefault(trial.id, trial.parameters)
+            assert all(first.get(name, at) == at for name, at in trial.parameters.items())
             self.out[trial.id] = worker
 
     def tell(self):
@@ -179,8 +190,12 @@ class Campaign:
         assert [trial.id for trial in trials] == sorted(self.settings)
         assert len(session.amendments) == self.amendments
         for trial in trials:
-            assert self.settings[trial.id].items() <= trial.parameters.items()
-            assert trial.outside != is_allowed(self.fields, trial.parameters), trial
+            assert (
+                self.settings[trial.id].items()
+                <= ((trial.metadata or {}) | trial.parameters).items()
+            )
+            slack = 1e-11 if trial.outside else 1e-8  # In between, either verdict is right.
+            assert trial.outside != is_allowed(self.fields, trial.parameters, slack), trial
             read = self.results.get(trial.id)
             is_told = trial.id in self.results
             assert trial.status == ("completed" if read else "failed" if is_told else "pending")
