@@ -203,6 +203,19 @@ def test_the_history_keeps_the_name_of_an_objective_that_is_gone(visit, server, 
     expect(region(page, "Changes so far")).to_contain_text("'target' is no longer an objective")
 
 
+def test_another_objective_is_put_first_with_all_its_fields(visit, server, create):
+    objectives = [YIELD | {"worst": 20}, {"name": "cost", "direction": "minimize", "low": 0}]
+    session = create(parameters=[HEAT], objectives=objectives)
+    before, page = session.get()["objectives"], visit(server, f"/#/sessions/{session.id}/change")
+    press(page, "Put first")
+    expect(review(page).locator("li")).to_have_text(
+        ["The objectives are in another order: cost and yield."]
+    )
+    press(page, "Store the changes")
+    expect(region(page, "Changes so far")).to_be_visible()
+    assert session.get()["objectives"] == before[::-1]
+
+
 def test_sessions_are_compared_by_any_objective(visit, server, create):
     cost, title = {"name": "cost", "direction": "minimize"}, uuid.uuid4().hex
     sessions = [

@@ -1,6 +1,6 @@
 // The form's rows for what is measured.
 
-import { field, h, select } from "./dom.js";
+import { button, field, h, select } from "./dom.js";
 import { entries, fieldset, fillIn, input, orAsGiven, removal, showIf } from "./form-fields.js";
 
 const GOALS = [
@@ -25,8 +25,8 @@ const tradeOffFields = () => [
   field("Its scatter (std. dev.)", input("noise", { placeholder: "none, or auto" })),
 ];
 
-// A further objective.
-export function objectiveRow(given) {
+// A further objective. `putFirst` is given its row.
+export function objectiveRow(given, putFirst) {
   const match = input("match", { required: true });
   const adapt = () => showIf(goal.value === "match", match);
   const goal = select(GOALS, { onchange: adapt });
@@ -36,6 +36,7 @@ export function objectiveRow(given) {
     field("Its unit", input("unit")),
     field("Its aim", goal),
     field("Its value to match", match),
+    button("Put first", () => putFirst(row), { className: "quiet" }),
     removal(() => row),
     h("div.row.fields.full", {}, possibleFields(), tradeOffFields()),
   );
@@ -69,12 +70,24 @@ export function firstObjective(given, direction) {
   );
   const showTradeOff = (isShown) =>
     showIf(isShown || given?.worst !== undefined, ...tradeOff.map((label) => label.control));
-  fillIn(row, given);
-  goal.value = goalOf(given ?? { direction });
-  showIf(goal.value === "match", match);
+
+  function show(objective) {
+    for (const one of row.querySelectorAll("[name]")) one.value = objective[one.name] ?? "";
+    goal.value = goalOf(objective);
+    showIf(goal.value === "match", match);
+  }
+
+  show(given ?? { direction });
   return Object.assign(row, {
     isGoalChosen: Boolean(direction), // Until it is, a session that reuses data keeps that goal.
     showTradeOff,
+    // Shows another objective, and returns the one that it showed.
+    exchange(other) {
+      const own = { name: "value", ...row.read(), direction: row.direction() };
+      show(other);
+      row.isGoalChosen = true;
+      return own;
+    },
     askGoal: () => row.isGoalChosen || unset(goal),
     direction: () => (match.disabled ? goal.value : undefined),
     suggest: (other) => row.isGoalChosen || Object.assign(goal, { value: other }),

@@ -27,7 +27,9 @@ export function definitionForm(given, isChanging) {
   let work = "reaction";
   const options = optionFields(known, isChanging, (id) => showGoalOf(id).catch(() => {}));
   const first = firstObjective(known.objectives?.[0], known.direction);
-  const others = rows("Add objective", objectiveRow, known.objectives?.slice(1));
+  const newObjective = (one) =>
+    objectiveRow(one, (row) => row.replaceWith(newObjective(first.exchange(row.read()))));
+  const others = rows("Add objective", newObjective, known.objectives?.slice(1));
   const context = {
     all: () => named,
     start: known.start,
