@@ -5,11 +5,14 @@ import random
 from contextlib import closing
 from statistics import fmean
 
+import numpy as np
 import pytest
 
 import diagopt
 from benchmarks.suites.campaigns import with_relatives
 from diagopt.client import ServiceError
+from diagopt.search import Axis, Lattice, Relative
+from diagopt.search.model.relatives import Guides
 from diagopt.storage import Database
 
 PARAMETERS = [
@@ -60,6 +63,31 @@ def test_the_first_trial_is_good_and_insight_says_who_is_alike():
     assert len(found) == 20
     likeness = {one["id"]: one["likeness"] for one in session.insight()["related"]}
     assert min(likeness["scaled"], likeness["as-a-loss"]) > 0.7 > abs(likeness["noise"])
+
+
+def test_a_relative_that_is_noise_changes_no_point():
+    lab, draw = diagopt.open(), random.Random(1)
+    relative(lab, "noise", lambda _: draw.random())
+    assert values(campaign(lab, "with", ["noise"])) == values(campaign(lab, "alone", []))
+
+
+def test_small_relatives_share_a_process_unless_they_disagree():
+    lattice, rng = Lattice([Axis(1000)] * 2), np.random.default_rng(0)
+
+    def surface(points):
+        return np.sin(5 * points[:, 0]) * np.cos(4 * points[:, 1]) + points[:, 0]
+
+    def agreement(*signs):
+        drawn = [np.random.default_rng(seed).random((14, 2)) for seed in range(len(signs))]
+        relatives = [
+            Relative(0, [0, 1], at, sign * surface(at))
+            for sign, at in zip(signs, drawn, strict=True)
+        ]
+        return np.corrcoef(Guides.of(lattice, relatives, 0)(unseen)[:, 0], surface(unseen))[0, 1]
+
+    unseen = rng.random((300, 2))
+    assert 1 - agreement(1, 1, 1) < (1 - agreement(1)) / 2
+    assert agreement(1, -1, -1) >= agreement(1) - 0.02
 
 
 def test_a_relative_that_is_upside_down_is_found_out():

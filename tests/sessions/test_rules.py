@@ -258,7 +258,7 @@ def test_a_real_list_beats_chance():
 
 
 @pytest.mark.soak
-@pytest.mark.parametrize("name", ["additive", "coating"])
+@pytest.mark.parametrize("name", ["additive", "coating", "tree"])
 def test_the_sampler_models_a_conditional_space(name):
     assert benchmark.as_a_sampler(name, 0, "diagopt", 60) < 1e-3
 
