@@ -159,6 +159,12 @@ def test_a_frame_keeps_a_value_that_equals_a_parameter():
     assert second.add_trials(first.history().to_pandas())["added"] == 4
 
 
+def test_a_series_with_one_entry_is_a_value():
+    session = diagopt.open().create(bounds=[[0, 1]])
+    (trial,) = session.ask()
+    assert session.tell(trial, pandas.Series({"signal": 2.0})).value == 2
+
+
 def test_a_row_of_a_frame_is_a_setting_or_a_result():
     additive = {"name": "additive", "choices": ["none", "silane"]}
     dose = {"name": "dose", "low": 0, "high": 2, "when": {"additive": ["silane"]}}

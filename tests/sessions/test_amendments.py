@@ -5,6 +5,7 @@ import io
 import threading
 from contextlib import closing
 
+import pandas
 import pytest
 
 import diagopt
@@ -384,3 +385,16 @@ def test_a_result_that_misses_a_new_step_only_by_rounding_stays_inside(create):
     ok(session.post("trials", trials=rows))
     amend(session, parameters=[share | {"high": 0.8, "step": 0.1}])
     assert [trial["outside"] for trial in session.trials()] == [False, True, True]
+
+
+def test_a_failure_stays_one_beside_a_former_objective():
+    session = diagopt.open().create(parameters=[HEAT], objectives=[YIELD])
+    session.tell(next(iter(session.ask())), 50, outcomes={"cost": 3})
+    session.amend(objectives=[COST])
+    failed, older = session.ask(2)
+    session.tell(failed, None, outcomes={"yield": 0})
+    session.tell(older, {"yield": 58})
+    session.correct(1, None)
+    session.add_trials(pandas.DataFrame([{"heat": 21.5, "cost": "failed", "yield": 0}]))
+    statuses = [trial["status"] for trial in session.history()]
+    assert statuses == ["failed", "failed", "completed", "failed"]

@@ -411,3 +411,39 @@ def test_a_list_that_is_used_up_stays_finished_until_something_is_left(create):
         ok(session.post("amend", parameters=[SOLVENT, HEAT | {"high": 99}]))["status"] == "finished"
     )
     assert ok(session.post("amend", noise="auto"))["status"] == "running"
+
+
+def test_the_margin_of_a_forbidden_span_binds_only_the_search(create):
+    speed = {"name": "speed", "low": 0, "high": 10_000}
+    resonance = {"forbid": {"speed": {"min": 2000, "max": 3000}}}
+    session = create(parameters=[speed, HEAT], constraints=[resonance])
+    upload(session, "speed,heat,value\n3001,30,-5\n")
+    assert session.get()["best"]["id"] == 1
+    assert session.ask(fixed={"speed": 1999})["trials"][0]["x"][0] == 1999
+    listed = create(parameters=[speed], constraints=[resonance], candidates=[{"speed": 3001}])
+    assert listed.ask()["trials"][0]["x"] == [3001]
+
+
+def test_so_far_may_change_until_a_trial_has_it(create):
+    session = create(parameters=[ADDITIVE])
+    upload(session, "additive,value\nnone,1\n")
+    ok(session.post("amend", parameters=[ADDITIVE, DOSE | {"so_far": 1}]))
+    always = DOSE | {"when": None}
+    foreseen = ok(session.post("amend?dry_run=true", parameters=[ADDITIVE, always]))
+    assert "The trials that lacked 'dose' count as 1." in foreseen["changes"]
+    ok(session.post("amend", parameters=[ADDITIVE, always | {"so_far": 0}]))
+    assert session.trials()[0]["parameters"]["dose"] == 0
+    other = [ADDITIVE, always | {"so_far": 2}]
+    assert_problem(session.post("amend", parameters=other), 422, "can't be changed: trial 1")
+
+
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [
+        ({"parameters": [HEAT | {"unit": "K"}]}, "same kind and unit"),
+        ({"parameters": [HEAT], "strategy": "diagonal"}, "'diagonal'"),
+    ],
+)
+def test_a_list_that_does_not_fit_a_session_like_it_is_refused(create, http, fields, words):
+    first = create(parameters=[HEAT | {"unit": "°C"}], candidates=[{"heat": 30}])
+    assert_problem(http.post(f"/sessions?like={first.id}", json=fields), 422, words)

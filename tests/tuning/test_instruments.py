@@ -8,6 +8,7 @@ import time
 import httpx
 import pytest
 
+from diagopt.tuning.drivers.visa import without_header
 from tests.tuning import simulator
 
 only_epics = pytest.mark.parametrize("kind", ["epics"])
@@ -238,3 +239,17 @@ def test_labels_whole_numbers_and_channels_that_do_not_fit(bench):
     assert "integer = true" in ended(rig(turns), 1)
     assert "may not write" in ended(rig(turns.replace("TURNS", "STILL")), 1)
     assert "2 elements" in ended(rig(turns.replace("TURNS", "TRACE")), 1)
+
+
+@pytest.mark.parametrize(
+    ("query", "answer", "rest"),
+    [
+        ("MEAS:POW?", ":MEASURE:POWER 1.5", "1.5"),
+        ("C1:VDIV?", "C1:VDIV 2 V", "2 V"),
+        ("I1?", "I1 0.5", "0.5"),
+        ("I1?", "INVALID 113", "INVALID 113"),
+        ("MEAS:E?", "ERROR 102", "ERROR 102"),
+    ],
+)
+def test_only_an_echo_of_the_query_is_taken_off_an_answer(query, answer, rest):
+    assert without_header(answer, query) == rest

@@ -62,6 +62,17 @@ def test_a_crossing_that_spoils_the_measurement_is_told_and_left(machine):
     assert (len(trials), supply.is_beyond) == (14, False)
 
 
+def test_a_crossing_is_told_without_waiting_for_a_readback():
+    class Unread(Cliff):
+        def get(self, channel):
+            if channel == "readback":
+                return math.nan if self.is_beyond else self.values["a"]
+            return super().get(channel)
+
+    tuned = tune(guarded(Unread(), knobs=[{"readback": "readback"}]), patience=0)
+    assert 50 in [trial["outcomes"]["loss"] for trial in tuned.session.history()]
+
+
 def test_one_dropout_with_a_high_reading_is_only_measured_again():
     class Dumped(Tripping):
         readings = 0

@@ -11,10 +11,10 @@ def is_frame(thing: object) -> bool:
     return hasattr(thing, "to_csv") and hasattr(thing, "columns")
 
 
-def as_named(thing: Any) -> Any:
-    """Return a row of a frame as a dict, and anything else as it is."""
-    is_row = hasattr(thing, "to_dict") and hasattr(thing, "index") and not is_frame(thing)
-    return thing.to_dict() if is_row and all(isinstance(at, str) for at in thing.index) else thing
+def is_row(thing: Any) -> bool:
+    """Return whether it is a series of pandas whose entries have names."""
+    is_series = hasattr(thing, "to_dict") and hasattr(thing, "index") and not is_frame(thing)
+    return is_series and all(isinstance(name, str) for name in thing.index)
 
 
 def to_frame(trials: Iterable[dict[str, Any]]) -> Any:
@@ -29,10 +29,10 @@ def to_frame(trials: Iterable[dict[str, Any]]) -> Any:
     return frame.set_index("id")
 
 
-def as_sheet(frame: Any, objectives: Collection[str] = ()) -> bytes:
+def as_sheet(frame: Any, parameters: Collection[str] = ()) -> bytes:
     """Return a frame as CSV, so that its columns are matched as those of any sheet."""
     if {"told_at", "imported", "value"} <= {*frame.columns}:  # It is from `to_frame`.
-        names = {*objectives}.intersection(frame.columns) - {"value"}
+        names = {*frame.columns} - {"value", *parameters, *(f"parameter:{n}" for n in parameters)}
         is_named = any(frame[name].equals(frame["value"]) for name in names)
         frame = frame.drop(columns=["imported", *["value"] * is_named])
     cells = frame.astype(object).map(

@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 from diagopt.client import plots
 from diagopt.client.connection import Connection, ServiceError, UnreachableError
 from diagopt.client.display import Listing, Printable, session_listing
-from diagopt.client.frames import as_named, as_settings, is_frame
+from diagopt.client.frames import as_settings, is_frame, is_row
 from diagopt.client.replies import Best, Front, History, as_best, best_in
 from diagopt.client.reports import plain
 
@@ -65,7 +65,7 @@ class SessionReader(Printable):
 
         It also takes the rows of a frame. One dict or row alone gets one answer.
         """
-        if as_named(settings) is not settings:
+        if is_row(settings):
             return self.predict(settings.to_frame().T)[0]
         if isinstance(settings, Mapping):
             return self.predict([settings])[0]

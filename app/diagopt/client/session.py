@@ -19,7 +19,7 @@ from tqdm import tqdm
 
 from diagopt.client.connection import PARTING_SECONDS, Connection, ServiceError, UnreachableError
 from diagopt.client.definitions import Amendable
-from diagopt.client.frames import as_named, as_sheet, is_frame, sendable
+from diagopt.client.frames import as_sheet, is_frame, is_row, sendable
 from diagopt.client.lease import leasing
 from diagopt.client.outbox import Outbox, Reading
 from diagopt.client.pool import Objective, Outcome, Pool
@@ -131,7 +131,7 @@ class Session(SessionReader):
         objectives are told in `outcomes`. The value may also be a dict, as for `optimize`.
         """
         extras = {"error": error, "outcomes": outcomes, "actual": actual, "metadata": metadata}
-        if isinstance(value := as_named(value), Mapping):
+        if isinstance(value := _by_name(value), Mapping):
             given = {name: part for name, part in extras.items() if part is not None}
             arguments = {**self._arguments(value), **_value_in(_UNSAID, readings), **given}
         else:
@@ -323,7 +323,7 @@ class Session(SessionReader):
 
     def _arguments(self, outcome: Outcome) -> Mapping[str, Any]:
         """Return a value or a dict of outcomes as the arguments of `tell`."""
-        outcome = as_named(outcome)
+        outcome = _by_name(outcome)
         arguments = outcome if isinstance(outcome, Mapping) else {"value": outcome}
         if "outcomes" not in arguments and self._objectives.intersection(arguments) - {"value"}:
             return {"outcomes": arguments}
@@ -341,7 +341,7 @@ class Session(SessionReader):
         if isinstance(source, str | os.PathLike):
             body = Path(source).read_bytes()
         elif is_frame(source):
-            body = as_sheet(source, self._objectives)
+            body = as_sheet(source, [one["name"] for one in self.info()["parameters"]])
         else:
             body = {route: list(source)}
         path = f"{self._path}/{route}?{urlencode(query)}"
@@ -349,7 +349,13 @@ class Session(SessionReader):
 
 
 def _objective_names(shown: dict[str, Any]) -> set[str]:
-    return {objective["name"] for objective in shown.get("objectives", [])}
+    names = (objective["name"] for objective in shown.get("objectives", []))
+    return {*names, *shown.get("former_objectives", [])}
+
+
+def _by_name(outcome: Any) -> Any:
+    """Return a frame's row as a dict. A row with one entry stays a value."""
+    return outcome.to_dict() if is_row(outcome) and len(outcome) > 1 else outcome
 
 
 def _unique_name() -> str:

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from diagopt.reading.units import is_same_unit
 from diagopt.sessions import related, trash
 from diagopt.sessions.editions import Attachments, Editions
 from diagopt.sessions.editions.candidate_lists import extended
@@ -17,6 +18,7 @@ from diagopt.sessions.lookup import definition_of, find
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.new_session import NewSession
 from diagopt.sessions.schemas.replies import Caution
+from diagopt.space import Parameter
 from diagopt.storage import Database, SessionRecord, Transaction
 
 _REMEMBERED: Any = {
@@ -70,7 +72,8 @@ def _new_editions(
     transaction: Transaction, request: NewSession, like: str | None, attachments: Attachments
 ) -> Editions:
     source = Editions.of(transaction, find(transaction, request.source)) if request.source else None
-    lender = Editions.of(transaction, find(transaction, like)) if like else source
+    model = Editions.of(transaction, find(transaction, like)) if like else None
+    lender = model if model and model.present.candidate_list else source
     attached: dict[str, Any] = {}
     with as_invalid():
         definition = request.definition(source.present if source else None)
@@ -81,6 +84,10 @@ def _new_editions(
         elif lender and _inherits_the_list(request, lender.present, definition):
             attached["candidates"] = lender.copy_candidates(attachments)
             definition.candidate_list = lender.present.candidate_list
+        elif lender and lender is model and "candidates" not in request.model_fields_set:
+            raise ValueError(
+                f"the candidates of '{like}' need its listed parameters, of the same kind and unit"
+            )
     attached["related"] = related.attach(transaction, definition, attachments, {})
     return Editions(definition.model_dump(), [], attached, attachments)
 
@@ -89,9 +96,14 @@ def _inherits_the_list(request: NewSession, source: Definition, new: Definition)
     """It does unless it says otherwise, or lacks a parameter that the list has."""
     if not source.candidate_list or "candidates" in request.model_fields_set:
         return False
-    is_choice = [{p.name: bool(p.choices) for p in one.parameters} for one in (source, new)]
-    listed = source.candidate_list.parameters
-    return all(is_choice[0][name] == is_choice[1].get(name) for name in listed)
+    ours = {parameter.name: parameter for parameter in new.parameters}
+    listed = [p for p in source.parameters if p.name in source.candidate_list.parameters]
+    return all(p.name in ours and _is_same_quantity(p, ours[p.name]) for p in listed)
+
+
+def _is_same_quantity(old: Parameter, new: Parameter) -> bool:
+    has_same_unit = not (old.unit and new.unit) or is_same_unit(old.unit, new.unit)
+    return bool(old.choices) == bool(new.choices) and has_same_unit
 
 
 def _as_it_exists(

@@ -85,17 +85,13 @@ class _Run:
         self._best = session.best()
 
     def leave(self, where: Leave) -> None:
-        if where == "best" and self._best is None:
-            _log.warning("No trial has kept the limits, so there is no best setting.")
-            where = "start"
+        place = None
         if where == "best":
-            self._go(self._best_setting())
-            if crossing := self._lasting_crossing():
-                _log.warning("The best setting is beyond a safe limit now: %s.", _listed(crossing))
-                where = "start"
-        if where == "start":
+            place = self._go_to_the_best()
+        if where != "here" and place is None:
             self._go(self._start)
-        self._say_where({"best": "at the best setting", "start": "at the start"}.get(where))
+            place = "at the start"
+        self._say_where(place)
 
     def retreat(self, where: Leave, cause: BaseException) -> None:
         """Leave the machine after an interrupt or an error. Another of either stops it there."""
@@ -118,9 +114,22 @@ class _Run:
         end = self._named(self._end or [actuator.held for actuator in self._machine.actuators])
         return Tuned(self._session, self._named(self._start), self._best, end, self._rig, first)
 
+    def _go_to_the_best(self) -> str | None:
+        """Return where the machine is then, in words, or None if it can't stay there."""
+        if self._best is None:
+            _log.warning("No trial has kept the limits, so there is no best setting.")
+            return None
+        setting = self._best_setting()
+        self._go(setting or self._machine.last_safe or self._start)
+        if crossing := self._lasting_crossing():
+            _log.warning("The best setting is beyond a safe limit now: %s.", _listed(crossing))
+            return None
+        return "at the best setting" if setting else "at the last safe setting"
+
     def _go(self, setting: Setting) -> None:
         self._machine.go(setting)
-        self._end = setting
+        pairs = zip(self._machine.actuators, setting, strict=True)
+        self._end = [one.held if one.knob.context else at for one, at in pairs]
 
     def _on_levels(self, setting: Setting) -> Named:
         pairs = zip(self._machine.actuators, setting, strict=True)
@@ -158,14 +167,14 @@ class _Run:
                 break
         return crossing
 
-    def _best_setting(self) -> Setting:
+    def _best_setting(self) -> Setting | None:
         """With a context, that is the best setting under the present one, if any is known."""
         assert self._best
         if contexts := self._machine.contexts():
             with suppress(ServiceError, UnreachableError):
                 if self._machine.safe_limits:  # The model's best was never measured.
                     front = self._session.front(fixed=contexts)
-                    return front[0].x if front else self._machine.last_safe
+                    return front[0].x if front else None
                 best = self._session.insight(fixed=contexts)["best"]["parameters"]
                 knobs = self._rig.knob
                 return [k.choices.index(best[k.name]) if k.choices else best[k.name] for k in knobs]

@@ -15,7 +15,7 @@ from diagopt.tuning.errors import ChannelError, TuningError
 from diagopt.tuning.guard import Guard, crossed
 from diagopt.tuning.rig import Rig
 from diagopt.tuning.rig_file import RigFile
-from diagopt.tuning.sampling import attempt
+from diagopt.tuning.sampling import Attempt, attempt
 from diagopt.tuning.waiting import Permits
 
 _log = logging.getLogger("diagopt")
@@ -39,7 +39,8 @@ class Machine:
         """A channel's trouble is waited out for `patience` seconds."""
         self._patience, self.safe_limits = patience, rig.safe_limits
         self._vital = {limit.outcome or "" for limit in self.safe_limits}
-        self._last_safe: Setting | None = None
+        self.last_safe: Setting = []
+        """The last setting that kept the safe limits, or else where the run began."""
         self.actuators = [Actuator(knob, drivers[id(knob)]) for knob in rig.knob]
         self.sensors = [
             (one, Channel(drivers[id(one)], one.source, one.name, one.unit)) for one in rig.reading
@@ -47,11 +48,6 @@ class Machine:
         self.permits = Permits(
             [(one, Channel(drivers[id(one)], one.source, unit=one.unit)) for one in rig.wait_for]
         )
-
-    @property
-    def last_safe(self) -> Setting:
-        """The last setting that kept the safe limits, or at first where the machine stands."""
-        return self._last_safe or self._patiently(self.place)
 
     def place(self) -> Setting:
         return [actuator.look() for actuator in self.actuators]
@@ -69,10 +65,10 @@ class Machine:
         self._patiently(lambda: self._move(target))
 
     def measure_at(self, target: Setting) -> Measured:
-        self._last_safe = self.last_safe
+        self.last_safe = self.last_safe or self._patiently(self.place)
         measured = self._patiently(partial(self._measure_at, target, Guard(self.safe_limits)))
         if not crossed(self.safe_limits, measured.samples):
-            self._last_safe = target
+            self.last_safe = target
         return measured
 
     def crossings_here(self) -> dict[str, float]:
@@ -106,9 +102,9 @@ class Machine:
                 continue  # The knobs may have been changed while the machine was off.
             found = attempt(self.sensors, self.permits, self._vital)
             if not (found.has_lapsed or found.faults):
-                return Measured(found.samples, self._actual(target), {})
+                return Measured(found.samples, self._actual(target, found), {})
             if crossing := guard.crossing(found):
-                return Measured(found.samples, self._actual(target), crossing)
+                return Measured(found.samples, self._actual(target, found), crossing)
             if found.has_lapsed:
                 guard.note_lapse()
             elif blind := self._vital & found.faults.keys():
@@ -132,16 +128,21 @@ class Machine:
             raise next(iter(found.faults.values()))
         return crossed(self.safe_limits, found.samples)
 
-    def _actual(self, target: Setting) -> dict[str, float]:
+    def _actual(self, target: Setting, found: Attempt) -> dict[str, float]:
         """Return the readbacks, and the settings that differ from the target."""
         if astray := self._astray(target):
             actuator, _ = astray[0]
             raise ChannelError(f"{actuator.setpoint.title} was changed during a measurement")
-        return {
-            one.knob.name: at
-            for one, asked in zip(self.actuators, target, strict=True)
-            if (at := one.actual()) != asked or one.readback
-        }
+        try:
+            return {
+                one.knob.name: at
+                for one, asked in zip(self.actuators, target, strict=True)
+                if (at := one.actual()) != asked or one.readback
+            }
+        except ChannelError:
+            if crossed(self.safe_limits, found.samples):
+                return {}  # No readback is worth waiting for beyond a safe limit.
+            raise
 
     def _astray(self, target: Setting) -> list[tuple[Actuator, float]]:
         """Look at all knobs, and return those that are still to be set, with their targets."""

@@ -68,7 +68,8 @@ def _carry_on(rig: Rig, session: Session, rewired: list[str], amend: bool) -> No
     fields = {name: whole[name] for name in _AMENDED}
     fields |= {"max_trials": given.get("max_trials", cap), "parameters": given["parameters"]}
     changes = session.amend(**fields, loosen=True, dry_run=True)["changes"] + rewired
-    if len(changes) > (fields["max_trials"] != cap) and not amend:
+    is_only_the_cap = len(changes) == 1 and fields["max_trials"] != cap
+    if changes and not (amend or is_only_the_cap):
         raise TuningError(
             f"The file differs from its session. {' '.join(changes)} "
             "To carry on with that, give --amend. To begin anew, give the session another id."

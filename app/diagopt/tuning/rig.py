@@ -145,7 +145,9 @@ class Rig(Input):
         """Return which channels stand for the knobs and the readings, in words."""
 
         def place(entry: Knob | Reading) -> str:
-            return " ".join(filter(None, [entry.visa, getattr(entry, "sink", entry.source)]))
+            driver = entry.driver if isinstance(entry.driver, str) else None
+            channels = (entry.sink, entry.readback) if isinstance(entry, Knob) else (entry.source,)
+            return " ".join(filter(None, [driver, entry.visa, *channels]))
 
         entries = sorted(
             list[Knob | Reading]([*self.knob, *self.reading]), key=lambda entry: entry.name

@@ -46,13 +46,19 @@ def _of_parameters(old: list[Parameter], new: list[Parameter]) -> Iterator[str]:
         else:
             yield from _of_range(before[name], parameter)
             yield from _of_fields(before[name], parameter, {*_RANGE, "when"}, f" of '{name}'")
-        if name in before and before[name].so_far is None and parameter.so_far is not None:
+        if name in before and _fills_in(before[name], parameter):
             yield f"The trials that lacked '{name}' count as {_shown(parameter.so_far)}."
         if parameter.when != (before[name].when if name in before else None):
             when = parameter.when and f"only when {conditions_in_words(parameter.when)}"
             yield f"'{name}' is used {when or 'in every setting'}."
     yield from (f"'{name}' is no longer a parameter." for name in before if name not in after)
     yield from _of_order("parameters", before, after)
+
+
+def _fills_in(old: Parameter, new: Parameter) -> bool:
+    """Return whether the change may give `so_far` to trials that lacked the parameter."""
+    may_be_widened = old.when is not None and old.when != new.when
+    return new.so_far is not None and (may_be_widened or old.so_far != new.so_far)
 
 
 def _of_range(old: Parameter, new: Parameter) -> Iterator[str]:

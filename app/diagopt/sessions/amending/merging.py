@@ -105,9 +105,7 @@ def _remember(parameter: Parameter, earlier: Parameter | None, so_far: float | s
         so_far = read_number(so_far)
     if earlier:
         _require_same_kind(earlier, parameter)
-        if earlier.so_far is not None and so_far not in (None, earlier.so_far):
-            raise ValueError(f"'so_far' of '{name}' is {earlier.so_far!r}, and can't be changed")
-        if earlier.so_far is not None or not (earlier.when or parameter.when):
+        if so_far is None or (earlier.so_far is None and not (earlier.when or parameter.when)):
             so_far = earlier.so_far
     elif so_far is None:
         raise ValueError(

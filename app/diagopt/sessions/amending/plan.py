@@ -9,7 +9,6 @@ from diagopt.sessions.amending.changes import sentences
 from diagopt.sessions.amending.merging import merged, value_as
 from diagopt.sessions.editions import Attachments, Editions
 from diagopt.sessions.editions.candidate_lists import extended
-from diagopt.sessions.editions.translation import Translation
 from diagopt.sessions.errors import ConflictError, as_invalid
 from diagopt.sessions.imports.dropped_limits import loosenings
 from diagopt.sessions.loop import dispatch, rules, summary
@@ -91,9 +90,10 @@ def plan(
     with as_invalid():
         amended = editions.new_state()
     stored = transaction.trials(record, 0, record.trial_count)
-    if _conditions(old) != _conditions(new):
-        _require_settings(editions.since(len(record.amendments) - 1), earlier.updated(stored))
     trials = editions.updated(stored)
+    if _presence(old) != _presence(new):
+        with as_invalid():
+            _require_settings(earlier.present, new, earlier.updated(stored), trials)
     _carry_over(state, amended, editions, entry, trials, cuts[editions.earlier_cuts :])
     withdrawn = [t for t in amended.pending.values() if t.outside and not state.is_outside(t.id)]
     entry["changes"] += _consequences(state, amended, withdrawn)
@@ -120,20 +120,31 @@ def _require_allowed(
         )
 
 
-def _conditions(definition: Definition) -> object:
-    return {p.name: p.when for p in definition.parameters if p.when}
+def _presence(definition: Definition) -> object:
+    """Return what decides which parameters a trial has, and the settings of those it lacked."""
+    return {
+        p.name: (p.when, p.so_far) for p in definition.parameters if p.when or p.so_far is not None
+    }
 
 
-def _require_settings(translation: Translation, trials: list[TrialRecord]) -> None:
-    """Refuse to invent a setting for a trial in which a parameter was not used."""
-    with as_invalid():
-        for trial in trials:
-            if unknown := translation.unknown(trial):
-                raise ValueError(
-                    f"'{min(unknown)}' was not used in trial {trial.id}, and would be now. It "
-                    "needs 'so_far': the setting that such trials count as, such as 0 for none. "
-                    "They only stay inside the space if its range includes that"
-                )
+def _require_settings(
+    old: Definition, new: Definition, were: list[TrialRecord], are: list[TrialRecord]
+) -> None:
+    """Refuse to change a trial's setting, or to invent one where a parameter was not used."""
+    unknown = {parameter.name for parameter in new.parameters if parameter.so_far is None}
+    for was, now in zip(were, are, strict=True):
+        before, after = old.named(was.x), new.named(now.x)
+        if changed := [name for name, at in after.items() if before.get(name, at) != at]:
+            raise ValueError(f"'so_far' of '{changed[0]}' can't be changed: trial {now.id} has it")
+        kept = was.metadata or {}
+        if invented := [
+            n for n in unknown - before.keys() if n in after and kept.get(n) != after[n]
+        ]:
+            raise ValueError(
+                f"'{min(invented)}' was not used in trial {now.id}, and would be now. It needs "
+                "'so_far': the setting that such trials count as, such as 0 for none. They only "
+                "stay inside the space if its range includes that"
+            )
 
 
 def _require_hybrid(definition: Definition) -> None:

@@ -44,9 +44,11 @@ def columns_for(definition: Definition, whole: Stored) -> Columns:
     return {p.name: as_column(p, whole[p.name]) for p in definition.parameters if p.name in whole}
 
 
-def require_small_steps(definition: Definition) -> None:
-    """Refuse `safe` and `drift` with a list of numbers, whose rows are too far apart."""
+def require_usable(definition: Definition) -> None:
+    """Refuse a list with `diagonal`, and one of numbers with what needs small steps."""
     listed = definition.candidate_list.parameters if definition.candidate_list else []
+    if listed and definition.strategy == "diagonal":
+        raise ValueError("the strategy 'diagonal' is the published one, with no 'candidates'")
     numbers = [p.name for p in definition.parameters if p.name in listed and not p.choices]
     if numbers and (definition.drift or definition.safe_limits):
         raise ValueError(

@@ -113,7 +113,8 @@ class Editions:
 
     def new_state(self) -> SessionState:
         """Return the present definition's state, without any trials yet."""
-        candidate_lists.require_small_steps(self.present)
+        if not self._is_stored:
+            candidate_lists.require_usable(self.present)
         relatives = [one for some in self.relatives().values() for one in some]
         past = Past(self.space, relatives, self._restart["trials"], {*self._restart["were_out"]})
         return SessionState(self.present, past=past)

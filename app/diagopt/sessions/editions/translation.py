@@ -52,12 +52,6 @@ class Translation:
         known |= self._numbers({name: (remarks or {}).get(name) for name in absent})
         return [known[name] for name in self._parameters]
 
-    def unknown(self, old: TrialRecord) -> set[str]:
-        """Return the parameters that the trial has only now, and that nothing gives a setting."""
-        new = self._new.named(self.setting(old.x, old.metadata)).keys() - self._old.named(old.x)
-        remarked = self._numbers({name: (old.metadata or {}).get(name) for name in new})
-        return new - remarked.keys() - self._so_far.keys()
-
     def _numbers(self, settings: Mapping[str, Any]) -> dict[str, float]:
         """Return those that are a number or a label of their parameter, as in `x`."""
         found: dict[str, float] = {}

@@ -43,8 +43,9 @@ class Layout:
         self.value = self._take_results(value_name)
         self._take_records()
         self.notes = [(i, name) for i, name in enumerate(header) if name and i not in self._taken]
-        may_be_elsewhere = bool(self.notes or self.error) and "readings" not in self.records
-        may_be_elsewhere &= self.outcomes.keys().isdisjoint(definition.former_objectives or ())
+        is_older = any(name in self.outcomes for name in definition.former_objectives or ())
+        has_results = is_older or "readings" in self.records
+        may_be_elsewhere = bool(self.notes or self.error) and not has_results
         if self.value is None and value_name != "" and (value_name or may_be_elsewhere):
             raise MisfitError(
                 f"no column is named '{value_name or definition.objective.name}'. Say which of "

@@ -111,7 +111,7 @@ class RowReader:
             del fields["status"]
         try:
             if not text[-1].isdigit() and folded(text) in _FAILURES:
-                fields["value"] = None
+                fields |= {"value": None, "failed": not self._layout.definition.has_several}
                 return
             numbers, standard_error = row.measurement(column)
         except MisfitError as error:

@@ -23,8 +23,8 @@ _DETAILS = {
         "trial leads back to a safe setting."
     ),
     "value_redefined": (
-        "The value is stored as {}, since an amendment made that the first objective. If it is the "
-        "former one, correct the trial. Send results by name, in 'outcomes', to be sure."
+        "A value without a name is stored as {}: an amendment made that the first objective. If it "
+        "is the former one, correct the trial. Send results by name, in 'outcomes'."
     ),
     "reading_not_read": "Not read: {}. The rest is stored.",
     "actual_differs": (

@@ -131,12 +131,26 @@ def with_objective(definition: Definition, result: Told) -> Told:
     name, outcomes = definition.objective.name, result.outcomes or {}
     if result.measured is None and name in outcomes:
         return result.model_copy(update={"value": outcomes[name]})
+    if result.measured is None and definition.former_objectives and not definition.has_several:
+        return _beside_a_former_objective(definition, result)
     if result.measured is None:  # With another objective's outcome, it is still a result.
         is_result = not outcomes.keys().isdisjoint(definition.other_results)
         return result.model_copy(update={"value": None}) if is_result else result
     if (other := (finite(outcomes) or {}).get(name, result.measured)) != result.measured:
         raise ValueError(f"the value is {result.measured!r}, but its outcome '{name}' is {other!r}")
     return result.model_copy(update={"outcomes": outcomes | {name: result.measured}})
+
+
+def _beside_a_former_objective(definition: Definition, result: Told) -> Told:
+    """With one objective, a value of None is a failure. One that is left out was only not read."""
+    outcomes = result.outcomes or {}
+    is_read_back = getattr(result, "status", None) == "completed"  # It is from a session's list.
+    if result.names_a_value and not is_read_back:
+        return result.model_copy(update={"failed": True})
+    if outcomes.keys().isdisjoint(definition.other_results):
+        return result
+    outcomes = outcomes | {definition.objective.name: None}
+    return result.model_copy(update={"value": None, "outcomes": outcomes})
 
 
 def is_completed(definition: Definition, result: Measured) -> bool:

@@ -21,9 +21,19 @@ _ROUNDS_AWAY = Fraction(3, 5)  # A setting this share of the last digit away pri
 
 
 class Forbid(Rule):
-    def __init__(self, conditions: list[Levels], title: str, gives_way: int | None = None) -> None:
-        """A forbidden point escapes along the axis `gives_way` if it can, or else the nearest."""
+    def __init__(
+        self,
+        conditions: list[Levels],
+        title: str,
+        gives_way: int | None = None,
+        as_printed: list[Levels] | None = None,
+    ) -> None:
+        """A forbidden point escapes along the axis `gives_way` if it can, or else the nearest.
+
+        `as_printed` are the conditions with a margin, which the search keeps where it has room.
+        """
         self._conditions, self.title, self._gives_way = conditions, title, gives_way
+        self._as_printed = as_printed or conditions
         self.axes = {one.axis for one in conditions}
         self.is_idle = not all(one.runs for one in conditions)
 
@@ -34,9 +44,11 @@ class Forbid(Rule):
         return ~is_met
 
     def split(self, box: Box, near: Point) -> Iterator[Box] | None:
-        if not all(one.within(box) for one in self._conditions):
+        pairs = zip(self._conditions, self._as_printed, strict=True)
+        conditions = [wide if wide.others().within(box) else exact for exact, wide in pairs]
+        if not all(one.within(box) for one in conditions):
             return None
-        escapes = [(one, runs) for one in self._conditions if (runs := one.others().within(box))]
+        escapes = [(one, runs) for one in conditions if (runs := one.others().within(box))]
         if not escapes:
             return iter(())
 
@@ -52,13 +64,12 @@ def forbidden(frame: Frame, constraints: Sequence[Constraint]) -> Iterator[Rule]
     indices = {parameter.name: index for index, parameter in enumerate(frame.parameters)}
     for limit in constraints:
         if limit.forbid:
-            own = [
-                (indices[name], _as_printed(frame.parameters[indices[name]], condition))
-                for name, condition in limit.forbid.items()
-            ]
-            implied = [need for name in limit.forbid for need in frame.presence.needs(name)]
-            if (conditions := compiled(frame, own + implied)) is not None:
-                yield Forbid(conditions, constraint_in_words(limit))
+            own = [(indices[name], condition) for name, condition in limit.forbid.items()]
+            own += [need for name in limit.forbid for need in frame.presence.needs(name)]
+            wide = [(index, _as_printed(frame.parameters[index], one)) for index, one in own]
+            if (conditions := compiled(frame, own)) is not None:
+                title = constraint_in_words(limit)
+                yield Forbid(conditions, title, as_printed=compiled(frame, wide))
 
 
 def _as_printed(parameter: Parameter, condition: Condition) -> Condition:
@@ -66,11 +77,17 @@ def _as_printed(parameter: Parameter, condition: Condition) -> Condition:
     if not (parameter.is_continuous and isinstance(condition, Span)):
         return condition
 
-    def widened(end: float | None, outward: int) -> float | None:
-        if end is None or not (parameter.low or 0) <= end <= (parameter.high or 0):
-            return end
-        unit = Fraction(10) ** -parameter.decimals_at(end)
-        last_printed = math.floor(outward * as_typed(end) / unit)
-        return outward * max(outward * end, float((last_printed + _ROUNDS_AWAY) * unit))
+    def is_inside(end: float) -> bool:
+        return (parameter.low or 0) <= end <= (parameter.high or 0)
 
-    return Span.model_construct(min=widened(condition.min, -1), max=widened(condition.max, 1))
+    def last_digit(end: float) -> Fraction:
+        return Fraction(10) ** -parameter.decimals_at(end)
+
+    low, high = condition.min, condition.max
+    if low is not None and is_inside(low):
+        first = math.ceil(as_typed(low) / last_digit(low))
+        low = min(low, float((first - _ROUNDS_AWAY) * last_digit(low)))
+    if high is not None and is_inside(high):
+        last = math.floor(as_typed(high) / last_digit(high))
+        high = max(high, float((last + _ROUNDS_AWAY) * last_digit(high)))
+    return Span(min=low, max=high)

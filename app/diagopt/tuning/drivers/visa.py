@@ -28,7 +28,7 @@ class Visa:
 
     def get(self, channel: str) -> str:
         with self._opened() as resource:
-            answer = _without_header(resource.query(channel).strip().strip('"'), channel)
+            answer = without_header(resource.query(channel).strip().strip('"'), channel)
         if _NO_NUMBER.match(answer):
             raise ChannelError(f"it answers {answer}, which means an overload or no measurement")
         return answer
@@ -44,6 +44,7 @@ class Visa:
 
     def close(self) -> None:
         resource, self._resource = self._resource, None
+        self._is_acknowledged.clear()  # What was taken for one may have been an error.
         if resource is not None:
             with suppress(pyvisa.Error, OSError):
                 resource.close()
@@ -97,8 +98,10 @@ class Visa:
         return resource
 
 
-def _without_header(answer: str, query: str) -> str:
+def without_header(answer: str, query: str) -> str:
     """Some instruments repeat the query, perhaps in its long form. Any other word is an error."""
-    header, words = _HEADER.match(answer), re.findall(r"[A-Z]+", query.upper())
-    is_echo = header and any(header[1].upper().startswith(word[:3]) for word in words)
-    return answer[header.end() :] if header and is_echo else answer
+    if not (header := _HEADER.match(answer)):
+        return answer
+    said, words = header[1].upper(), re.findall(r"[A-Z]+\d*", query.upper())
+    is_echo = any(said == word or (word[2:] and said.startswith(word[:3])) for word in words)
+    return answer[header.end() :] if is_echo else answer
