@@ -6,6 +6,7 @@ descent.
 
 import math
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, Self
 
 import numpy as np
@@ -23,6 +24,7 @@ _FOLLOWED_UP = 0.03  # At this radius a descent has made most of the gain that i
 _MAX_DESCENTS = 6
 _MAX_CANDIDATES = 32
 MAX_OPTIMA = 20
+_MOST_SCREENED = 2000  # Of a large import only the best are screened, so that no ask waits long.
 _LISTS = ("unscreened", "candidates", "optima")
 
 
@@ -128,9 +130,10 @@ class Basins:
 
     def screen(self, trials: Trials) -> None:
         """Make candidates of the newly told trials that are lower than their neighbours."""
-        told = [row for row in self.unscreened if not math.isnan(trials.values[row])]
+        told = {row for row in self.unscreened if not math.isnan(trials.values[row])}
         self.unscreened = [row for row in self.unscreened if math.isnan(trials.values[row])]
-        if found := [row for row in told if _is_low(trials, row)]:
+        best = _best_first(trials, list(told))[:_MOST_SCREENED]
+        if found := list(islice((row for row in best if _is_low(trials, row)), _MAX_CANDIDATES)):
             ranked = _best_first(trials, list({*self.candidates, *found}))
             self.candidates = ranked[:_MAX_CANDIDATES]
 
