@@ -236,3 +236,37 @@ def test_sessions_are_compared_by_any_objective(visit, server, create):
     page.get_by_label("Compare by").select_option("cost")
     expect(plot.locator(".legendtext")).to_have_count(2)
     assert plot.evaluate("plot => plot.data.map(({ y }) => y.at(-1))") == [6, 5]
+
+
+def test_an_edit_keeps_labels_whole_and_rules_as_they_are(visit, server, create):
+    parts = [{"name": name, "low": 0, "high": 100} for name in "ab"]
+    total = {"coefficients": {"a": 1, "b": 1}, "min": 100, "max": 100}
+    salt = {"name": "salt", "choices": ["dry; cold", "2,2'-bipy"]}
+    session = create(parameters=[salt, *parts], constraints=[total])
+    page = visit(server, f"/#/sessions/{session.id}/change")
+    labels = rows(page, "Parameter").first.get_by_role("textbox", name="List")
+    labels.fill(f"{labels.input_value()}; wet")
+    press(page, "Add parameter")
+    fill_in(rows(page, "Parameter").last, Name="humidity", Lowest=0, Highest=5)
+    expect(review(page).get_by_role("listitem")).to_have_text(
+        ["'salt' now also has wet.", "'humidity' is a new parameter: 0 to 5."]
+    )
+
+    ok(session.post("amend", parameters=[salt | {"choices": ["dry; cold"]}, *parts]))
+    press(page, "Store the changes")
+    expect(page.get_by_role("dialog")).to_contain_text("someone has changed the same part")
+    assert len(session.get()["amendments"]) == 1
+
+
+def test_a_second_session_like_one_is_another_and_nothing_differs_by_itself(visit, server, create):
+    fields = {"parameters": [HEAT], "start": {"heat": 50}, "objectives": [YIELD | {"weight": 2}]}
+    session = create(**fields)
+    create(id=f"{session.id}-2", **fields)
+    page = visit(server, f"/#/sessions/{session.id}/like")
+    expect(page.get_by_label("Session name")).to_have_value(f"{session.id}-3")
+    fill_in(page, Session_name=f"{session.id}-2", Learn_from="")
+    press(page, "Review")
+    expect(page.get_by_text(f"There is a session {session.id}-2 already")).to_be_visible()
+    fill_in(page, Session_name=f"{session.id}-3")
+    press(page, "Review")
+    expect(page.get_by_role("dialog")).to_contain_text("Nothing differs")

@@ -1,9 +1,11 @@
 """The form, begun from a mixture, from rules, from earlier results and from a list."""
 
+import re
+
 from playwright.sync_api import expect
 
 from tests.dashboard.using import check_file, fill_in, press, region, rows, tab
-from tests.harness import Remote
+from tests.harness import Remote, ok
 
 
 def choose_sheet(page, text):
@@ -141,3 +143,38 @@ def test_a_list_of_candidates_comes_from_a_sheet_and_grows(visit, server):
     press(page, "Store")
     expect(page.get_by_text("Only the 4 listed candidates")).to_be_visible()
     assert session.get("candidates")["candidates"][-1] == {"amine": "C", "mass": 59}
+
+
+def test_what_if_moves_from_candidate_to_candidate(visit, server, create):
+    listed = [{"compound": f"C{n}", "mass": 100 + n * 9.87654} for n in range(9)]
+    compound = {"name": "compound", "choices": [row["compound"] for row in listed]}
+    mass = {"name": "mass", "low": 100, "high": 200}
+    session = create(parameters=[compound, mass], candidates=listed)
+    ok(session.post("trials", trials=[{"parameters": r, "value": r["mass"]} for r in listed[:5]]))
+    page = visit(server, f"/#/sessions/{session.id}/understand")
+    card = region(page, "What if")
+    card.get_by_role("combobox").select_option(label="C8")
+    expect(card.get_by_label("mass", exact=True)).to_have_value(re.compile("^179"))
+    card.get_by_label("mass", exact=True).fill("160")
+    page.keyboard.press("Tab")
+    expect(card.get_by_role("combobox")).to_have_value("6")
+    press(page, "Queue this setting")
+    expect(card).to_contain_text("It is queued")
+    assert session.trials()[-1]["parameters"] == listed[6]
+
+
+def test_what_if_shows_the_safe_limits_before_it_queues(visit, server, create):
+    limit = {"outcome": "heat", "max": 60, "safe": True}
+    session = create(bounds=[[0, 10]], constraints=[limit])
+    told = [{"x": [n], "value": -n, "outcomes": {"heat": 30 + 5 * n}} for n in range(6)]
+    ok(session.post("trials", trials=told))
+    page = visit(server, f"/#/sessions/{session.id}/understand")
+    expect(region(page, "What if")).to_contain_text("Estimated heat")
+    fill_in(page, x1=8)
+    press(page, "Queue this setting")
+    for words in "heat must be at most 60", "Estimated heat":
+        expect(page.get_by_role("dialog", name="Is this setting safe?")).to_contain_text(words)
+    assert len(session.trials()) == 6
+    press(page, "Queue it")
+    expect(region(page, "What if")).to_contain_text("It is queued")
+    assert session.points()[-1] == [8]

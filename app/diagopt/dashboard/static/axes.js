@@ -14,6 +14,11 @@ export const parameterAxis = (parameter) =>
     tickmode: parameter.choices ? "array" : "auto",
     tickvals: format.labels(parameter)?.map((_, index) => index),
     ticktext: format.labels(parameter)?.map(plain),
+    // Plotly hides a label that would stick out, so the outer ones get room.
+    ...(parameter.choices && {
+      ticklabeloverflow: "allow",
+      autorangeoptions: { include: [-0.5, format.labels(parameter).length - 0.5] },
+    }),
   });
 
 // Dashed lines across the axis "x" or "y", at the limits that concern this objective.
@@ -41,7 +46,7 @@ export function limitLines(session, { name, unit, worst, match }, along) {
       label: {
         text: plain(withUnit(`${words} ${at}`, unit)),
         textposition: "middle",
-        yanchor: "top",
+        yanchor: words === "at least" ? "bottom" : "top",
         font: { size: 11, color: colour("warm") },
       },
     }));

@@ -1,6 +1,6 @@
 // The pages around the form: a new session, one like another, and a change to a campaign.
 
-import { get, post } from "./api.js";
+import { get, post, Refusal } from "./api.js";
 import { action, ask, errorLine, fill, h, warningLines } from "./dom.js";
 import { definitionForm } from "./form.js";
 import { tick } from "./form-fields.js";
@@ -20,6 +20,8 @@ const EMPTIED = {
   related: [],
   drift: false,
   scope: "global",
+  lease_seconds: 3600,
+  epsilon: 0.0001,
 };
 
 // What comes `after` stands below the button, which must not move just as it is pressed.
@@ -77,13 +79,23 @@ export function createPage() {
   return page("New session", form, "Create session", submit, { after: dropped });
 }
 
+async function isTaken(id) {
+  const { sessions } = await get(`sessions?${new URLSearchParams({ search: id, limit: 10_000 })}`);
+  return sessions.some((one) => one.id === id);
+}
+
 export async function likePage(id) {
   const session = await get(`sessions/${id}`);
+  let number = 2;
+  while (await isTaken(`${id}-${number}`)) number++;
   const related = session.strategy === "hybrid" ? [id] : [];
-  const form = definitionForm({ ...session, id: `${id}-2`, from: undefined, related });
+  const form = definitionForm({ ...session, id: `${id}-${number}`, from: undefined, related });
 
   async function submit() {
     const sent = form.read();
+    // The same definition again would open the old session, and mix two campaigns' results.
+    if (sent.id && (await isTaken(sent.id)))
+      throw new Refusal({ detail: `There is a session ${sent.id} already. Choose another name.` });
     const checked = await post(`sessions/check?like=${id}`, sent);
     const content = [
       checked.changes.length
@@ -112,9 +124,22 @@ export async function changePage(id) {
     return Object.fromEntries(names.map((name) => [name, now[name] ?? EMPTIED[name]]));
   }
 
+  // A list is replaced whole, which would undo what a colleague has changed in it meanwhile.
+  async function requireAsShown(names) {
+    const now = await get(`sessions/${id}`);
+    if (names.some((name) => JSON.stringify(now[name]) !== JSON.stringify(session[name])))
+      throw new Refusal({
+        detail:
+          "Nothing is stored: someone has changed the same part of this campaign since you opened the form. Reload the page, and make your change again.",
+      });
+  }
+
   async function submit() {
     const sent = { ...edits(), key: session.key };
-    const amend = (query = "") => post(`sessions/${id}/amend${query}`, sent);
+    const amend = async (query = "") => {
+      await requireAsShown(Object.keys(edits()));
+      return post(`sessions/${id}/amend${query}`, sent);
+    };
     const plan = await amend("?dry_run=true").catch((cause) => {
       if (cause.code !== "would_loosen") throw cause;
       sent.loosen = true;

@@ -75,9 +75,11 @@ export function limitRow(parameters, given, preset) {
     weights.set(one, weight === undefined ? "" : String(weight));
     ticks.set(one, weight !== undefined || Boolean(known.of?.includes(one.named())));
   }
-  // The parts of a mixture share a unit, which tells them from a temperature.
+  // The parts of a mixture share a unit, which tells them from a temperature. Without a unit,
+  // nothing suggests that a new parameter belongs to a stored rule.
   const firstPart = () => numbers().find((one) => ticks.get(one)) ?? numbers()[0];
-  const isTicked = (one) => ticks.get(one) ?? one.unit() === firstPart().unit();
+  const isAlike = (one) => one.unit() === firstPart().unit() && (!given || Boolean(one.unit()));
+  const isTicked = (one) => ticks.get(one) ?? isAlike(one);
 
   const weightOf = (one) =>
     field(

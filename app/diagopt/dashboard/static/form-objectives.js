@@ -68,8 +68,9 @@ export function firstObjective(given, direction) {
     field("Value to match", match),
     h("div.row.fields.full", {}, possibleFields(), tradeOff),
   );
+  const isTradedOff = given?.worst !== undefined || (given?.weight ?? 1) !== 1;
   const showTradeOff = (isShown) =>
-    showIf(isShown || given?.worst !== undefined, ...tradeOff.map((label) => label.control));
+    showIf(isShown || isTradedOff, ...tradeOff.map((label) => label.control));
 
   function show(objective) {
     for (const one of row.querySelectorAll("[name]")) one.value = objective[one.name] ?? "";

@@ -51,7 +51,7 @@ export function parameterRow(given, { all, start, hasTrials, isMachine }) {
   const now = h("input", {
     autocomplete: "off",
     placeholder: "anywhere",
-    value: start?.[known.name] ?? "",
+    defaultValue: start?.[known.name] ?? "",
   });
   const when = conditionRows(() => all().filter((other) => other !== row), known.when);
   const understood = h("p.faint.full", { role: "status" });
@@ -101,7 +101,7 @@ export function parameterRow(given, { all, start, hasTrials, isMachine }) {
       ),
     ),
   );
-  const items = () => itemsOf(list.value, kind.value === "values");
+  const items = () => itemsOf(list.value, kind.value === "values", known.choices);
 
   function adapt() {
     const isList = ["values", "choices"].includes(kind.value);
@@ -131,7 +131,7 @@ export function parameterRow(given, { all, start, hasTrials, isMachine }) {
   kind.value = kindOf(known);
   role.value = ["per_batch", "context"].find((one) => known[one]) ?? "";
   name.readOnly = isMeasured; // The results are stored under it.
-  showIf(hasTrials && (!given || Boolean(known.when)), soFar);
+  showIf(hasTrials && (!given || Boolean(known.when) || known.so_far !== undefined), soFar);
   adapt();
   const typed = () => ({
     ...entries(row),
@@ -147,7 +147,10 @@ export function parameterRow(given, { all, start, hasTrials, isMachine }) {
     named: () => name.value.trim(),
     unit: () => entries(row).unit,
     labels: () => (kind.value === "choices" ? items() : null),
-    start: () => (now.value.trim() ? [[name.value.trim(), now.value.trim()]] : []),
+    start() {
+      const at = now.value === now.defaultValue ? start?.[known.name] : now.value.trim();
+      return (at ?? "") === "" ? [] : [[name.value.trim(), at]];
+    },
     adapt: when.adapt,
     showHardware: (isShown) => (hardware.open = isShown),
     read() {

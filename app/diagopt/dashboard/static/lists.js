@@ -4,11 +4,22 @@ import { Refusal } from "./api.js";
 
 // The plainest separator that is there wins, so "1,2-dioxane; water" and "0,5 1,5" keep their
 // commas.
-export function itemsOf(text, areNumbers) {
+function parted(text, areNumbers) {
   const separator = [/[;\t\n]/, /,\s/, areNumbers && /\s/, /,/]
     .filter(Boolean)
     .find((mark) => mark.test(text.trim()));
   return (separator ? text.split(separator) : [text]).map((item) => item.trim()).filter(Boolean);
+}
+
+// The labels that are `known` stay whole: while the text is parted, a private-use letter stands for
+// each one that has a separator.
+export function itemsOf(text, areNumbers, known = []) {
+  const whole = known.filter((label) => /[;,\t\n]/.test(label)).sort((a, b) => b.length - a.length);
+  const letter = (index) => String.fromCodePoint(0xf0000 + index);
+  const masked = whole.reduce((rest, label, index) => rest.replaceAll(label, letter(index)), text);
+  return parted(masked, areNumbers).map((item) =>
+    item.replace(/[\u{f0000}-\u{fffff}]/gu, (one) => whole[one.codePointAt(0) - 0xf0000] ?? one),
+  );
 }
 
 // One item alone gets a separator too, or a comma within it would part it.

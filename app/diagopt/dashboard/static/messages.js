@@ -34,6 +34,7 @@ const PHRASES = [
     /amend the session with "noise".*/,
     "say under “Change this campaign” that repeats differ, and upload the file again",
   ],
+  [/max_trials is spent.*resume/, "the budget is spent. Raise “Most trials” first"],
   [/points are already handed out/, "trials have been proposed already"],
   [/^trials\[0\]: /, ""],
   [/it isn't allowed by this rule: the list of 'candidates'/, "it is not among the candidates"],

@@ -167,11 +167,15 @@ export function fitOf({ fit: { trials } }, label) {
   ];
 }
 
+// The value to match is brightest.
+const AROUND_AN_AIM = ["#7f2704", "#fde725", "#3b528b"].map((shade, index) => [index / 2, shade]);
+
 export function surfaceOf(surface, [across, up], through, session) {
   const [x, y] = [
     surface.across.map((at) => place(across, at)),
     surface.up.map((at) => place(up, at)),
   ];
+  const { match } = format.objective(session);
   return [
     [
       {
@@ -179,7 +183,8 @@ export function surfaceOf(surface, [across, up], through, session) {
         x,
         y,
         z: surface.means,
-        colorscale: "Viridis",
+        colorscale: match === undefined ? "Viridis" : AROUND_AN_AIM,
+        zmid: match,
         reversescale: session.direction !== "maximize",
         hoverongaps: false,
         hoverinfo: "x+y+z",

@@ -44,3 +44,19 @@ export function balanced({ parameters, constraints }, setting, moved) {
     if (Math.abs(excess()) > 1e-11 * Math.abs(mixture.max)) lower(one, excess());
   return found;
 }
+
+// The setting with the candidate that is nearest along the parameter that was `moved`, and among
+// those, along the others.
+export function atACandidate({ parameters }, candidates, setting, moved) {
+  const apart = (row, { name, choices, values, low = values?.[0], high = values?.at(-1) }) =>
+    choices
+      ? Number(row[name] !== setting[name])
+      : Math.abs((row[name] - setting[name]) / (high - low)) || 0;
+  const nearest = (rows, some) => {
+    const distances = rows.map((row) => some.reduce((sum, one) => sum + apart(row, one), 0));
+    const least = distances.reduce((a, b) => Math.min(a, b));
+    return rows.filter((_, index) => distances[index] === least);
+  };
+  const along = parameters.filter(({ name }) => name === moved);
+  return { ...setting, ...nearest(nearest(candidates, along), parameters)[0] };
+}

@@ -1,8 +1,9 @@
 // "What if": a setting to move about, the model's estimate there, and a way to try it.
 
-import { Refusal } from "./api.js";
+import { get, Refusal } from "./api.js";
 import {
   action,
+  ask,
   button,
   card,
   errorLine,
@@ -16,8 +17,8 @@ import {
 import * as format from "./format.js";
 import { plainly } from "./messages.js";
 import { hasModel } from "./model-plots.js";
-import { balanced, isPresent } from "./settings.js";
-import { withUnit } from "./wording.js";
+import { atACandidate, balanced, isPresent } from "./settings.js";
+import { limit, withUnit } from "./wording.js";
 
 const POSITIONS = 1000; // A slider over a range has so many steps.
 
@@ -37,18 +38,23 @@ export function whatIf(view) {
         .map(({ name }) => [name, setting[name]]),
     );
 
-  function move(parameter, at) {
+  let list = {}; // It is fetched when it is first needed.
+
+  async function move({ name }, at) {
     hasMoved = true;
     fill(news);
     fill(refusal);
-    return show(balanced(view.session, { ...setting, [parameter.name]: at }, parameter.name));
+    const [wanted, listed] = [{ ...setting, [name]: at }, view.session.candidate_list];
+    if (!listed?.parameters.includes(name)) return show(balanced(view.session, wanted, name));
+    if (list.digest !== listed.digest) list = { ...listed, rows: candidatesOf(view.path) };
+    return show(atACandidate(view.session, await list.rows, wanted, name));
   }
 
   // One request at a time is enough, however fast a slider moves.
   async function show(wanted) {
     setting = wanted;
     for (const [index, one] of parameters.entries())
-      controls[index].show(setting[one.name], isPresent(view.session, one, setting));
+      controls[index].show(setting[one.name], isPresent(view.session, one, setting), list.rows);
     if (isAsking) return;
     isAsking = true;
     await action(error, async () => {
@@ -73,6 +79,15 @@ export function whatIf(view) {
 
   const refusal = errorLine();
   const queue = action(refusal, async () => {
+    const safe = view.session.constraints.filter((one) => one.safe);
+    if (!safe.length) return send();
+    const warning = "Your own setting is handed out even if it would cross a safe limit.";
+    const limits = safe.map((one) => h("p.warning", {}, limit(view.session, one)));
+    const content = [h("p", {}, warning), limits, estimate.firstChild?.cloneNode(true)];
+    ask("Is this setting safe?", content, "Queue it", send);
+  });
+
+  async function send() {
     fill(news);
     const reply = await view.postIfSame("trials?exact=true", {
       trials: [{ parameters: present() }],
@@ -81,12 +96,14 @@ export function whatIf(view) {
       throw new Refusal({
         detail: `Not queued: ${plainly(reply.skipped[0].reason.replace(/; \?between.*/, ""))}.`,
       });
+    const mayWait = parameters.some((one) => one.max_move || one.context || one.per_batch);
     const said = reply.queued
-      ? "It is queued, and will be proposed next."
+      ? `It is queued, and will be proposed ${mayWait ? "as soon as it can be set" : "next"}.`
       : "It is pending already.";
     fill(news, h("p.faint", {}, said), warningLines(reply));
     await view.refresh();
-  });
+  }
+
   const element = card(
     "What if",
     h(
@@ -120,6 +137,11 @@ export function whatIf(view) {
     if (!element.hidden) await (hasMoved ? show(setting) : toBest());
   });
   return element;
+}
+
+async function candidatesOf(path, after = 0) {
+  const { candidates, next_after } = await get(`${path}/candidates?limit=10000&after=${after}`);
+  return next_after ? candidates.concat(await candidatesOf(path, next_after)) : candidates;
 }
 
 function drawEstimate(session, { predictions: [own], reliable }) {
@@ -180,12 +202,14 @@ function control(parameter, onmove) {
   const element = h("div.dial", {}, field(label, typed), slider);
   return {
     element,
-    show(at, isShown) {
+    show(at, isShown, isListed) {
       element.hidden = !isShown;
       if (options) typed.value = options.indexOf(at);
       else if (typeof at === "number") {
         typed.value = format.dial(parameter, at);
-        slider.value = (POSITIONS * (scaled(at) - scaled(low))) / (scaled(high) - scaled(low));
+        // Jumping to a candidate would take the slider from the hand that moves it.
+        if (!(isListed && slider === document.activeElement))
+          slider.value = (POSITIONS * (scaled(at) - scaled(low))) / (scaled(high) - scaled(low));
         slider.ariaValueText = typed.value;
       }
     },
