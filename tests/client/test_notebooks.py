@@ -185,3 +185,20 @@ def test_the_importance_shows_a_parameter_that_the_best_setting_lacks():
     session.add_trials([{"x": [1, at / 4], "value": 5 + 10 * at} for at in range(9)])
     session.add_trials([{"x": [0, 0], "value": 0}])
     assert set(session.plot("importance").data[0].y) == {"additive", "dose"}
+
+
+def test_a_history_gives_its_whole_frame_each_time(finished):
+    history = finished[1].history()
+    assert [len(list(history)), len(history.to_pandas()), len(history.to_pandas())] == [15] * 3
+
+
+def test_rows_of_a_frame_are_taken_as_dicts_and_several_header_levels_are_refused():
+    session = diagopt.open().create(parameters=[{"name": "x", "low": 0, "high": 9}])
+    frame = pandas.DataFrame({"x": [1.125, 2, 3, 4], "value": [5, None, 6, 7]})
+    reply = session.add_trials(frame[:2].to_dict("records"))
+    assert (reply["added"], reply["queued"]) == (1, 1)
+    for row in frame.iloc[2], frame.iloc[3].to_dict(), [{"x": [5], "value": 8}]:
+        assert session.add_trials(row)["added"] == 1
+    assert [trial["x"] for trial in session.history()] == [[1.125], [2], [3], [4], [5]]
+    with pytest.raises(ValueError, match="several levels"):
+        session.add_trials(frame.groupby("x").agg(["mean", "std"]))

@@ -1,5 +1,7 @@
 """Trials as pandas frames, and frames as what the service reads. Only `to_frame` imports pandas."""
 
+import csv
+import io
 import json
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
@@ -31,6 +33,11 @@ def to_frame(trials: Iterable[dict[str, Any]]) -> Any:
 
 def as_sheet(frame: Any, parameters: Collection[str] = ()) -> bytes:
     """Return a frame as CSV, so that its columns are matched as those of any sheet."""
+    if frame.columns.nlevels > 1:
+        raise ValueError(
+            f"The frame's columns have several levels, such as {frame.columns[0]}. Give each one "
+            "name, as with frame.columns = frame.columns.get_level_values(0)."
+        )
     if {"told_at", "imported", "value"} <= {*frame.columns}:  # It is from `to_frame`.
         names = {*frame.columns} - {"value", *parameters, *(f"parameter:{n}" for n in parameters)}
         is_named = any(frame[name].equals(frame["value"]) for name in names)
@@ -39,6 +46,23 @@ def as_sheet(frame: Any, parameters: Collection[str] = ()) -> bytes:
         lambda cell: json.dumps(plain(cell)) if isinstance(cell, dict | list) else cell
     )
     return str(cells.to_csv(index=any(frame.index.names))).encode()
+
+
+def is_flat(row: Any) -> bool:
+    """Return whether a dict has no setting as the service's JSON gives one."""
+    if not isinstance(row, Mapping) or "parameters" in row:
+        return False
+    return not isinstance(plain(row.get("x")), list | tuple)
+
+
+def rows_as_sheet(rows: list[Mapping[str, Any]]) -> bytes:
+    """Return dicts with an entry for each column as CSV. NaN is an empty cell, as in a frame."""
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list({name: None for row in rows for name in row}))
+    writer.writeheader()
+    for row in map(plain, rows):
+        writer.writerow({name: cell for name, cell in row.items() if cell == cell})
+    return text.getvalue().encode()
 
 
 def as_settings(frame: Any, names: Collection[str] | None = None) -> list[dict[str, Any]]:

@@ -17,6 +17,7 @@ _BLUE, _GREY, _RED, _BAND = "#1f5fbf", "#7b8696", "#b42332", "rgba(31, 95, 191, 
 _MOST_EFFECTS, _COLUMNS = 12, 3
 _RULED_OUT = "beyond a limit or a range"
 _UNRELIABLE = "The model can't be trusted yet, so this may mislead"
+_AROUND_AN_AIM = [[0, "#7f2704"], [0.5, "#fde725"], [1, "#3b528b"]]  # The aim is brightest.
 
 
 class Source(NamedTuple):
@@ -132,6 +133,8 @@ def _surface(source: Source) -> Drawing:
         "reversescale": source.chosen().get("direction") != "maximize",
         "colorbar": _predicted(source),
     }
+    if (aim := source.chosen().get("match")) is not None:
+        heatmap |= {"colorscale": _AROUND_AN_AIM, "zmid": aim}
     return [heatmap], {"xaxis": _axis(across), "yaxis": _axis(up)} | _caveat(surface)
 
 

@@ -46,7 +46,7 @@ class SessionReader(Printable):
 
     def history(self) -> History:
         """Every trial so far, as `GET /sessions/{id}/trials` lists it."""
-        return History(self._listed("trials"))
+        return History(self._listed("trials"), lambda: self._listed("trials"))
 
     def candidates(self) -> list[dict[str, Any]]:
         return list(self._listed("candidates"))

@@ -1,12 +1,14 @@
 """What the service answers in the loop."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields
-from itertools import chain, islice
+from itertools import islice
 from typing import Any, Literal
 
 from diagopt.client.display import MOST_ROWS, Listing, Printable, session_row, trial_row
 from diagopt.client.frames import to_frame
+
+Trials = Iterator[dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -85,20 +87,19 @@ class SessionList(Printable, list[dict[str, Any]]):
 class History(Printable, Iterator[dict[str, Any]]):
     """A session's trials, read as they are needed."""
 
-    def __init__(self, trials: Iterator[dict[str, Any]]) -> None:
-        self._trials = trials
+    def __init__(self, trials: Trials, anew: Callable[[], Trials] | None = None) -> None:
+        """`anew` reads from the first trial again, so that a notebook's cell can be run twice."""
+        self._trials, self._anew = trials, anew or (lambda: trials)
 
     def __next__(self) -> dict[str, Any]:
         return next(self._trials)
 
     def to_pandas(self) -> Any:
         """A row for each trial, by its id, with a column for each parameter and each outcome."""
-        return to_frame(self)
+        return to_frame(self._anew())
 
     def _listing(self) -> Listing:
-        first = list(islice(self._trials, MOST_ROWS + 1))
-        self._trials = chain(first, self._trials)
-        return Listing("Trials", list(map(trial_row, first)))
+        return Listing("Trials", list(map(trial_row, islice(self._anew(), MOST_ROWS + 1))))
 
     __repr__ = Printable.__str__
 

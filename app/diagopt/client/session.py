@@ -19,7 +19,7 @@ from tqdm import tqdm
 
 from diagopt.client.connection import PARTING_SECONDS, Connection, ServiceError, UnreachableError
 from diagopt.client.definitions import Amendable
-from diagopt.client.frames import as_sheet, is_frame, is_row, sendable
+from diagopt.client.frames import as_sheet, is_flat, is_frame, is_row, rows_as_sheet, sendable
 from diagopt.client.lease import leasing
 from diagopt.client.outbox import Outbox, Reading
 from diagopt.client.pool import Objective, Outcome, Pool
@@ -237,7 +237,7 @@ class Session(SessionReader):
         return shown
 
     def add_trials(self, source: Rows, **hints: Hint) -> dict[str, Any]:
-        """Tell a worklist, or add earlier data or guesses: a sheet, a frame, or JSON's dicts.
+        """Tell a worklist, or add earlier data or guesses: a sheet, a frame, or dicts.
 
         `hints` are the route's options, such as `dry_run=True`. See the reply's `skipped`.
         """
@@ -335,17 +335,27 @@ class Session(SessionReader):
         return self._outbox.send(results, patience)
 
     def _upload(self, route: str, source: Rows, hints: Mapping[str, Hint]) -> dict[str, Any]:
-        query: dict[str, object] = {"decimal": "point"} if is_frame(source) else {}
-        query |= {n: json.dumps(at) if isinstance(at, Mapping) else at for n, at in hints.items()}
-        body: object
         if isinstance(source, str | os.PathLike):
-            body = Path(source).read_bytes()
-        elif is_frame(source):
-            body = as_sheet(source, [one["name"] for one in self.info()["parameters"]])
-        else:
-            body = {route: list(source)}
+            body: object = Path(source).read_bytes()
+        elif isinstance(body := self._as_body(route, source), bytes):
+            hints = {"decimal": "point", **hints}
+        query = {n: json.dumps(at) if isinstance(at, Mapping) else at for n, at in hints.items()}
         path = f"{self._path}/{route}?{urlencode(query)}"
         return dict(self._connection.request("POST", path, body))
+
+    def _as_body(self, route: str, source: Any) -> object:
+        """Return a sheet for a frame or for dicts that are like its rows, or else JSON."""
+        if is_frame(source):
+            return as_sheet(source, self._parameter_names())
+        source = source.to_dict() if is_row(source) else source
+        rows = [source] if isinstance(source, Mapping) else list(source)
+        is_table = route == "trials" and rows and all(map(is_flat, rows))
+        if is_table and not rows[0].keys().isdisjoint(self._parameter_names()):
+            return rows_as_sheet(rows)
+        return {route: rows}
+
+    def _parameter_names(self) -> list[str]:
+        return [parameter["name"] for parameter in self.info()["parameters"]]
 
 
 def _objective_names(shown: dict[str, Any]) -> set[str]:
