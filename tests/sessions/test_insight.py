@@ -153,3 +153,11 @@ def test_a_search_that_stays_near_its_start_has_a_reliable_model(create):
     session = create(bounds=[[-5, 5]] * 2, start=start, scope="local", noise="auto")
     session.run(lambda x: 50 * math.dist(x, [1, -1.5]) ** 2 + generator.gauss(0, 0.3), rounds=30)
     assert session.get("insight")["fit"]["reliable"]
+
+
+def test_the_best_match_under_a_condition_is_one_that_is_known(create):
+    oven, spin = {"name": "oven", "low": 100, "high": 200}, {"name": "spin", "low": 1, "high": 9}
+    session = create(parameters=[oven, spin], objectives=[{"name": "nm", "match": 50}], noise=1)
+    rows = [{"x": [200, 1 + n / 2], "value": 200 / (1 + n / 2)} for n in range(17)]
+    ok(session.post("trials", trials=rows))
+    assert session.get("insight", spin=4)["best"]["parameters"]["oven"] > 190

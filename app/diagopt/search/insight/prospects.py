@@ -87,7 +87,9 @@ def predicted_best(
     rng = candidates.rng(0)
     points = np.vstack([candidates.project(evidence.positions), candidates.spread(_SPREAD, rng)])
     for scale in 1.0, 0.2, 0.03, 0.0:
-        losses = aim.losses(predictor.at(points).means)
+        means, errors = predictor.at(points)
+        # An uncertain prediction is likely to miss a value to match, even if its mean doesn't.
+        losses = means if aim.match is None else np.hypot(means - aim.match, errors)
         points = points[np.lexsort([losses, -np.minimum(aim.chance(points), 0.5)])[: 4 * _LEADERS]]
         if scale:
             around = candidates.around(points[:_LEADERS], _CONTENDERS, rng, scale)
