@@ -248,8 +248,8 @@ class Sessions:
     ) -> replies.Front:
         """Those of the `others` that name a parameter count as `fixed` too."""
         with self._store.reading(session_id) as state:
-            names = {parameter.name for parameter in state.definition.parameters}
-            named = {name: at for name, at in (others or {}).items() if name in names}
+            names = {parameter.name.casefold() for parameter in state.definition.parameters}
+            named = {name: at for name, at in (others or {}).items() if name.casefold() in names}
             reply = front.front(state, after, limit, named | (fixed or {}))
         return reply()
 

@@ -12,7 +12,7 @@ from diagopt.search import Axis, Conditions, LabelAxis, Lattice, Point, Window, 
 from diagopt.search.pieces import Pieces
 from diagopt.search.region import Rule
 from diagopt.space import moves
-from diagopt.space.candidate_table import Columns
+from diagopt.space.candidate_table import Columns, keeps_sum
 from diagopt.space.confining import EmptyWindowError, confined, within
 from diagopt.space.constraints import Constraint
 from diagopt.space.parameter import Parameter
@@ -25,6 +25,7 @@ from diagopt.space.rules.listed import Listed
 from diagopt.space.rules.when import conditional
 from diagopt.space.scales import Scale
 from diagopt.space.sums import inequalities
+from diagopt.space.wording import constraint_in_words
 
 _EMPTY = "the constraints leave an empty region: no setting within the bounds keeps them all"
 _UNDECIDED = (
@@ -74,7 +75,7 @@ class Space:
         self._highest = [scale.setting(scale.axis.steps) for scale in self._scales]
         self._is_continuous = [parameter.is_continuous for parameter in parameters]
         self._varying = [(i, scale) for i, scale in enumerate(self._scales) if scale.axis.steps]
-        sums = [limit for limit in limits if limit.coefficients]
+        self._sums = sums = [limit for limit in limits if limit.coefficients]
         rows = [inequalities(limit, parameters, self._scales) for limit in sums]
         rules = [rule for build in RULES for rule in build(self, limits)]
         self.listed: Listed | None = None
@@ -177,19 +178,24 @@ class Space:
         """
         located = [self._level(i, at) for i, at in zip(range(len(self._scales)), x, strict=True)]
         point = tuple(located[index][0] for index, _ in self._varying)
+        cleaned = [clean for _, clean in located]
         if (region := self._region) and not region.allows(point):
             # Rounding may have crossed a limit.
-            shares = [self._rounding(index, slack) for index, _ in self._varying]
+            shares = self._roundings(slack)
             is_rounded, position = not region.is_far_from(point, shares, 0), self.lattice.position
             inside = None if region.is_far_from(point, shares) else region.nearest(point, False)
             if inside is None or not (
                 (is_rounded and any(shares)) or math.dist(position(point), position(inside)) <= 1e-9
             ):
-                raise ValueError("it breaks a linear constraint")
+                raise ValueError(f"it breaks a linear constraint{self._broken_sum(cleaned)}")
             point = inside
         if self.listed:
-            point = self.listed.snapped(point, self.lattice.vector(point))
-        return point, [clean for _, clean in located]
+            exact = self.listed.snapped(point, self.lattice.vector(point))
+            point = exact or self.listed.unrounded(point, self._roundings(slack)) or point
+            if not exact:
+                digits = self.listed.own_digits(self.lattice.vector(point))
+                cleaned = [digits.get(index, at) for index, at in enumerate(cleaned)]
+        return point, cleaned
 
     def broken_rule(self, point: Point) -> str | None:
         """Return the title of a rule that the point breaks, or None."""
@@ -242,6 +248,21 @@ class Space:
         one_move = whole if reaches == sections else self._window(reaches, exact)
         return Conditions(whole, one_move, self.nearest_point(places[0]) if places else None)
 
+    def is_ruled_out(self, window: Window) -> bool:
+        """Return whether the rules are found to leave no point of the window."""
+        with suppress(WorkLimitError):
+            return self._culprit(window) is not None
+        return False
+
+    def _broken_sum(self, x: Sequence[float]) -> str:
+        """Return the end of a sentence that names the first sum that the setting breaks."""
+        columns = {p.name: np.array([at]) for p, at in zip(self.parameters, x, strict=True)}
+        with np.errstate(over="ignore", invalid="ignore"):
+            for limit in self._sums:
+                if not keeps_sum(columns, limit.coefficients or {}, limit.limits())[0]:
+                    return f", that {constraint_in_words(limit)}"
+        return ""
+
     def _require_a_setting(self) -> None:
         try:
             if self._region and self._region.is_empty():
@@ -277,11 +298,14 @@ class Space:
     def _is_inside(self, index: int, at: float) -> bool:
         return self._lowest[index] <= at <= self._highest[index]
 
-    def _rounding(self, index: int, slack: Sequence[float]) -> float:
-        """As a share of the range. A level is exact, and so is a number with very few digits."""
-        if not (slack and self._is_continuous[index]):
-            return 0.0
-        return min(slack[index] / (self._highest[index] - self._lowest[index]), _MOST_ROUNDING)
+    def _roundings(self, slack: Sequence[float]) -> list[float]:
+        """As shares of each axis. A level is exact, and so is a number with very few digits."""
+        return [
+            min(slack[index] / (self._highest[index] - self._lowest[index]), _MOST_ROUNDING)
+            if slack and self._is_continuous[index]
+            else 0.0
+            for index, _ in self._varying
+        ]
 
     def _level(self, index: int, at: float) -> tuple[int, float]:
         """The level of one parameter's setting, and that setting cleaned."""

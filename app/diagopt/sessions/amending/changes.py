@@ -131,7 +131,7 @@ def _of_fields(old: BaseModel, new: BaseModel, skipped: set[str], owner: str = "
     for name, now in after.items():
         if (was := before[name]) == now:
             continue
-        if max(len(_shown(was)), len(_shown(now))) > _LONGEST_SHOWN:
+        if name == "descriptors" or max(len(_shown(was)), len(_shown(now))) > _LONGEST_SHOWN:
             yield f"'{name}'{owner} is {'removed' if now is None else 'changed'}."
         else:
             yield f"'{name}'{owner} is now {_shown(now)}. It was {_shown(was)}."
@@ -148,6 +148,8 @@ def _shown(thing: Any) -> str:
         return "not set"
     if isinstance(thing, list):
         return listed(thing)
+    if isinstance(thing, dict):
+        return listed([f"{name} = {_shown(at)}" for name, at in thing.items()])
     if isinstance(thing, bool):
         return "on" if thing else "off"
     return f"{thing:.15g}" if isinstance(thing, float) else json.dumps(thing, ensure_ascii=False)

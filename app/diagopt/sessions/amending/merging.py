@@ -44,7 +44,9 @@ def _give_way(kept: dict[str, Any], given: dict[str, Any]) -> None:
     if "bounds" in given:
         del kept["parameters"]
     if first := (given.get("objectives") or [None])[0]:
-        direction = given.get("direction", kept.pop("direction"))
+        direction = kept.pop("direction")
+        own = (o["direction"] for o in kept["objectives"] or () if o["name"] == first["name"])
+        direction = given.get("direction") or next(own, None) or direction
         if first.get("match") is None and not first.get("direction"):
             first["direction"] = direction
         if first.get("noise") is not None and not given["objectives"][1:]:
@@ -66,6 +68,9 @@ def _settled(
         entry["former_choices"] = _labels_known(old, entry["name"])
     new = NewSession.model_validate(fields).definition()
     new.source, new.candidate_list = old.source, old.candidate_list
+    if new.objective.name != (value_as(state, old, new) or old.objective.name):
+        for name in {"target", "tolerance"} - request.model_fields_set:
+            setattr(new, name, None)  # It was a number of another objective.
     if state.trial_count:
         _require_all_parameters(old, new)
         for parameter in new.parameters:
@@ -111,11 +116,23 @@ def _remember(parameter: Parameter, earlier: Parameter | None, so_far: float | s
         raise ValueError(
             f"'{name}' is new, so it needs 'so_far': its setting in the trials until now"
         )
+    if isinstance(so_far, str) and so_far != (earlier and earlier.so_far):
+        _require_same_spelling(parameter, so_far)
     parameter.so_far = so_far
     labels = earlier.labels if earlier else []
     labels += [so_far] if isinstance(so_far, str) and so_far not in labels else []
     present = {*(parameter.choices or ())}
     parameter.former_choices = [label for label in labels if label not in present] or None
+
+
+def _require_same_spelling(parameter: Parameter, so_far: str) -> None:
+    """`so_far` may be a label that is no choice, but hardly one that differs only in its case."""
+    for label in parameter.choices or () if so_far not in parameter.labels else ():
+        if label.casefold().split() == so_far.casefold().split():
+            raise ValueError(
+                f"'so_far' of '{parameter.name}' is '{so_far}', which is none of its choices; "
+                f"did you mean '{label}'?"
+            )
 
 
 def _remember_outcomes(old: Definition, new: Definition, value_name: str) -> None:
@@ -131,20 +148,36 @@ def _require_same_kind(earlier: Parameter, parameter: Parameter) -> None:
     if bool(earlier.choices) != bool(parameter.choices):
         kind = "a choice" if earlier.choices else "a number"
         raise ValueError(f"'{parameter.name}' is {kind} in the trials so far, and must stay one")
-    _require_same_unit(parameter.name, earlier.unit, parameter.unit)
 
 
-def _require_same_unit(name: str, old: str | None, new: str | None) -> None:
-    if old and new and not is_same_unit(old, new):
-        raise ValueError(f"'{name}' was measured in {old}, so it can't be in {new}")
+def require_same_units(editions: list[Definition], new: Definition, value_name: str | None) -> None:
+    """Each name must keep the last unit that it had, even if some editions left that out."""
+    units = {name: unit for edition in editions for name, unit in _units(edition).items()}
+    units |= {value_name: units["value"]} if value_name and "value" in units else {}
+    for name, unit in _units(new).items():
+        if not is_same_unit(units.get(name, unit), unit):
+            raise ValueError(f"'{name}' was measured in {units[name]}, so it can't be in {unit}")
+
+
+def _units(definition: Definition) -> dict[str, str]:
+    units = {p.name: p.unit for p in definition.parameters} | definition.objective_units
+    return {name: unit for name, unit in units.items() if unit}
+
+
+def _require_same_aim(old: Definition, new: Definition, value_name: str) -> None:
+    """A value without a name takes the first objective's, which may not be the one meant."""
+    alike = [o.name for o in new.objectives or () if o.direction == old.direction]
+    if value_name != old.objective.name and alike and new.objective.direction != old.direction:
+        raise ValueError(
+            f"the results so far have no name, and would become '{value_name}', though the aim was "
+            f"to {old.direction} them. Put their own objective first, such as '{alike[0]}'"
+        )
 
 
 def _require_measured(state: SessionState, old: Definition, new: Definition) -> None:
     """Check that no result so far, and none that is on its way, would be misread."""
     value_name = value_as(state, old, new) or old.objective.name
-    units = old.objective_units | {value_name: old.objective.unit}
-    for objective in new.objectives or ():
-        _require_same_unit(objective.name, units.get(objective.name), objective.unit)
+    _require_same_aim(old, new, value_name)
     if new.objective.name == value_name:
         return
     if not new.objectives or new.objective.name == "value":

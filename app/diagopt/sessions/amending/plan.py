@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from diagopt.fields import MAX_AMENDMENTS
 from diagopt.sessions import related
 from diagopt.sessions.amending.changes import sentences
-from diagopt.sessions.amending.merging import merged, value_as
+from diagopt.sessions.amending.merging import merged, require_same_units, value_as
 from diagopt.sessions.editions import Attachments, Editions
 from diagopt.sessions.editions.candidate_lists import extended
 from diagopt.sessions.errors import ConflictError, as_invalid
@@ -49,10 +49,14 @@ def plan(
     """
     attachments, attached = Attachments(transaction, record), dict(record.attached)
     old = state.definition.model_copy(update={"max_trials": state.max_trials})
+    earlier = Editions.of(transaction, record)
     with as_invalid():
         if request.id not in (None, record.id):
             raise ValueError("'id' can't be amended; give the session a 'title' instead")
         new = merged(state, old, request)
+        name = value_as(state, old, new)
+        if state.trial_count:
+            require_same_units(earlier.all, new, name)
         if request.candidates:
             parts = attached.get("candidates", []) if adds else []
             attached["candidates"], new.candidate_list = extended(
@@ -63,7 +67,6 @@ def plan(
     before, after = old.model_dump(), new.model_dump()
     if before == after:
         return None
-    name = value_as(state, old, new)
     _require_allowed(record, state, new, request)
     entry: dict[str, Any] = {"made_at": transaction.now(), "value_as": name}
     entry["before"] = {field: was for field, was in before.items() if was != after[field]}
@@ -81,7 +84,6 @@ def plan(
             "were_out": [*state.pending],
         }
 
-    earlier = Editions.of(transaction, record)
     attached["related"] = related.attach(transaction, new, attachments, attached.get("related", {}))
     record = replace(
         record, definition=after, amendments=[*record.amendments, entry], attached=attached
@@ -93,7 +95,7 @@ def plan(
     trials = editions.updated(stored)
     if _presence(old) != _presence(new):
         with as_invalid():
-            _require_settings(earlier.present, new, earlier.updated(stored), trials)
+            _require_settings(earlier.present, editions, earlier.updated(stored), trials)
     _carry_over(state, amended, editions, entry, trials, cuts[editions.earlier_cuts :])
     withdrawn = [t for t in amended.pending.values() if t.outside and not state.is_outside(t.id)]
     entry["changes"] += _consequences(state, amended, withdrawn)
@@ -128,13 +130,15 @@ def _presence(definition: Definition) -> object:
 
 
 def _require_settings(
-    old: Definition, new: Definition, were: list[TrialRecord], are: list[TrialRecord]
+    old: Definition, editions: Editions, were: list[TrialRecord], are: list[TrialRecord]
 ) -> None:
     """Refuse to change a trial's setting, or to invent one where a parameter was not used."""
+    new = editions.present
     unknown = {parameter.name for parameter in new.parameters if parameter.so_far is None}
     for was, now in zip(were, are, strict=True):
         before, after = old.named(was.x), new.named(now.x)
-        if changed := [name for name, at in after.items() if before.get(name, at) != at]:
+        changed = [name for name, at in after.items() if before.get(name, at) != at]
+        if changed := [name for name in changed if name not in editions.added_after]:
             raise ValueError(f"'so_far' of '{changed[0]}' can't be changed: trial {now.id} has it")
         kept = was.metadata or {}
         if invented := [
@@ -219,9 +223,21 @@ def _consequences(old: SessionState, new: SessionState, withdrawn: list[TrialRec
             f"This withdraws trial {listed([trial.id for trial in withdrawn])}: pending, but no "
             "longer allowed. A result that was measured anyway can still be saved."
         )
+    if twins := _twins(new) - _twins(old):
+        found.append(
+            f"This makes a repeat of trial {listed(sorted(twins))}: pending, and now at the same "
+            "setting as an earlier trial."
+        )
     if summary.best(old) and not summary.best(new):
         found.append(
             "There is no best until a trial inside the space has every objective and limited "
             "outcome. Fill them in for earlier trials, or measure new ones."
         )
     return found
+
+
+def _twins(state: SessionState) -> set[int]:
+    """Return the pending trials that repeat an earlier trial's setting."""
+    firsts = {t.id: state.search.sites.find(tuple(t.point)) for t in state.pending.values()}
+    allowed = (trial for trial in firsts if not state.is_outside(trial))
+    return {trial for trial in allowed if (first := firsts[trial]) and first.trial != trial}

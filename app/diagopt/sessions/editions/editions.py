@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Self
 
 from diagopt.search import Relative
@@ -15,6 +16,7 @@ from diagopt.sessions.loop.state import Past, SessionState
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import Caution
 from diagopt.space import Space
+from diagopt.space.wording import listed
 from diagopt.storage import SessionRecord, Transaction, TrialRecord
 
 _SILENT = (
@@ -88,12 +90,12 @@ class Editions:
 
     def cautions(self) -> list[Caution]:
         """Return the warnings about related sessions, candidates and rules that are of no use."""
-        found, listed = [], self.space.listed
+        found, candidates = [], self.space.listed
         if silent := [name for name, relatives in self.relatives().items() if not relatives]:
-            found.append(Caution(code="relative_unused", detail=_SILENT.format(silent)))
-        if listed and listed.left_out:
+            found.append(Caution(code="relative_unused", detail=_SILENT.format(listed(silent))))
+        if candidates and candidates.left_out:
             found.append(
-                Caution(code="candidates_unused", detail=_LEFT_OUT.format(listed.left_out))
+                Caution(code="candidates_unused", detail=_LEFT_OUT.format(candidates.left_out))
             )
         if idle := [rule.title for rule in self.space.lattice.rules if rule.is_idle]:
             found.append(Caution(code="condition_never_met", detail=_IDLE.format("; ".join(idle))))
@@ -129,8 +131,20 @@ class Editions:
             names = (amendment.get("value_as") for amendment in self._amendments[edition:])
             old = self.all[edition]
             value_name = next(filter(None, names), old.objective.name)
-            self._translations[edition] = Translation(old, self.present, self.space, value_name)
+            self._translations[edition] = Translation(
+                old, self.present, self.space, value_name, self.added_after
+            )
         return self._translations[edition]
+
+    @cached_property
+    def added_after(self) -> dict[str, int]:
+        """For each added parameter without conditions, how many trials count as its `so_far`."""
+        counts = {}
+        for amendment, (old, new) in zip(self._amendments, pairwise(self.all), strict=True):
+            for name in {p.name for p in new.parameters} - {p.name for p in old.parameters}:
+                counts[name] = amendment["restart"]["trials"]
+        conditional = {p.name for edition in self.all for p in edition.parameters if p.when}
+        return {name: count for name, count in counts.items() if name not in conditional}
 
     @cached_property
     def _restart(self) -> dict[str, Any]:

@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
+from itertools import starmap
 from typing import Any
 
 from diagopt.search import Point
+from diagopt.search.trials import FAR_OFF
 from diagopt.sessions.loop import limits
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.space import Space
@@ -13,8 +15,18 @@ from diagopt.storage import TrialRecord
 
 
 class Translation:
-    def __init__(self, old: Definition, new: Definition, space: Space, value_name: str) -> None:
-        """`value_name` is what the old edition's value is called today."""
+    def __init__(
+        self,
+        old: Definition,
+        new: Definition,
+        space: Space,
+        value_name: str,
+        added_after: Mapping[str, int],
+    ) -> None:
+        """`value_name` is what the old edition's value is called today.
+
+        `added_after` tells how many trials there were when some parameters were added.
+        """
         self._old, self._new, self._space, self._value_name = old, new, space, value_name
         self._is_same_space = old.space_fields() == new.space_fields()
         before = {parameter.name: parameter for parameter in old.parameters}
@@ -23,6 +35,12 @@ class Translation:
         """For each choice, today's index of each old one."""
         self._parameters = {parameter.name: parameter for parameter in new.parameters}
         self._so_far = self._numbers({p.name: p.so_far for p in new.parameters})
+        self._corrected = [
+            (column, parameter.name, added_after.get(parameter.name, 0))
+            for column, parameter in enumerate(new.parameters)
+            if before.get(parameter.name, parameter).so_far != parameter.so_far
+        ]
+        """Each parameter whose `so_far` has changed: its column, its name and its last trial."""
         for parameter in new.parameters:
             name, indices = parameter.name, {label: i for i, label in enumerate(parameter.labels)}
             if indices and name in before:
@@ -32,7 +50,10 @@ class Translation:
         trial = TrialRecord(**vars(old))
         if not self._is_same_space:
             trial.x, trial.actual = self.setting(old.x, old.metadata), self._actual(old.actual)
+            for column, name, last in self._corrected:
+                trial.x[column] = self._so_far[name] if old.id <= last else trial.x[column]
             point, trial.outside = self._place(old, trial.x)
+            trial.outside |= any(starmap(self._is_beyond, (trial.actual or {}).items()))
             trial.point = list(point)
             self._tidy(old, trial)
             trial.corrections = old.corrections and [
@@ -78,6 +99,15 @@ class Translation:
                 if on_levels == space.nearest_levels(setting):  # No rounding may cross a bound.
                     return point, space.broken_rule(point) is not None
         return space.nearest_point(x), True
+
+    def _is_beyond(self, name: str, actual: float) -> bool:
+        """Return whether a setting that was really reached lies well outside today's range."""
+        parameter = self._parameters[name]
+        if parameter.choices:
+            return actual in range(len(parameter.choices), len(parameter.labels))
+        scale = parameter.scale()
+        nearest = min(max(actual, scale.setting(0)), scale.setting(scale.axis.steps))
+        return parameter.share_between(nearest, actual) > FAR_OFF
 
     def _tidy(self, old: TrialRecord, trial: TrialRecord) -> None:
         """Allow for the parameters that an amendment has made absent."""

@@ -23,11 +23,14 @@ def from_sheet(
         if (parameter.name in listed if listed else not parameter.context)
     ]
     own = Definition(parameters=parameters)
+    free = {p.name.casefold() for p in definition.parameters if listed and p.name not in listed}
     settings, space, found, skipped = Settings(own), Space(parameters), [], []
     for number, row in spreadsheet.read(data, own, "", hints._replace(value="")).rows:
         try:
             if isinstance(row, str):
                 raise ValueError(row)
+            if given := [name for name in row.metadata or () if name.casefold() in free]:
+                raise ValueError(f"the list leaves '{given[0]}' free, so a candidate can't set it")
             space.require_levels(x := settings.x(row))
             found.append(own.named(x))
         except ValueError as error:

@@ -174,6 +174,8 @@ class Intake:
             self._cautions.check(place, content, needed, content.actual, asked)
         for code, cell in content.doubts if isinstance(content, SheetRow) else ():
             self._cautions.note(code, [cell], place)
+        if action == "added" and row.is_outside:
+            self._cautions.note("kept_as_outside", ["the settings"], place)
         if action == "told" and number in matches.coarse:
             self._cautions.note("few_digits", ["the settings"], place)
         if action in ("added", "queued") and number in matches.lookalikes:

@@ -45,6 +45,13 @@ def has_value_of(state: SessionState, row: Located, trial: int) -> bool:
     return any(all(map(is_same_reading, sent, result)) for result in results)
 
 
+def _completes(state: SessionState, row: Located, trial: int) -> bool:
+    """Whether the row repeats all the objectives that the trial has. It may add others."""
+    pairs = zip(_result(state, row), state.definition.result(*state.told(trial)), strict=True)
+    same = [is_same_reading(sent, told) for sent, told in pairs if told is not None]
+    return bool(same) and all(same)
+
+
 def _result(state: SessionState, row: Located) -> tuple[float | None, ...]:
     return state.definition.result(row.content.measured, finite(row.content.outcomes))
 
@@ -87,21 +94,24 @@ class _Matcher:
 
     def by_setting(self) -> None:
         """A result that is there already comes first, so that a second upload tells nothing."""
-        state, fitting = self._state, dict(self._fitting())
-        for number, trials in list(fitting.items()):
-            row = self._rows[number]
-            told = (t for t in trials if t not in state.pending and t not in self._claimed)
-            if not row.content.is_guess and (
-                same := [t for t in told if has_value_of(state, row, t)]
-            ):
-                self._claim(number, same[0])
-                del fitting[number]
+        state, incomplete = self._state, self._incomplete_imports()
+        fitting = dict(self._fitting(incomplete))
+        for is_its_result in has_value_of, _completes:
+            for number, trials in list(fitting.items()):
+                row = self._rows[number]
+                told = (t for t in trials if t not in state.pending and t not in self._claimed)
+                if not row.content.is_guess and (
+                    same := [t for t in told if is_its_result(state, row, t)]
+                ):
+                    self._claim(number, same[0])
+                    del fitting[number]
         for number in sorted(fitting, key=lambda number: self._rows[number].content.is_guess):
             if self._take_point(number, [t for t in fitting[number] if t in state.pending]):
                 del fitting[number]
-        is_worklist = bool(self._claimed)
+        is_worklist = bool(self._claimed - incomplete)
         for number, trials in fitting.items():
-            free = [t for t in trials if t not in self._claimed and t not in state.pending]
+            asked = (t for t in trials if t not in incomplete and t not in state.pending)
+            free = [t for t in asked if t not in self._claimed]
             is_told_at = self._rows[number].content.told_at is not None
             if is_worklist and len(free) == 1 and not is_told_at:
                 self._claim(number, free[0])
@@ -126,19 +136,27 @@ class _Matcher:
             self._claim(number, min(near))
         return True
 
-    def _fitting(self) -> Iterator[tuple[int, list[int]]]:
-        """For each row without a trial, those that were asked here and agree with its digits."""
+    def _incomplete_imports(self) -> set[int]:
+        """Return the imported trials at the settings where one of them lacks an outcome."""
+        state, ledger, sites = self._state, self._state.ledger, self._state.search.sites
+        names = {*state.definition.objective_names, *state.definition.outcome_names}
+        read = ledger.imported - ledger.failed if names else ()
+        points = {sites[t].point for t in read if not names <= state.told(t)[1].keys()}
+        return {trial for trial in read if sites[trial].point in points}
+
+    def _fitting(self, imported: set[int]) -> Iterator[tuple[int, list[int]]]:
+        """For each row without a trial, those that agree with its digits: asked or `imported`."""
         state = self._state
         settled = self.found.trials.keys() | self.found.refusals.keys()
         numbers = [number for number in self._rows if number not in settled]
-        if not (numbers and state.budget_used):
+        if not (numbers and (state.budget_used or imported)):
             return
         out = [number for number, trial in state.pending.items() if trial.asked_at is not None]
         told = set(range(1, state.trial_count + 1)) - state.ledger.imported - state.pending.keys()
         given = np.array([self._rows[number].given for number in numbers], dtype=float)
         slacks = np.array([self._rows[number].slack for number in numbers])
         fitting = defaultdict[int, list[int]](list)
-        for trials in filter(None, (out, sorted(told))):
+        for trials in filter(None, (out, sorted(told), sorted(imported))):
             settings = np.array([state.x(trial) for trial in trials], dtype=float)
             with np.errstate(over="ignore"):
                 tree, wanted = KDTree(settings / self._widths), np.nan_to_num(given / self._widths)

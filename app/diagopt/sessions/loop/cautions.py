@@ -7,6 +7,7 @@ from diagopt.sessions.loop.limits import crossings
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import Caution, OddValue
 from diagopt.sessions.schemas.requests import Measured, finite, unread
+from diagopt.space import Parameter
 
 _MOST_NAMED = 10  # A warning's text names so many places, to stay readable.
 _MOST_LISTED = 100  # Its `values` list so many, to keep the reply small.
@@ -37,6 +38,10 @@ _DETAILS = {
     "near_a_trial": (
         "Added as trials of their own, though they resemble others: {}. If a row is meant for "
         "that trial, give it the trial's id and settings."
+    ),
+    "kept_as_outside": (
+        "Kept as outside, since they break a rule or are not among the candidates: {}. The search "
+        "learns from them, but they can't be the best."
     ),
     "few_digits": "Taken as rounded, though that leaves them far from what was asked: {}.",
     "odd_value": "Taken as they are, but please check: {}. If one is a typo, correct its trial.",
@@ -80,7 +85,7 @@ class Cautions:
             self.note("reading_not_read", ["the 'error'"], place)
         if x and (reached := finite(actual)):
             far = [
-                f"'{p.name}' ({reached[p.name]:g}, not {asked:g})"
+                f"'{p.name}' ({_spelt(p, reached[p.name])}, not {_spelt(p, asked)})"
                 for p, asked in zip(self._parameters, x, strict=True)
                 if p.name in reached
                 and not p.context
@@ -104,3 +109,7 @@ class Cautions:
             self._values.setdefault(code, []).append(odd)
         for thing in things:
             self._places.setdefault(code, []).append(f"{thing} of {place}")
+
+
+def _spelt(parameter: Parameter, at: float) -> str:
+    return parameter.labels[int(at)] if at in range(len(parameter.labels)) else f"{at:g}"

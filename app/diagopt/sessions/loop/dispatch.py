@@ -239,11 +239,11 @@ class Dispatch:
 
     def _is_stuck(self, held: Held, places: list[Setting]) -> bool:
         """Return whether no move is allowed, or none leads to the candidates that are left."""
-        state = self._state
-        may_be_cut_off = state.space.listed and not (self._fixed or state.pending)
-        return not self._conditions(held, places) or bool(
-            may_be_cut_off and state.search.has_untried()
-        )
+        state, conditions = self._state, self._conditions(held, places)
+        if not conditions or state.space.is_ruled_out(conditions.reach):
+            return True
+        is_waiting = self._fixed or any(not trial.outside for trial in state.pending.values())
+        return bool(state.space.listed and not is_waiting and state.search.has_untried())
 
     def _give_up_on_unclaimed(self) -> None:
         """Deal with unclaimed points that don't fit this ask, when the budget has no trial left.

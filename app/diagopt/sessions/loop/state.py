@@ -245,8 +245,8 @@ class SessionState:
 
 def whereabouts(definition: Definition, space: Space, trial: TrialRecord) -> Whereabouts | None:
     """Return where a trial outside the space was measured, or None if that is too far to matter."""
-    labels = {parameter.name for parameter in definition.parameters if parameter.choices}
-    actual = {name: at for name, at in (trial.actual or {}).items() if name not in labels}
+    indices = {p.name: range(len(p.labels)) for p in definition.parameters if p.choices}
+    actual = {n: at for n, at in (trial.actual or {}).items() if at in indices.get(n, [at])}
     return space.whereabouts(place_of(definition, trial.x, actual))
 
 

@@ -1,8 +1,10 @@
 """`candidates`: the parameters that the list names have only the settings of one of its rows."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from diagopt.search import LabelAxis, Point
 from diagopt.search.arrays import Array, Mask, Rows
@@ -81,10 +83,24 @@ class Listed(Rule):
             if not np.isnan(at := column[self._rows[found]])
         }
 
-    def snapped(self, point: Point, position: Array) -> Point:
-        """Return the row's one point, for a point that differs from it only by rounding."""
+    def snapped(self, point: Point, position: Array) -> Point | None:
+        """Return the row's one point, for a point that differs from it only in its last bits."""
         (found,) = self._find(position[None])
-        return point if found < 0 else self._box((point, point), int(found))[0]
+        return None if found < 0 else self._box((point, point), int(found))[0]
+
+    def unrounded(self, point: Point, shares: Sequence[float]) -> Point | None:
+        """Return the point of the only row that lies within these shares of each axis."""
+        slack = np.array(shares)[self.listing.axes] + _SAME
+        if slack.max(initial=0) <= _SAME:
+            return None
+        position = self._position(point)
+        near = np.array(self._tree.query_ball_point(position, slack.max(), p=np.inf), dtype=int)
+        rows = near[(np.abs(self.listing.positions[near] - position) <= slack).all(axis=1)]
+        return self._box((point, point), int(rows[0]))[0] if len(rows) == 1 else None
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.listing.positions)
 
     def _position(self, point: Point) -> Array:
         pairs = zip(self._scales, self.listing.axes, strict=True)

@@ -1,0 +1,145 @@
+"""A change of plan misreads no earlier result, and a slip in it can be put right."""
+
+import pytest
+
+from tests.harness import assert_problem, codes, ok
+
+LIGAND = {"name": "ligand", "choices": ["A", "B", "C"]}
+HEAT = {"name": "heat", "low": 20, "high": 100}
+YIELD = {"name": "yield", "direction": "maximize"}
+COST = {"name": "cost", "direction": "minimize"}
+
+
+def amend(session, **fields):
+    return ok(session.post("amend", **fields))
+
+
+def upload(session, text, route="trials"):
+    return ok(session.http.post(f"{session.path}/{route}", content=text))
+
+
+@pytest.mark.parametrize("noise", [None, "auto"])
+def test_a_sheet_without_ids_fills_in_a_new_objective(create, noise):
+    session = create(parameters=[HEAT], objectives=[YIELD], noise=noise)
+    before = "heat,yield\n25,40\n35,50\n"
+    upload(session, before)
+    (asked,) = session.ask()["trials"]
+    session.tell(id=asked["id"], value=60)
+    amend(session, objectives=[YIELD, COST])
+
+    after = f"heat,yield,cost\n25,40,7\n35,50,8\n{asked['x'][0]},60,9\n"
+    assert upload(session, after)["told"] == 3
+    assert [len(upload(session, sheet)["skipped"]) for sheet in (after, before)] == [3, 2]
+    assert [trial["outcomes"]["cost"] for trial in session.trials()] == [7, 8, 9]
+
+
+def test_a_whole_result_is_not_taken_for_its_incomplete_twin(create):
+    session = create(parameters=[HEAT], objectives=[YIELD, COST], noise="auto")
+    upload(session, "heat,yield,cost\n25,40,7\n25,40,\n")
+    assert upload(session, "heat,yield,cost\n25,40,7\n")["told"] == 0
+    assert upload(session, "heat,yield,cost\n25,40,8\n25,40,7\n")["told"] == 1
+    assert [trial["outcomes"]["cost"] for trial in session.trials()] == [7, 8]
+
+
+def test_a_target_does_not_pass_to_another_objective(create):
+    session = create(parameters=[HEAT], objectives=[YIELD], target=90, tolerance=5)
+    ok(session.post("trials", trials=[{"x": [30], "value": 50, "outcomes": {"cost": 2}}]))
+    reply = amend(session, objectives=[COST])
+    assert (reply["status"], reply.get("target"), reply.get("tolerance")) == ("running", None, None)
+    assert "'target' is now not set. It was 90." in reply["changes"]
+
+
+def test_an_objective_that_is_put_first_keeps_its_direction(create):
+    session = create(parameters=[HEAT], objectives=[YIELD, COST])
+    assert amend(session, objectives=[{"name": "cost"}, YIELD])["direction"] == "minimize"
+
+
+def test_values_without_a_name_do_not_become_those_of_an_opposite_objective(create):
+    session = create(parameters=[HEAT], direction="maximize")
+    session.run(sum, rounds=2)
+    assert_problem(session.post("amend", objectives=[COST, YIELD]), 422, "such as 'yield'")
+    assert amend(session, objectives=[YIELD, COST])["changes"][0].endswith("called 'yield'.")
+
+
+def test_a_setting_so_far_can_be_corrected(create):
+    session = create(parameters=[HEAT], noise=1)
+    first, _ = session.ask(count=2)["trials"]
+    session.tell(id=first["id"], value=1)
+    time = {"name": "time", "low": 1, "high": 8}
+    amend(session, parameters=[HEAT, time | {"so_far": 20}])
+    session.tell(id=2, value=2)
+    ok(session.post("trials", trials=[{"x": [30, 5], "value": 3}]))
+
+    changes = amend(session, parameters=[HEAT, time | {"so_far": 2}])["changes"]
+    assert changes == ["The trials that lacked 'time' count as 2."]
+    assert [(t["x"][1], t["outside"]) for t in session.trials()] == [(2, 0), (2, 0), (5, 0)]
+    misspelt = [HEAT, time, LIGAND | {"so_far": "a"}]
+    assert_problem(session.post("amend", parameters=misspelt), 422, "did you mean 'A'")
+
+
+def test_a_result_is_outside_if_its_actual_setting_is(create):
+    session = create(parameters=[LIGAND, HEAT], direction="maximize")
+    ok(session.post("trials", trials=[{"x": [0, heat]} for heat in (40, 50, 60)]))
+    session.ask(count=3)
+    (warning,) = session.tell(id=1, value=90, actual={"ligand": "C"})["warnings"]
+    assert "'ligand' (C, not A)" in warning["detail"]
+    session.tell(id=2, value=80, actual={"heat": 90})
+    session.tell(id=3, value=10, actual={"heat": 60.1})
+    reply = amend(session, parameters=[LIGAND | {"choices": ["A", "B"]}, HEAT | {"high": 60}])
+    assert [trial["outside"] for trial in session.trials()] == [True, True, False]
+    assert reply["best"]["id"] == 3
+    assert session.run(sum, rounds=6)["status"] == "ready"
+
+
+def test_a_unit_is_remembered_while_it_is_left_out(create):
+    euros = COST | {"unit": "EUR"}
+    session = create(parameters=[HEAT | {"unit": "°C"}], objectives=[YIELD, euros])
+    upload(session, "heat,yield,cost\n25,40,7\n")
+    amend(session, parameters=[HEAT], objectives=[YIELD])
+    assert_problem(session.post("amend", parameters=[HEAT | {"unit": "K"}]), 422, "in °C")
+    assert_problem(session.post("amend", objectives=[YIELD, COST | {"unit": "USD"}]), 422, "EUR")
+
+
+def test_queued_trials_that_become_one_setting_are_named(create):
+    session = create(parameters=[LIGAND, HEAT])
+    ok(session.post("trials", trials=[{"x": [0, heat]} for heat in (40, 50)]))
+    changes = amend(session, parameters=[LIGAND, HEAT | {"when": {"ligand": ["B"]}}])["changes"]
+    assert changes[-1].startswith("This makes a repeat of trial 2:")
+
+
+def test_a_rounded_candidate_is_not_measured_again(create):
+    session = create(bounds=[[0, 1]] * 2, candidates=[{"x1": 1 / 3, "x2": at} for at in (0.1, 0.9)])
+    assert codes(upload(session, "x1,x2,value\n0.3333,0.1,1\n")) == []
+    assert codes(upload(session, "x1,x2,value\n0.3343,0.9,0\n")) == ["kept_as_outside"]
+    assert session.run()["stop_reason"] == "exhausted"
+    assert session.points() == [[1 / 3, 0.1], [0.3343, 0.9], [1 / 3, 0.9]]
+
+
+def test_a_sheet_of_candidates_cannot_set_a_free_parameter(create):
+    session = create(parameters=[LIGAND, HEAT], candidates=[{"ligand": "A"}])
+    (skipped,) = upload(session, "ligand,heat\nB,40\n", "candidates")["skipped"]
+    assert "leaves 'heat' free" in skipped["reason"]
+
+
+def test_a_withdrawn_trial_does_not_end_a_session_whose_candidates_are_far(create):
+    dose = {"name": "dose", "low": 0, "high": 2, "step": 1, "max_move": 1}
+    start = {"ligand": "A", "dose": 0}
+    session = create(parameters=[LIGAND, dose], candidates=[{"dose": 0}, {"dose": 2}], start=start)
+    session.run(rounds=1)
+    amend(session, parameters=[LIGAND | {"choices": ["A"]}, dose])
+    turn = session.ask()
+    assert (turn["status"], codes(turn)) == ("wait", ["no_longer_allowed", "no_move"])
+
+
+def test_a_setting_that_a_rule_puts_out_of_reach_is_not_called_tried(create):
+    heat = HEAT | {"max_move": 5, "when": {"ligand": ["A"]}}
+    start = {"ligand": "A", "heat": 80}
+    session = create(parameters=[LIGAND | {"context": True}, heat], start=start)
+    (trial,) = session.ask(fixed={"ligand": "A"})["trials"]
+    session.tell(id=trial["id"], value=1)
+    assert codes(session.ask(fixed={"ligand": "B"})) == ["no_move"]
+
+
+def test_a_front_does_not_ignore_a_parameter_in_other_letters(create):
+    session = create(parameters=[LIGAND, HEAT], objectives=[YIELD, COST])
+    assert_problem(session.http.get(f"{session.path}/front?Ligand=A"), 422, "'Ligand'")
