@@ -2,10 +2,11 @@
 
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.dashboard.using import check_file, fill_in, press, region, rows, tab
-from tests.harness import Remote, ok
+from tests.harness import Remote, ok, wait_for
 
 
 def choose_sheet(page, text):
@@ -45,8 +46,8 @@ def test_a_mixture_adds_up_and_what_if_keeps_it_so(visit, server):
     queued = session.trials()[-1]
     assert (queued["origin"], sum(queued["x"][:3]), queued["x"][::3]) == ("user", 100, [48, 1050])
     (expected,) = session.post("predict", trials=[{"x": queued["x"]}]).json()["predictions"]
-    shown = float(card.locator("dd").inner_text().split()[0])
-    assert abs(shown - expected["mean"]) <= expected["standard_error"] / 10
+    near = pytest.approx(expected["mean"], abs=expected["standard_error"] / 10)
+    wait_for(lambda: float(card.locator("dd").inner_text().split()[0]) == near)
 
 
 def test_rules_are_written_and_shown_as_sentences(visit, server):

@@ -1,6 +1,6 @@
 """The schedule: which proposers are asked for the next point, and in what order.
 
-1. A far point that the machine is already heading for.
+1. A far point that the machine is already heading for, or the way back within a measured limit.
 2. A vertex, if one is due. They get one trial in ten, so the paper's convergence holds.
 3. The leaders, which depend on the kind of session. `leaders.py` is that table.
 4. Whoever can still fill a turn: vertices, or the model where hardware keeps vertices away.
@@ -11,12 +11,15 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from diagopt.search.allowed import AllowedSet
 from diagopt.search.diagonal.proposer import VERTEX_PERIOD, Vertices
 from diagopt.search.gate import Gate
 from diagopt.search.leaders import Leaders
 from diagopt.search.local.proposer import TrustRegion
 from diagopt.search.local.safety import Safety
+from diagopt.search.model.optimizer import new_points
 from diagopt.search.model.proposer import Model
 from diagopt.search.model.surrogate import MOST_TRIALS, Surrogate
 from diagopt.search.noise.probe import NoiseProbe
@@ -56,6 +59,11 @@ class Schedule:
         is_local = is_local or self._trials.told > MOST_TRIALS
         return self._region.surrogate if is_local else self._model.surrogate
 
+    def notice_a_changed_machine(self) -> None:
+        """Once a setting is safe again after many crossings, only the trials since then count."""
+        if self.safety and (horizon := self.safety.horizon):
+            self._region.begin_anew(horizon)
+
     def turns(self, allowed: AllowedSet, leaders: list[Proposer] | None) -> Iterator[Turn]:
         """Yield the turns in order. Without `leaders`, as after a fault, the refiner leads."""
         model, is_local = self._model, self._trials.declared.is_local
@@ -67,6 +75,8 @@ class Schedule:
             yield from self._turns_of_constants(allowed)
             return
         yield "gate", self.gate.aims(allowed.conditions)
+        if not self.safety:
+            yield "way back", _way_back(allowed)
         if not is_local:
             yield from self._due_vertices(allowed, leaders)
         for proposer in leaders:
@@ -86,24 +96,33 @@ class Schedule:
     def retreats(self, allowed: AllowedSet) -> Iterator[Offer]:
         """Yield the way back to a safe trial, when nothing in reach is known to be safe.
 
-        That is so after a crossing, and under `fixed` settings that are new. `allowed` is without
-        the safety rule. Until some trial is safe, only a setting that is fixed whole is asked.
+        That is so after a crossing, close to a limit, after a move by hand, and under `fixed`
+        settings that are new. `allowed` is without the safety rule. Until some trial is safe, only
+        a setting that is fixed whole is asked.
         """
         trials, window = self._trials, allowed.window
         if window.low == window.high:
             yield from (Offer(point, "user") for point in allowed.untried())
         if self.safety is None or (self.safety.awaits_a_result and not allowed.is_restricted):
             return
-        row = self.safety.retreat(
-            allowed.here if allowed.is_restricted else trials.positions[trials.size - 1]
-        )
-        if row is not None and (point := allowed.nearest(trials.point(row))):
-            if trials.row_at(point) is None:
-                yield Offer(point, "step")
-            elif allowed.conditions.may_repeat or not allowed.is_restricted:
-                is_away = not allowed.reach.admits(point)
-                if is_away or trials.declared.is_noisy or self.safety.is_wary:
-                    yield Offer(point, "replicate")
+        position = allowed.here if allowed.is_restricted else trials.positions[trials.size - 1]
+        if (row := self.safety.retreat(position)) is None:
+            return
+        here = allowed.conditions.here
+        if here and not trials.pending and self.safety.is_far_from_all_trials(position):
+            # It was moved by hand. Staying is safer than a way that nobody has measured.
+            yield from (Offer(point, "step") for point in [allowed.nearest(here)] if point)
+        if (point := allowed.nearest(trials.point(row))) is None:
+            return
+        if trials.row_at(point) is None:
+            yield Offer(point, "step")
+        elif allowed.conditions.may_repeat or not allowed.is_restricted:
+            is_away = not allowed.reach.admits(point)
+            if not is_away and point == trials.point(row):
+                lower = self.safety.downhill(row, allowed.reach.candidates)
+                yield from (Offer(at, "step") for at in new_points(allowed.reach, lower))
+            if is_away or trials.declared.is_noisy or self.safety.is_wary:
+                yield Offer(point, "replicate")
 
     def notice(self, offer: Offer, allowed: AllowedSet) -> None:
         """Count an offer that was taken toward the vertices' share."""
@@ -151,6 +170,23 @@ class Schedule:
             cost = max(len(allowed.conditions.known), 1) / float(allowed.moves.min())
         is_affordable = len(trials.vertex_rows) + self.gate.vertex_steps + cost <= earned
         return is_affordable and allowed.conditions.machine not in self.gate.journeys
+
+
+def _way_back(allowed: AllowedSet) -> Iterator[Offer]:
+    """Yield the nearest trial that kept the limits, if the machine has strayed beyond them.
+
+    A model may hope for better further out, but each step there would break a limit by more.
+    """
+    trials, here = allowed.trials, allowed.conditions.here
+    if here is None or trials.pending or not (trials.size and trials.declared.limit_noises):
+        return
+    if (trials.excesses(trials.nearest(allowed.here, 1)[0]) > 0).any():
+        rows = np.arange(trials.size)
+        rows = rows[trials.is_feasible(rows) & np.isfinite(trials.readings[rows])]
+        counts = allowed.move_counts(trials.positions[rows])
+        if len(rows) and counts.min() > 1:
+            point = allowed.nearest(trials.point(int(rows[counts.argmin()])))
+            yield from [Offer(point, "step")] if point else []
 
 
 def _untried(allowed: AllowedSet) -> Iterator[Offer]:

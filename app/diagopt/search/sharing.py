@@ -69,6 +69,7 @@ class SharingSearch(Search):
         if schedule.safety:
             allowed = AllowedSet(self._trials, conditions, [*self.lattice.rules, schedule.safety])
         self._estimate = []
+        self._attempt("safety", schedule.notice_a_changed_machine)
         for proposer in schedule.proposers:
             self._attempt(proposer.name, proposer.prepare)
         leaders = self._attempt("sharing", partial(schedule.leaders.order, allowed))

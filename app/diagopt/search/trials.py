@@ -172,7 +172,8 @@ class Trials:
         actual = self._actual[rows]
         if not self.declared.safe_limits:
             return actual
-        offsets = (actual - self.asked_positions(rows))[~np.isin(rows, list(self.missed))]
+        offsets, is_missed = actual - self.asked_positions(rows), np.isin(rows, list(self.missed))
+        offsets = offsets if 2 * is_missed.sum() > len(rows) else offsets[~is_missed]
         return actual - np.median(offsets, axis=0) if offsets.any() else actual
 
     def asked_positions(self, rows: Rows) -> Array:

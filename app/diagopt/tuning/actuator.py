@@ -3,10 +3,11 @@
 import logging
 import math
 
+from diagopt.search.trials import FAR_OFF
 from diagopt.space.moves import is_within
 from diagopt.tuning.channel import Channel
 from diagopt.tuning.drivers import Driver
-from diagopt.tuning.errors import TuningError
+from diagopt.tuning.errors import ChannelError, TuningError
 from diagopt.tuning.rig import Knob
 from diagopt.tuning.waiting import polls
 
@@ -14,6 +15,10 @@ _log = logging.getLogger("diagopt")
 _MOST_IGNORED = 5  # So many different writes without any effect are worth a warning.
 # An instrument may round a setting by this share of its range, but by no more of a move than that.
 _ROUNDING, _ROUNDING_OF_A_MOVE = 0.01, 0.25
+# Without `settle`, a readback must come within this share of a move. Each new point is one move
+# from it, so a larger offset would drive the knob ever further one way.
+_LARGEST_OFFSET = 0.75
+_COARSE_FORMAT = 0.001  # A `write` that rounds by this share of the range is worth a warning.
 _SHORTENINGS = 1, 0.98, 0.9, 0.75, 0.5, 0  # These shares of a step are tried until one is allowed.
 _PULLS = 1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.1  # These keep a rounded setting within its bounds.
 
@@ -98,9 +103,28 @@ class Actuator:
         if self._sent is not None:
             self.held = self._approach(self.setpoint, self._sent, self._tolerance)
             self._notice_if_ignored(self._sent)
-        if self.knob.settle is not None or self.knob.choices:
-            goal = self.held if self._sent is None else self._sent
-            self._approach(self.readback or self.setpoint, goal, self.knob.settle or 0)
+        knob, goal = self.knob, self.held if self._sent is None else self._sent
+        if knob.settle is None and not (knob.choices or self.readback):
+            return
+        offset = min(FAR_OFF * knob.width, _LARGEST_OFFSET * (knob.max_move or math.inf))
+        tolerance = offset if knob.settle is None else knob.settle
+        try:
+            self._approach(self.readback or self.setpoint, goal, 0 if knob.choices else tolerance)
+        except TuningError as error:
+            if abs(self.look() - goal) > self._tolerance:  # The instrument may have restarted.
+                raise ChannelError(f"{self.setpoint.title} was changed during a move") from error
+            raise
+
+    def warn_if_rounded(self) -> None:
+        """The search doesn't know of the digits that `write` drops, and may ask for less."""
+        probes = (self.low + share / 7.3 * self.knob.width for share in range(8))
+        error = max(abs(self.knob.as_sent(at) - at) for at in probes)
+        if self.knob.is_continuous and error > _COARSE_FORMAT * self.knob.width:
+            _log.warning(
+                "'write' rounds %s coarsely, so small steps may be lost. Give the knob its 'step', "
+                "or the format more digits.",
+                self.knob.name,
+            )
 
     def _notice_if_ignored(self, sent: float) -> None:
         """A small step that the instrument has rejected looks like one that it has rounded away."""

@@ -1,6 +1,7 @@
 """The loop: read where the machine is, tune it, and leave it in a known place."""
 
 import logging
+from collections.abc import Callable, Generator
 from contextlib import ExitStack, closing, suppress
 from statistics import mean
 from typing import Any, Literal, get_args
@@ -68,16 +69,14 @@ class _Run:
     def measure_all(self, progress: bool) -> None:
         session, shown, machine = self._session, self._shown, self._machine
         told = shown["counts"]["completed"] + shown["counts"]["failed"] - shown["imported"]
-        if machine.safe_limits and told and not self._best:
-            # No trial was safe, but the operator may have found a better place since.
-            session.add_trials([{"parameters": self._on_levels(self._start) | machine.contexts()}])
+        for actuator in machine.actuators:
+            actuator.warn_if_rounded()
         with ExitStack() as stack:
             bar = tqdm(
                 desc=session.id, total=shown["max_trials"], initial=told, disable=not progress
             )
             stack.enter_context(bar)
-            trials = session.trials(machine.contexts, start=self._start_if_it_matters())
-            for trial in stack.enter_context(closing(trials)):
+            for trial in stack.enter_context(closing(self._trials())):
                 self._tell(trial, machine.measure_at(trial.x))
                 if self._best:
                     bar.set_postfix(best=self._best.value, refresh=False)
@@ -114,22 +113,48 @@ class _Run:
         end = self._named(self._end or [actuator.held for actuator in self._machine.actuators])
         return Tuned(self._session, self._named(self._start), self._best, end, self._rig, first)
 
+    def _trials(self) -> Generator[Trial, None, None]:
+        session, machine, start = self._session, self._machine, self._start_if_it_matters()
+        try:
+            yield from session.trials(machine.contexts, start=start)
+        except ServiceError as error:
+            if error.code != "no_safe_setting" or machine.last_safe:
+                raise
+            # An earlier run ended so, but the operator may have found a better place since.
+            session.add_trials([{"parameters": self._on_levels(self._start) | machine.contexts()}])
+            yield from session.trials(machine.contexts, start=start)
+
     def _go_to_the_best(self) -> str | None:
         """Return where the machine is then, in words, or None if it can't stay there."""
         if self._best is None:
             _log.warning("No trial has kept the limits, so there is no best setting.")
             return None
         setting = self._best_setting()
-        self._go(setting or self._machine.last_safe or self._start)
+        self._go(setting or self._machine.last_safe or self._start, self._lookout())
+        if self._end is None:
+            _log.warning("The way to the best setting leads beyond a safe limit.")
+            return None
         if crossing := self._lasting_crossing():
             _log.warning("The best setting is beyond a safe limit now: %s.", _listed(crossing))
             return None
         return "at the best setting" if setting else "at the last safe setting"
 
-    def _go(self, setting: Setting) -> None:
-        self._machine.go(setting)
-        pairs = zip(self._machine.actuators, setting, strict=True)
-        self._end = [one.held if one.knob.context else at for one, at in pairs]
+    def _lookout(self) -> Callable[[], bool]:
+        """Return a check before each step, which fails once the way leaves the safe limits."""
+        was_safe = False
+
+        def may_go_on() -> bool:
+            nonlocal was_safe
+            is_safe = not self._lasting_crossing()
+            has_left, was_safe = was_safe and not is_safe, is_safe
+            return not has_left
+
+        return may_go_on
+
+    def _go(self, setting: Setting, may_go_on: Callable[[], bool] = lambda: True) -> None:
+        if self._machine.go(setting, may_go_on):
+            pairs = zip(self._machine.actuators, setting, strict=True)
+            self._end = [one.held if one.knob.context else at for one, at in pairs]
 
     def _on_levels(self, setting: Setting) -> Named:
         pairs = zip(self._machine.actuators, setting, strict=True)

@@ -61,8 +61,9 @@ class Machine:
             for one, at in zip(observed, places, strict=True)
         }
 
-    def go(self, target: Setting) -> None:
-        self._patiently(lambda: self._move(target))
+    def go(self, target: Setting, may_go_on: Callable[[], bool] = lambda: True) -> bool:
+        """Return whether it has arrived. `may_go_on` is asked before each step."""
+        return self._patiently(lambda: self._move(target, may_go_on))
 
     def measure_at(self, target: Setting) -> Measured:
         self.last_safe = self.last_safe or self._patiently(self.place)
@@ -81,12 +82,13 @@ class Machine:
 
     def _patiently(self, work: Callable[[], Answer]) -> Answer:
         """Do the work, and begin it again after each trouble, until patience ends."""
-        deadline, shown = None, ""
+        deadline, shown, waits = None, "", self.permits.waits
         while True:
             try:
                 return work()
             except ChannelError as trouble:
-                deadline = deadline or time.monotonic() + self._patience
+                if deadline is None or waits != self.permits.waits:  # A pause uses no patience.
+                    deadline, waits = time.monotonic() + self._patience, self.permits.waits
                 if time.monotonic() >= deadline:
                     raise TuningError(
                         f"{trouble}. Gave up after {self._patience:g} s."
@@ -150,10 +152,10 @@ class Machine:
         pairs = zip(self.actuators, target, strict=True)
         return [(one, at) for one, at in pairs if not (one.knob.context or one.is_at(at))]
 
-    def _move(self, target: Setting) -> None:
+    def _move(self, target: Setting, may_go_on: Callable[[], bool] = lambda: True) -> bool:
         """Go along a straight line, so that limits on sums of knobs hold at each step."""
         last: list[float] = []
-        while astray := self._astray(target):
+        while (is_going := may_go_on()) and (astray := self._astray(target)):
             moves = max(one.moves_to(at) for one, at in astray)
             writes = [one.next_write(at, moves) for one, at in astray]
             if writes == last:
@@ -171,6 +173,7 @@ class Machine:
         for actuator in self.actuators:  # An earlier move may have been cut short.
             if not actuator.knob.context:
                 actuator.settle()
+        return is_going or not self._astray(target)
 
 
 @contextmanager

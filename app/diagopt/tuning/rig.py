@@ -67,7 +67,9 @@ class Knob(Wired, Parameter):
         if (self.write is None) != (self.visa is None or self.context):
             raise ValueError("a knob's 'visa' and 'write' go together, as in write = \"CURR {}\"")
         if self.write and not _has_one_place(self.write, "A" if self.choices else 1.5):
-            raise ValueError("'write' needs one place for the setting, such as {} or {:.3f}")
+            raise ValueError(
+                "'write' needs one place for the setting, such as {}, {:.3f} or {:.0f}"
+            )
         if self.settle and self.max_move and self.settle >= self.max_move:
             raise ValueError("'settle' must be less than 'max_move'")
         if self.settle and self.choices:

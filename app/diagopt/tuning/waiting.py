@@ -27,6 +27,8 @@ class Permits:
 
     def __init__(self, conditions: Sequence[tuple[WaitFor, Channel]]) -> None:
         self.conditions, self.patience = conditions, math.inf
+        self.waits = 0
+        """How often they have come to hold after a wait."""
 
     def lapse(self) -> str | None:
         """Return what doesn't hold, or hasn't at some time since the last call, or else None."""
@@ -48,4 +50,5 @@ class Permits:
                 raise TuningError(f"Waited {self.patience:g} s in vain for {lapse}.")
             if first is None:
                 _log.warning("Waiting for %s.", first := lapse)
+        self.waits += first is not None
         return first is not None

@@ -45,7 +45,7 @@ class _State:
     expectations: list[list[float]] = field(default_factory=list)
     """For each of them that is pending: its row, and the worst reading that is no surprise."""
     horizon: int = 0
-    """Under drift: the first row since the machine last jumped."""
+    """The first row since the machine last jumped: under drift, or across a safe limit."""
 
 
 class TrustRegion(Proposer):
@@ -78,8 +78,7 @@ class TrustRegion(Proposer):
                 state.radius = min(max(radius, _LEAST_RADIUS), _MOST_RADIUS)
         state.expectations = [pair for pair in state.expectations if pair[0] in trials.pending]
         if trials.declared.drifts and (jump := self._strays.jump(trials)) is not None:
-            state.horizon, state.radius = jump, _FIRST_RADIUS
-            self._set_strays_aside()
+            self.begin_anew(jump)
         if self._strays.settle(trials):  # The stray was no reason to shrink.
             state.radius = min(state.radius / _SHRINK, _MOST_RADIUS)
             self._set_strays_aside()
@@ -107,6 +106,11 @@ class TrustRegion(Proposer):
                 yield Offer(point, "model" if row is None else "replicate")
         state.radius = min(state.radius / _SHRINK, _MOST_RADIUS)
         self.progress.stalls += 1
+
+    def begin_anew(self, horizon: int) -> None:
+        """Forget the rows before this one."""
+        self._state.horizon, self._state.radius = horizon, _FIRST_RADIUS
+        self._set_strays_aside()
 
     def reconsider(self, row: int) -> None:
         self._strays.rows = [stray for stray in self._strays.rows if stray != row]

@@ -13,14 +13,18 @@ paper, with the constant estimated. It is a forecast, and no interlock.
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from diagopt.search.arrays import Array, Mask, Rows
+from diagopt.search.candidates import Candidates
 from diagopt.search.local.surrogate import LocalSurrogate
+from diagopt.search.model.acquisition import best_of
 from diagopt.search.model.surrogate import Regression
 from diagopt.search.records import NEVER_WITHDRAWN
 from diagopt.search.region import Rule
@@ -40,6 +44,7 @@ _FIRST_STEP, _LONGEST_STEP, _STEP_GROWTH = 0.004, 0.02, 2.0
 # Each crossing among so many trials divides all radii by `_CARE`, up to `_MOST_CARE` in all.
 _RECENT, _CARE, _MOST_CARE = 20, 1.3, 3.0
 _TOWARD_A_CROSSING = 0.4  # A ball reaches at most this share of the way to a trial that crossed.
+_LEAST_FALL = 1e-3  # A step away from a limit must gain this, on the standardized scale.
 _OTHER_LABEL = 1e3  # Nothing is known of another label, so it is this far away.
 
 
@@ -49,9 +54,15 @@ class _Balls(NamedTuple):
     rows: Rows
     centres: Array
     radii: Array
+    is_lonely: Mask
+    """Whether so few anchors are joined to it by steps that the model can't vouch for another."""
     step: float
     is_wary: bool
     """Whether a recent trial was not safe."""
+    hazards: Array
+    """The positions of the trials that were not."""
+    has_changed: bool
+    """Whether the earlier trials are of a machine that has changed since."""
 
 
 class Safety(Rule):
@@ -70,15 +81,23 @@ class Safety(Rule):
     def is_wary(self) -> bool:
         return self._balls.is_wary
 
+    @property
+    def horizon(self) -> int:
+        """The first row that was safe again after the machine changed, or else 0."""
+        balls = self._balls
+        return int(balls.rows[0]) if balls.has_changed and len(balls.rows) else 0
+
     def admits(self, positions: Array) -> Mask:
         is_safe = np.asarray((self._in_radii(positions) <= 1).any(axis=1))
         if not is_safe.any():
             return is_safe
         balls, is_kept = self._balls, np.ones_like(is_safe)
-        age = self._trials.own_trials / (_CLOSING_IN * max(self._trials.dimension, 1))
+        count = self._trials.own_trials + np.sum(balls.rows < self._trials.declared.inherited)
+        age = count / (_CLOSING_IN * max(self._trials.dimension, 1))
         share = max(_FIRST_CLEARANCE * math.exp(-age), _LAST_CLEARANCE)
         first_steps = np.maximum(self._first_step, np.nan_to_num(self._gaps, posinf=0))
-        is_first_step = self._in_steps(positions, first_steps).min(axis=1) <= 1
+        is_beside = self._in_steps(positions, first_steps) <= 1
+        is_first_step = is_beside.any(axis=1)
         # No model is sure of the next level of a coarse axis, so there its mean has to do.
         is_far = self._distances(positions, balls.centres).min(axis=1) > self._step_limit
         bounds = np.where(is_first_step & is_far, 0, _BOUND)
@@ -87,9 +106,7 @@ class Safety(Rule):
             clearance = share * max(limit - found.sample.values.min(), 0)
             errors = np.maximum(bounds * np.sqrt(posterior.variances), clearance)
             is_kept &= posterior.means + errors <= limit
-        if len(balls.rows) <= self._trials.dimension:  # The model can't vouch for any step yet.
-            is_kept |= is_first_step
-        return is_safe & is_kept
+        return np.asarray(is_safe & (is_kept | is_beside[:, balls.is_lonely].any(axis=1)))
 
     @property
     def awaits_a_result(self) -> bool:
@@ -115,6 +132,40 @@ class Safety(Rule):
             return None
         distances = self._distances(position[None], balls.centres)[0]
         return int(balls.rows[(distances - 2 * np.minimum(balls.radii, balls.step)).argmin()])
+
+    def is_far_from_all_trials(self, position: Array) -> bool:
+        """Return whether no trial lies within the longest step, whatever its context."""
+        trials, rows = self._trials, self._surrogate.rows
+        tried = np.vstack([trials.asked_positions(rows), trials.actual_positions(rows)])
+        return not self._is_within_a_step(position[None], tried).any()
+
+    def downhill(self, row: int, candidates: Candidates) -> Array:
+        """Return the first steps from an anchor that should widen its margin, the best first.
+
+        Right at a limit the guards admit nothing, not even a step away from it.
+        """
+        centre, regressions = self._trials.positions[row], self._regressions()
+        axes = [a for a in candidates.free_number_axes if self._gaps[a] <= self._step_limit]
+        if not (axes and regressions):
+            return np.empty((0, len(centre)))
+
+        def excesses(points: Array) -> Array:
+            means = [one.process.means(points) - one.scaling.limit() for one in regressions]
+            return np.asarray(np.max(means, axis=0))
+
+        along = np.diag(np.maximum(self._first_step, self._gaps))[axes]
+        falls = excesses(centre - along) - excesses(centre + along)
+        steepest = falls @ along / max(float(np.linalg.norm(falls)), 1e-300)
+        points = candidates.project(centre + np.vstack([0 * centre, steepest, along, -along]))
+        found = excesses(points)
+        room = self._distances(points, self._balls.hazards).min(axis=1, initial=np.inf)
+        is_better = (found < found[0] - _LEAST_FALL) & (room >= room[0])
+        return best_of(points[is_better], -found[is_better], len(points))
+
+    def _is_within_a_step(self, a: Array, b: Array) -> Mask:
+        """Return that for each pair of positions, shape (n_a, n_b)."""
+        per_step = self._metric / np.maximum(1.01 * self._step_limit, self._gaps)
+        return np.asarray(cdist(a * per_step, b * per_step) <= 1)
 
     @cached_property
     def _metric(self) -> Array:
@@ -169,17 +220,33 @@ class Safety(Rule):
         step = self._longest_step(distances[np.ix_(is_safe, is_safe)])
         radii = _TOWARD_A_CROSSING * distances[:, is_unsafe].min(axis=1, initial=np.inf)
         care = min(_CARE ** int(np.sum(is_unsafe[-_RECENT:])), _MOST_CARE)
-        for found in self._regressions():
-            read = np.searchsorted(rows, found.rows)
-            by_slopes = _radii(found, distances[np.ix_(read, read)], step)
-            radii[read] = np.minimum(radii[read], by_slopes)
+        for limit, column in zip(self._limits, excesses.T, strict=True):
+            if found := self._surrogate.regression(limit):
+                read = np.searchsorted(rows, found.rows)
+                by_slopes = _radii(found, column[read], distances[np.ix_(read, read)], step)
+                radii[read] = np.minimum(radii[read], by_slopes)
         radii = np.minimum(radii / care, 1.0)
         # A setting that crossed later is no anchor any more.
-        is_safe &= ~np.triu((distances < 1e-9) & has_crossed, 1).any(axis=1)
-        is_own = [trials.origins[row] != "user" for row in rows[-_LOST:]]
-        if np.sum(has_crossed[-_LOST:] & np.array(is_own, bool)) == _LOST:
-            is_safe[:] = False
-        return _Balls(rows[is_safe], positions[is_safe], radii[is_safe], step / care, care > 1)
+        was_safe, is_safe = is_safe, is_safe & ~np.triu((distances < 1e-9) & has_crossed, 1).any(1)
+        outdated = self._outdated(rows, positions, has_crossed, was_safe)
+        is_safe[:outdated] = False
+        centres = positions[is_safe]
+        _, islands = connected_components(self._is_within_a_step(centres, centres))
+        is_lonely = np.bincount(islands)[islands] <= trials.dimension
+        anchors = rows[is_safe], centres, radii[is_safe], is_lonely
+        return _Balls(*anchors, step / care, care > 1, positions[is_unsafe], outdated > 0)
+
+    def _outdated(self, rows: Rows, positions: Array, has_crossed: Mask, was_safe: Mask) -> int:
+        """Return how many rows there are up to the last run of crossings that shows a change.
+
+        Only those beside a safe trial count, and not those at settings that the user chose.
+        """
+        is_own = np.array([self._trials.origins[row] != "user" for row in rows], dtype=bool)
+        is_surprise = has_crossed & is_own
+        beside = self._is_within_a_step(positions[is_surprise], positions[was_safe])
+        is_surprise[is_surprise] = beside.any(axis=1)
+        runs = np.convolve(np.append(is_surprise, False), np.ones(_LOST, dtype=int))
+        return int(np.flatnonzero(runs == _LOST).max(initial=-1)) + 1
 
     def _longest_step(self, distances: Array) -> float:
         """Return how long a step may be, from the (m, m) distances among the safe trials."""
@@ -189,9 +256,11 @@ class Safety(Rule):
         return float(np.clip(_STEP_GROWTH * proved, self._first_step, self._step_limit))
 
 
-def _radii(limit: Regression, distances: Array, step: float) -> Array:
+def _radii(limit: Regression, excesses: Array, distances: Array, step: float) -> Array:
     """Return how far from each of m trials the limit is kept, by the slopes around it, (m,)."""
-    values, posterior = limit.sample.values, limit.process.at(limit.sample.positions)
+    # The model sees a large excess compressed, but its slope counts in full.
+    values = np.minimum(replace(limit.scaling, fence=np.inf)(excesses), 1e100)
+    posterior = limit.process.at(limit.sample.positions)
     means, noise = posterior.means, math.sqrt(np.median(limit.process.noises))
     end, spans = limit.scaling.limit(), np.where(distances > 1e-9, distances, np.inf)
     margins = end - np.maximum(means + _MARGIN * np.sqrt(posterior.variances), values)

@@ -54,10 +54,12 @@ class LocalSurrogate(Surrogate):
         if trials.declared.drifts:
             return self._latest(end)
         is_told = ~np.isnan(trials.readings[:end])
+        is_told[: self._horizon] = False
         is_told[[row for row in self._strays if row < end]] = False
         if not len(told := np.flatnonzero(is_told)):
             return told
         leaders = self._leaders(end, _LEADERS) if self._leaders else told[:0]
+        leaders = leaders[leaders >= self._horizon]
         leaders = leaders if len(leaders) else self._best(told, _LEADERS)
         rows = np.union1d(leaders, told[-_RECENT:])
         count = 4 * trials.dimension + 20

@@ -66,6 +66,19 @@ class Scaling:
         deviation = max(float((numbers / size).std()), noise / size) or 1.0
         return cls(size, -np.inf, np.inf, 1.0, float((numbers / size).mean()), deviation)
 
+    @classmethod
+    def under_a_limit(cls, excesses: Array, noise: float = 0.0) -> Self:
+        """Return a linear scaling, but for excesses that are larger than the widest margin.
+
+        One of those would make all the margins look like noise.
+        """
+        linear, margin = cls.linear(excesses, noise), max(-float(excesses.min()), noise)
+        if not 0 < margin < excesses.max() or not (width := margin / linear.size):
+            return linear
+        compressed = cls(linear.size, -np.inf, width, width)(excesses)
+        deviation = max(width * float((compressed / width).std()), noise / linear.size) or width
+        return cls(linear.size, -np.inf, width, width, float(compressed.mean()), deviation)
+
     @property
     def unit(self) -> float:
         """The size of one standardized unit in the user's unit."""

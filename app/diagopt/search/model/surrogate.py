@@ -233,7 +233,7 @@ class Surrogate:
             else:
                 numbers = trials.excesses(rows)[:, quantity]
                 noise = known(declared.limit_noises[quantity])
-                scale = Scaling.linear if quantity in declared.safe_limits else scale
+                scale = Scaling.under_a_limit if quantity in declared.safe_limits else scale
             rows, numbers = rows[np.isfinite(numbers)], numbers[np.isfinite(numbers)]
             positions = trials.actual_positions(rows)
         if not len(rows):

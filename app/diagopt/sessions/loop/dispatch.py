@@ -40,6 +40,10 @@ _WARNINGS = {
         "No setting is known to keep the safe limits, so none can be proposed. Find one that "
         "does, and add it as an earlier trial with its result. Or correct a result that is wrong."
     ),
+    "no_safe_way": (
+        "Still queued: {}. It is more than one move away, and no further step toward it is known "
+        "to keep the safe limits. To try it, move the machine there, and ask with that as 'start'."
+    ),
     "not_known_safe": "Not known to keep the safe limits: {}. {}",
     "no_longer_allowed": (
         "No longer allowed, after an amendment: {}. Begin no such trial, but save any result that "
@@ -109,6 +113,7 @@ class Dispatch:
         if self._machine:
             self._machine.save()
         self._warn_of_risks()
+        self._warn_of_guesses_beyond_reach()
         if self._unclaimed and not (self._held or state.paused or state.has_new_trials):
             self._give_up_on_unclaimed()
         return self._cautions
@@ -140,6 +145,20 @@ class Dispatch:
             self._warn(
                 "not_known_safe", _listed(risky), "It is your own setting, so it is handed out."
             )
+
+    def _warn_of_guesses_beyond_reach(self) -> None:
+        """Name the user's settings that the machine gets no nearer to, for a safe limit's sake."""
+        state = self._state
+        if not (self._machine and self._held and state.definition.safe_limits):
+            return
+        waiting = [
+            trial
+            for trial in self._unclaimed.values()
+            if trial.origin == "user" and _agrees(trial.x, self._fixed)
+            if not state.search.is_known_safe(tuple(trial.point))
+        ]
+        if waiting and not any(trial.origin in ("step", "user") for trial in self._held):
+            self._warn("no_safe_way", _listed(waiting))
 
     def _next(self, may_search: bool) -> TrialRecord | None:
         """Return the next trial: the session's `start`, an unclaimed point, or a new one."""
