@@ -143,3 +143,11 @@ def refusal(*options):
 def program(name):
     """The path of a program that a test needs. Without it the test skips; in CI no test may."""
     return shutil.which(name) or pytest.skip(f"{name} is not installed")
+
+
+def mostly_in_soak(cases, quick=1):
+    """Return a test's cases, of which `make test` runs only the first few."""
+    return [
+        pytest.param(case, marks=[pytest.mark.soak] * (index >= quick))
+        for index, case in enumerate(cases)
+    ]

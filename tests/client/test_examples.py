@@ -47,6 +47,7 @@ def test_the_visa_loop_tunes_the_simulated_supply(server):
     assert all(trial["actual"] == trial["parameters"] for trial in session.trials())
 
 
+@pytest.mark.soak
 def test_the_dask_loop_runs_on_a_local_cluster(server):
     run(server, sys.executable, EXAMPLES / "dask_loop.py")
     shown = Remote(server.http, "dask").get()

@@ -44,6 +44,7 @@ def test_a_batch_is_filled_in_by_keyboard_and_outlives_a_reload(visit, server, c
     expect(page.get_by_text("the next to ask")).to_be_visible()
 
 
+@pytest.mark.soak
 def test_the_form_reads_lists_and_descriptors_and_keeps_a_goal(visit, server, create):
     page = visit(server, "/#/new")
     page.get_by_label("Session name").fill("lists")
@@ -115,6 +116,7 @@ def test_notes_search_and_the_report_keep_text_as_text(visit, server, create):
     assert effect.evaluate("plot => plot.layout.xaxis.type") == "log"
 
 
+@pytest.mark.soak
 def test_what_the_hardware_allows(visit, server):
     page, session = visit(server, "/#/new", allowed=["422"]), Remote(server.http, "rig")
     page.get_by_label("Session name").fill("rig")

@@ -134,6 +134,7 @@ def test_tokens_in_the_dashboard_and_in_the_docs_under_a_path_prefix(visit, data
         page.close()
 
 
+@pytest.mark.soak
 def test_a_real_experiment_by_hand(visit, server):
     page, session = visit(server, "/#/new"), Remote(server.http, "reactor")
     page.get_by_label("Session name").fill("reactor")
@@ -184,6 +185,7 @@ def test_a_real_experiment_by_hand(visit, server):
     assert session.get()["best"]["parameters"] == {"a": 20, "solvent": "<i>oil</i>"}
 
 
+@pytest.mark.soak
 def test_a_session_is_deleted_restored_and_erased(visit, server, create):
     session = create()
     session.run(rounds=3)

@@ -9,6 +9,7 @@ from tests.harness import Remote
 from tests.sessions.test_fronts import outcomes, run
 
 
+@pytest.mark.soak
 def test_from_the_form_to_a_click_on_the_front(visit, server):
     page, session = visit(server, "/#/new"), Remote(server.http, "three")
     for label, text in [("Session name", "three"), ("What you measure", "yield")]:

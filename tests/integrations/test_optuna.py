@@ -103,6 +103,7 @@ def test_a_study_that_is_loaded_again_or_shared_repeats_nothing(tmp_path):
 
 
 @pytest.mark.parametrize("space", [PLANE, None])
+@pytest.mark.soak
 def test_a_new_sampler_for_each_job_asks_what_one_would(space):
     whole, in_jobs = (optuna.create_study(sampler=Sampler(space, seed=0)) for _ in range(2))
     whole.optimize(bowl, n_trials=15)

@@ -10,7 +10,15 @@ import pytest
 
 import diagopt
 from diagopt.storage import Database
-from tests.harness import Remote, Server, assert_problem, codes, ok, on_both_databases
+from tests.harness import (
+    Remote,
+    Server,
+    assert_problem,
+    codes,
+    mostly_in_soak,
+    ok,
+    on_both_databases,
+)
 from tests.sessions import random_amendments
 
 LIGAND = {"name": "ligand", "choices": ["L1", "L2", "L3"]}
@@ -47,7 +55,7 @@ def campaign(create):
 
 
 @on_both_databases
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", mostly_in_soak(range(12), quick=3))
 def test_random_amendments_lose_nothing_and_break_no_rule(seed, database):
     with closing(Database(database)) as opened:
         assert random_amendments.run(seed, opened) or seed % 4

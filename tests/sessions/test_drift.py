@@ -16,6 +16,7 @@ from tests.harness import assert_problem, ok
 TWO = [{"name": name, "direction": "maximize"} for name in "yz"]
 
 
+@pytest.mark.soak
 def test_it_delivers_more_than_extremum_seeking_at_its_best():
     ours = delivered("drift 4", 1000, None)
     assert ours > max(0.94, *(delivered("drift 4", 1000, one) for one in SEEKER_SETTINGS))

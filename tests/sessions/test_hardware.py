@@ -16,7 +16,15 @@ from diagopt.sessions import Sessions
 from diagopt.sessions.schemas.new_session import NewSession
 from diagopt.sessions.schemas.requests import Ask, Result, Tell
 from diagopt.storage import Database
-from tests.harness import DIAGOPT, assert_problem, bumpy, codes, ok, on_both_databases
+from tests.harness import (
+    DIAGOPT,
+    assert_problem,
+    bumpy,
+    codes,
+    mostly_in_soak,
+    ok,
+    on_both_databases,
+)
 from tests.sessions import random_rigs
 
 SLOW = [{"name": name, "low": 0, "high": 10, "max_move": 1} for name in "ab"]
@@ -34,7 +42,7 @@ def longest_move(points):
     return max(abs(p - q) for pair in pairwise(points) for p, q in zip(*pair, strict=True))
 
 
-@pytest.mark.parametrize("first", [0, 10, 20])
+@pytest.mark.parametrize("first", mostly_in_soak([0, 10, 20]))
 def test_no_promise_is_broken_over_random_spaces_workers_and_mishaps(database, first):
     with closing(Database(database)) as opened:
         assert sum(random_rigs.run(seed, opened) for seed in range(first, first + 10)) > 50

@@ -97,6 +97,7 @@ def test_a_relative_that_is_upside_down_is_found_out():
     assert session.insight()["related"][0]["likeness"] < -0.7
 
 
+@pytest.mark.soak
 def test_what_becomes_of_a_relative_changes_nothing(tmp_path):
     lab = diagopt.open(file := tmp_path / "lab.db")
     relative(lab, "old", lambda y: y, rows=3000)

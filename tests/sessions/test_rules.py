@@ -12,7 +12,7 @@ import pytest
 import diagopt
 from benchmarks.suites import rules as benchmark
 from diagopt.storage import Database, Memory
-from tests.harness import assert_problem, codes, ok, on_both_databases
+from tests.harness import assert_problem, codes, mostly_in_soak, ok, on_both_databases
 from tests.oracle import is_allowed
 from tests.sessions import random_rules
 from tests.warm import output_of
@@ -39,7 +39,7 @@ def upload(session, content, route="trials"):
     return ok(session.http.post(f"{session.path}/{route}", content=content))
 
 
-@pytest.mark.parametrize("first", range(0, 60, 10))
+@pytest.mark.parametrize("first", mostly_in_soak(range(0, 60, 10)))
 def test_random_rules_are_kept_and_nothing_is_repeated_or_missed(first):
     with closing(Database(Memory())) as database:
         assert sum(random_rules.run(seed, database) for seed in range(first, first + 10)) > 20

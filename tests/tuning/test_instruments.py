@@ -28,6 +28,7 @@ def read_until(run, words):
     return line
 
 
+@pytest.mark.soak
 def test_a_machine_is_tuned_within_its_safe_limit_and_left_at_its_best(bench):
     bench.describe(trials=45, safe=True)
     text = ended(bench.tune())
@@ -74,6 +75,7 @@ def test_it_carries_on_after_the_instrument_restarts(bench, is_forgetful):
     assert bench.place() == pytest.approx(bench.session().best().parameters, abs=6e-4)
 
 
+@pytest.mark.soak
 def test_nothing_is_set_or_told_while_the_beam_is_off(bench):
     run = bench.tune()
     bench.wait_for_writes(5)
@@ -87,6 +89,7 @@ def test_nothing_is_set_or_told_while_the_beam_is_off(bench):
     bench.assert_sound(12)
 
 
+@pytest.mark.soak
 def test_an_invalid_reading_is_neither_a_value_nor_a_failure(bench):
     run = bench.tune()
     bench.wait_for_writes(5)
@@ -108,6 +111,7 @@ def test_a_trouble_that_lasts_ends_the_run_at_the_start(bench):
 
 
 @only_visa
+@pytest.mark.soak
 def test_a_late_answer_is_not_taken_for_the_next(bench):
     bench.describe(timeout=1)
     run = bench.tune()
@@ -118,6 +122,7 @@ def test_a_late_answer_is_not_taken_for_the_next(bench):
 
 
 @only_epics
+@pytest.mark.soak
 def test_a_slow_monitor_is_read_only_after_the_move(bench):
     bench.describe(trials=6)
     bench.fault("slow")
