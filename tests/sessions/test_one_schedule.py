@@ -69,6 +69,7 @@ def test_a_max_move_that_never_binds_changes_nothing(fields, size):
     assert asked(1.01) == asked(None)
 
 
+@pytest.mark.soak
 def test_descents_work_within_a_move():
     def best_error(seed):
         line, fields = ares.Beamline(seed), {"start": ares.START, "max_trials": ares.STEPS}
@@ -116,6 +117,18 @@ def test_steps_toward_a_vertex_turn_back_at_a_measured_limit():
     assert max(measure(trial.x)["outcomes"]["loss"] for trial in asked[50:]) < 2
 
 
+@pytest.mark.soak
+def test_the_model_does_not_walk_ever_further_beyond_a_measured_limit():
+    def measure(x):
+        height = 100 * np.exp(-((x[0] - 1.5) ** 2 + (x[1] - 1.5) ** 2) / 8)
+        return {"value": -height, "outcomes": {"loss": 0.3 * np.exp(1.2 * x[0])}}
+
+    knobs = box(2, low=-5, high=5, max_move=0.5)
+    fields = {"start": {"x0": 0, "x1": 0}, "constraints": [{"outcome": "loss", "max": 1}]}
+    _, asked = run(measure, parameters=knobs, max_trials=135, **fields)
+    assert 1 < max(trial.x[0] for trial in asked) < 2.01  # That is two moves beyond the limit.
+
+
 def front_share(seed, is_read, budget):
     """Return the share of the true hypervolume that the reported front has."""
     posed, results = problem("ZDT1", seed), []
@@ -132,6 +145,7 @@ def front_share(seed, is_read, budget):
     return 1 - posed.gap_left([results[row] for row in state.search.front()[0].rows])
 
 
+@pytest.mark.soak
 def test_results_that_lack_an_objective_still_help():
     partial = [front_share(seed, lambda count, _: count % 3 == 1, 50) for seed in range(3)]
     assert fmean(partial) > fmean(front_share(seed, lambda *_: True, 17) for seed in range(3))

@@ -235,3 +235,56 @@ def test_a_readback_that_is_always_a_little_off_neither_stalls_nor_crosses(offse
         return reading(x) | {"actual": {"a": x[0] + offset}}
 
     assert 0.45 < settings(measure)[:, 0].max() <= 0.5
+
+
+def test_after_a_move_by_hand_it_measures_where_it_stands_and_creeps_from_there(server):
+    loop = Loop(server.http, parameters=SLOW).run(6)
+    (trial,) = loop.post("ask", start={"a": 0.1, "b": 0.9})["trials"]
+    assert trial["x"] == pytest.approx([0.1, 0.9])
+    loop.run(5)
+    later = np.array([t["x"] for t in ok(server.http.get(f"{loop.path}/trials"))["trials"][6:]])
+    assert 0 < np.abs(np.diff(later, axis=0)).max() < 0.06
+
+
+def test_one_huge_excess_among_earlier_trials_does_not_freeze_the_search():
+    earlier = [[0.2, 0.2], [0.1, 0.9], [1, 0.5], [0.45, 0.1]]
+    rows = [{"x": x, **reading(x)} for x in earlier]
+    rows[2]["outcomes"] = {"loss": 40}
+    asked = settings(rows=rows, parameters=SLOW, start=None, max_trials=30)
+    assert len(asked) == 30
+    assert asked[:, 0].max() <= 0.5
+    assert reading(asked[-1])["value"] < min(row["value"] for row in rows[:2]) - 0.1
+
+
+@pytest.mark.soak
+def test_it_backs_away_from_a_limit_that_drifts_toward_it():
+    losses = []
+
+    def measure(x):
+        losses.append(0.3 * np.exp(12 * (x[0] - 0.4 + 0.001 * len(losses))))
+        return reading(x) | {"outcomes": {"loss": losses[-1]}}
+
+    settings(measure, drift=True, max_trials=170, start={"a": 0.4, "b": 0.8})
+    assert len(losses) == 170
+    assert np.mean(np.array(losses) > 1) < 0.02
+
+
+def test_crossings_at_held_settings_do_not_undo_what_is_known_to_be_safe(server):
+    loop = Loop(server.http).run(6)
+    for _ in range(6):
+        (trial,) = loop.post("ask", fixed={"a": 0.9})["trials"]
+        loop.post("tell", results=[{"id": trial["id"], **reading(trial["x"])}])
+    assert loop.post("ask")["trials"][0]["x"][0] < 0.5
+
+
+def test_a_guess_that_no_safe_step_leads_to_is_named(server):
+    loop = Loop(server.http, parameters=SLOW).run(8)
+    loop.post("trials", trials=[{"x": [0.9, 0.2]}])
+    assert "no_safe_way" in {code for _ in range(25) for code in codes(loop.run(1).post("ask"))}
+
+
+def test_a_new_knob_is_tried_though_the_search_has_come_close_to_the_limit(server):
+    loop = Loop(server.http, parameters=SLOW, start={"a": 0.4, "b": 0.8}).run(25)
+    loop.post("amend", parameters=[*SLOW, {"name": "c", "low": 0, "high": 1, "so_far": 0.5}])
+    (trial,) = loop.run(5).post("ask")["trials"]
+    assert (trial["x"][0] > 0.45, trial["x"][2] != 0.5) == (True, True)

@@ -3,14 +3,17 @@
 import math
 import random
 import shutil
+import time
 from pathlib import Path
 
 import pytest
 
 import diagopt
 from diagopt.tuning import ChannelError, Sample, TuningError, check
+from diagopt.tuning.actuator import Actuator
 from diagopt.tuning.channel import Channel
 from diagopt.tuning.machine import connected
+from diagopt.tuning.rig import Knob
 from diagopt.tuning.rig_file import RigFile
 from tests.warm import output_of
 
@@ -264,3 +267,48 @@ def test_a_knob_is_never_written_in_another_unit_than_it_answers():
     supply = Supply(a="0.002 A")
     with pytest.raises(TuningError, match=r"Nothing was set.*answers in A, but mA"):
         tune(rig(supply, knobs=[{"unit": "mA"}]))
+
+
+def test_a_readback_that_is_always_a_move_off_is_named_before_the_knob_runs_away():
+    supply = Supply(a=1.0, shown=1.6)
+    with pytest.raises(TuningError, match=r"stays at 1\.6, and not within 0\.25 of 1"):
+        tune(rig(supply, knobs=[{"readback": "shown", "timeout": 0.05}]), leave="here")
+    assert supply.log == []
+
+
+def test_a_restart_while_the_readback_is_awaited_has_the_move_made_again():
+    class Restarting(Supply):
+        is_due = True
+
+        def get(self, channel):
+            if channel == "shown" and len(self.log) == 2 and self.is_due:
+                self.values["a"], self.is_due = 5.0, False
+            return super().get("a" if channel == "shown" else channel)
+
+    supply = Restarting(a=1.0)
+    tuned = tune(rig(supply, knobs=[{"readback": "shown", "settle": 0.01, "timeout": 0.05}]))
+    assert (tuned.session.info()["counts"]["completed"], supply.is_due) == (8, False)
+
+
+def test_waiting_for_the_beam_uses_no_patience():
+    class Glitchy(Supply):
+        glitches, dark = 2, 0
+
+        def get(self, channel):
+            if channel == "on" and self.dark:
+                self.dark -= 1
+                time.sleep(0.05)
+                return 0
+            if channel == "power" and self.glitches:
+                self.glitches, self.dark = self.glitches - 1, 4
+                raise ChannelError("a glitch")
+            return super().get(channel)
+
+    assert tune(rig(Glitchy(a=1.0), 2), patience=0.1).best
+
+
+def test_a_format_that_rounds_coarsely_is_named_unless_the_knob_has_steps(caplog):
+    wiring = {"visa": "unused", "query": "A?", "write": "A {:.1f}"}
+    for name, step in ("smooth", None), ("stepped", 0.1):
+        Actuator(Knob(name=name, low=0, high=5, step=step, **wiring), Supply()).warn_if_rounded()
+    assert [record.args for record in caplog.records] == [("smooth",)]

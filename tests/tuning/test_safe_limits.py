@@ -147,3 +147,22 @@ def test_after_an_unsafe_start_it_goes_on_from_where_the_operator_has_moved():
         tune(guarded(supply, 6), lab)
     supply.values["a"] = 0.5
     assert tune(guarded(supply, 6), lab).best.x[0] >= 0.5
+
+
+def test_after_the_machine_has_changed_it_goes_on_from_where_the_operator_has_moved():
+    supply, lab = Cliff(), diagopt.open()
+    supply.loss = lambda: 0.3 + 3 * (len(supply.log) > 4 and supply.values["a"] > 0.6)
+    with pytest.raises(ServiceError, match="no setting is known to be safe"):
+        tune(guarded(supply, 16), lab)
+    supply.values["a"] = 0.1
+    assert 0.1 < tune(guarded(supply, 16), lab).best.x[0] == supply.values["a"] <= 0.6
+
+
+def test_it_turns_back_if_the_way_to_the_best_leaves_the_limits(caplog):
+    supply, lab = Cliff(a=2.0), diagopt.open()
+    supply.loss = lambda: 0.3 + 3 * (2.8 < supply.values["a"] < 4.2)
+    tune(guarded(supply, 4), lab)
+    supply.values["a"], supply.log = 5.0, []
+    tune(guarded(supply, 4), lab)
+    assert (min(at for *_, at in supply.log) > 3.6, supply.values["a"]) == (True, 5.0)
+    assert "The way to the best setting leads beyond a safe limit" in caplog.text

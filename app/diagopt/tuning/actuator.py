@@ -2,6 +2,7 @@
 
 import logging
 import math
+from contextlib import suppress
 
 from diagopt.search.trials import FAR_OFF
 from diagopt.space.moves import is_within
@@ -103,17 +104,12 @@ class Actuator:
         if self._sent is not None:
             self.held = self._approach(self.setpoint, self._sent, self._tolerance)
             self._notice_if_ignored(self._sent)
-        knob, goal = self.knob, self.held if self._sent is None else self._sent
-        if knob.settle is None and not (knob.choices or self.readback):
-            return
-        offset = min(FAR_OFF * knob.width, _LARGEST_OFFSET * (knob.max_move or math.inf))
-        tolerance = offset if knob.settle is None else knob.settle
-        try:
-            self._approach(self.readback or self.setpoint, goal, 0 if knob.choices else tolerance)
-        except TuningError as error:
-            if abs(self.look() - goal) > self._tolerance:  # The instrument may have restarted.
-                raise ChannelError(f"{self.setpoint.title} was changed during a move") from error
-            raise
+        if self.knob.settle is not None or self.knob.choices:
+            self._await_readback(self.knob.settle or 0)
+        elif self.readback:
+            move = self.knob.max_move or math.inf
+            with suppress(ChannelError):  # It is read again after the measurement.
+                self._await_readback(min(FAR_OFF * self.knob.width, _LARGEST_OFFSET * move))
 
     def warn_if_rounded(self) -> None:
         """The search doesn't know of the digits that `write` drops, and may ask for less."""
@@ -125,6 +121,15 @@ class Actuator:
                 "or the format more digits.",
                 self.knob.name,
             )
+
+    def _await_readback(self, tolerance: float) -> None:
+        goal = self.held if self._sent is None else self._sent
+        try:
+            self._approach(self.readback or self.setpoint, goal, tolerance)
+        except TuningError as error:
+            if abs(self.look() - goal) > self._tolerance:  # The instrument may have restarted.
+                raise ChannelError(f"{self.setpoint.title} was changed during a move") from error
+            raise
 
     def _notice_if_ignored(self, sent: float) -> None:
         """A small step that the instrument has rejected looks like one that it has rounded away."""
