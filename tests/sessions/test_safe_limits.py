@@ -288,3 +288,17 @@ def test_a_new_knob_is_tried_though_the_search_has_come_close_to_the_limit(serve
     loop.post("amend", parameters=[*SLOW, {"name": "c", "low": 0, "high": 1, "so_far": 0.5}])
     (trial,) = loop.run(5).post("ask")["trials"]
     assert (trial["x"][0] > 0.45, trial["x"][2] != 0.5) == (True, True)
+
+
+def test_an_unsafe_setting_is_handed_on_or_repeated_only_with_a_warning(server):
+    loop = Loop(server.http, noise="auto").run(4)
+    (trial,) = loop.post("ask", fixed={"a": 0.9}, worker="first")["trials"]
+    loop.post("tell", results=[{"id": trial["id"], **reading(trial["x"])}])
+    loop.post(f"trials/{trial['id']}/repeat")
+    assert codes(turn := loop.post("ask")) == ["not_known_safe"]
+    loop.post("tell", results=[{"id": turn["trials"][0]["id"], **reading(trial["x"])}])
+
+    (left,) = loop.post("ask", fixed={"a": 0.9}, worker="first")["trials"]
+    loop.post(f"trials/{left['id']}/release")
+    turn = loop.post("ask", worker="second")
+    assert (turn["trials"], codes(turn)) == ([left], ["not_known_safe"])

@@ -67,6 +67,8 @@ class Dispatch:
         self._held, self._too_far = state.held_by(worker), list[TrialRecord]()
         self._forbidden = [t for t in state.pending.values() if t.outside and t.worker == worker]
         self._unclaimed: dict[int, TrialRecord] = {}
+        self._taken_over: set[int] = set()
+        """Points that were pending before this ask. Another ask's `fixed` may have chosen them."""
         self._cautions: list[Caution] = []
         self._machine = machine = Machine(state, worker) if state.has_moves else None
         may_be_elsewhere = state.trial_count and (state.course.routes or not state.start)
@@ -133,18 +135,18 @@ class Dispatch:
 
     def _warn_of_risks(self) -> None:
         """Warn of the user's own settings that aren't known to be safe. `start` is trusted."""
-        search, start = self._state.search, self._state.start
+        state = self._state
+        search, start = state.search, state.start
+        asked_for = {*state.course.repeats, *self._taken_over}
         risky = [
             trial
             for trial in self._held
-            if trial.origin == "user" or self._fixed
+            if trial.origin == "user" or self._fixed or trial.id in asked_for
             if not (start and _agrees(trial.x, start))
             and not search.is_known_safe(tuple(trial.point))
         ]
         if risky:
-            self._warn(
-                "not_known_safe", _listed(risky), "It is your own setting, so it is handed out."
-            )
+            self._warn("not_known_safe", _listed(risky), "It was asked for, so it is handed out.")
 
     def _warn_of_guesses_beyond_reach(self) -> None:
         """Name the user's settings that the machine gets no nearer to, for a safe limit's sake."""
@@ -186,6 +188,7 @@ class Dispatch:
         for trial in self._unclaimed.values():
             is_in_reach = not machine or machine.reaches(trial.x, places)
             if _agrees(trial.x, held) and is_in_reach and not self._has_turned_unsafe(trial):
+                self._taken_over.add(trial.id)
                 return self._unclaimed.pop(trial.id)
         return None
 
