@@ -41,6 +41,18 @@ def test_a_whole_result_is_not_taken_for_its_incomplete_twin(create):
     assert [trial["outcomes"]["cost"] for trial in session.trials()] == [7, 8]
 
 
+def test_a_row_completes_only_a_trial_that_it_is_surely_for(create):
+    session = create(parameters=[HEAT], objectives=[YIELD], noise="auto")
+    upload(session, "heat,yield\n" + "25,5\n" * 3 + "35.04,0\n45,0\n")
+    amend(session, objectives=[YIELD, COST])
+    ok(session.post("trials/5/repeat"))
+    session.ask()
+    reply = upload(session, "heat,yield,cost\n25,5,1\n25,5,2\n25,5,3\n35,0,4\n45,0,5\n")
+    assert "may complete trial 5, or be the result of trial 6" in reply["skipped"][0]["reason"]
+    costs = [(trial["outcomes"] or {}).get("cost") for trial in session.trials()]
+    assert costs == [1, 2, 3, None, None, None, 4]
+
+
 def test_a_target_does_not_pass_to_another_objective(create):
     session = create(parameters=[HEAT], objectives=[YIELD], target=90, tolerance=5)
     ok(session.post("trials", trials=[{"x": [30], "value": 50, "outcomes": {"cost": 2}}]))
@@ -65,10 +77,11 @@ def test_a_setting_so_far_can_be_corrected(create):
     session = create(parameters=[HEAT], noise=1)
     first, _ = session.ask(count=2)["trials"]
     session.tell(id=first["id"], value=1)
+    ok(session.post("trials", trials=[{"x": [77]}]))
     time = {"name": "time", "low": 1, "high": 8}
-    amend(session, parameters=[HEAT, time | {"so_far": 20}])
-    session.tell(id=2, value=2)
-    ok(session.post("trials", trials=[{"x": [30, 5], "value": 3}]))
+    amend(session, parameters=[HEAT, time | {"so_far": 5}])
+    assert session.tell(id=2, value=2, next=1)["trials"][0]["x"] == [77, 5]
+    session.tell(id=3, value=3)
 
     changes = amend(session, parameters=[HEAT, time | {"so_far": 2}])["changes"]
     assert changes == ["The trials that lacked 'time' count as 2."]
@@ -89,6 +102,12 @@ def test_a_result_is_outside_if_its_actual_setting_is(create):
     assert [trial["outside"] for trial in session.trials()] == [True, True, False]
     assert reply["best"]["id"] == 3
     assert session.run(sum, rounds=6)["status"] == "ready"
+
+
+def test_an_actual_setting_beyond_the_range_is_not_put_outside_by_a_widening(create):
+    session = create(parameters=[LIGAND, HEAT])
+    ok(session.post("trials", trials=[{"x": [0, 100], "value": 1, "actual": {"heat": 120}}]))
+    assert amend(session, parameters=[LIGAND, HEAT | {"high": 105}])["best"]["id"] == 1
 
 
 def test_a_unit_is_remembered_while_it_is_left_out(create):

@@ -49,10 +49,10 @@ def as_sheet(frame: Any, parameters: Collection[str] = ()) -> bytes:
 
 
 def is_flat(row: Any) -> bool:
-    """Return whether a dict has no setting as the service's JSON gives one."""
-    if not isinstance(row, Mapping) or "parameters" in row:
+    """Return whether it is a dict of plain cells, without a list or a dict among them."""
+    if not isinstance(row, Mapping):
         return False
-    return not isinstance(plain(row.get("x")), list | tuple)
+    return not any(isinstance(plain(cell), list | dict) for cell in row.values())
 
 
 def rows_as_sheet(rows: list[Mapping[str, Any]]) -> bytes:

@@ -165,7 +165,7 @@ def _units(definition: Definition) -> dict[str, str]:
 
 
 def _require_same_aim(old: Definition, new: Definition, value_name: str) -> None:
-    """A value without a name takes the first objective's, which may not be the one meant."""
+    """Results without a name become the first objective's, though another may be meant."""
     alike = [o.name for o in new.objectives or () if o.direction == old.direction]
     if value_name != old.objective.name and alike and new.objective.direction != old.direction:
         raise ValueError(

@@ -138,7 +138,7 @@ def _require_settings(
     for was, now in zip(were, are, strict=True):
         before, after = old.named(was.x), new.named(now.x)
         changed = [name for name, at in after.items() if before.get(name, at) != at]
-        if changed := [name for name in changed if name not in editions.added_after]:
+        if changed := [name for name in changed if name not in editions.additions]:
             raise ValueError(f"'so_far' of '{changed[0]}' can't be changed: trial {now.id} has it")
         kept = was.metadata or {}
         if invented := [
@@ -223,9 +223,9 @@ def _consequences(old: SessionState, new: SessionState, withdrawn: list[TrialRec
             f"This withdraws trial {listed([trial.id for trial in withdrawn])}: pending, but no "
             "longer allowed. A result that was measured anyway can still be saved."
         )
-    if twins := _twins(new) - _twins(old):
+    if repeats := _repeats(new) - _repeats(old):
         found.append(
-            f"This makes a repeat of trial {listed(sorted(twins))}: pending, and now at the same "
+            f"This makes a repeat of trial {listed(sorted(repeats))}: pending, and now at the same "
             "setting as an earlier trial."
         )
     if summary.best(old) and not summary.best(new):
@@ -236,7 +236,7 @@ def _consequences(old: SessionState, new: SessionState, withdrawn: list[TrialRec
     return found
 
 
-def _twins(state: SessionState) -> set[int]:
+def _repeats(state: SessionState) -> set[int]:
     """Return the pending trials that repeat an earlier trial's setting."""
     firsts = {t.id: state.search.sites.find(tuple(t.point)) for t in state.pending.values()}
     allowed = (trial for trial in firsts if not state.is_outside(trial))

@@ -11,7 +11,7 @@ from diagopt.sessions.editions import candidate_lists
 from diagopt.sessions.editions.attachments import Attachments
 from diagopt.sessions.editions.candidate_rows import Stored
 from diagopt.sessions.editions.relatives import relatives_of
-from diagopt.sessions.editions.translation import Translation
+from diagopt.sessions.editions.translation import Addition, Translation
 from diagopt.sessions.loop.state import Past, SessionState
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import Caution
@@ -132,19 +132,19 @@ class Editions:
             old = self.all[edition]
             value_name = next(filter(None, names), old.objective.name)
             self._translations[edition] = Translation(
-                old, self.present, self.space, value_name, self.added_after
+                old, self.present, self.space, value_name, self.additions
             )
         return self._translations[edition]
 
     @cached_property
-    def added_after(self) -> dict[str, int]:
-        """For each added parameter without conditions, how many trials count as its `so_far`."""
-        counts = {}
+    def additions(self) -> dict[str, Addition]:
+        """Those of the added parameters that never had conditions, whose `so_far` may change."""
+        found = {}
         for amendment, (old, new) in zip(self._amendments, pairwise(self.all), strict=True):
             for name in {p.name for p in new.parameters} - {p.name for p in old.parameters}:
-                counts[name] = amendment["restart"]["trials"]
+                found[name] = Addition(amendment["made_at"], amendment["restart"]["trials"])
         conditional = {p.name for edition in self.all for p in edition.parameters if p.when}
-        return {name: count for name, count in counts.items() if name not in conditional}
+        return {name: addition for name, addition in found.items() if name not in conditional}
 
     @cached_property
     def _restart(self) -> dict[str, Any]:

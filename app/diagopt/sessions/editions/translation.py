@@ -3,15 +3,25 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
-from itertools import starmap
-from typing import Any
+from typing import Any, NamedTuple
 
 from diagopt.search import Point
 from diagopt.search.trials import FAR_OFF
 from diagopt.sessions.loop import limits
 from diagopt.sessions.schemas.definition import Definition
-from diagopt.space import Space
+from diagopt.space import Parameter, Space
 from diagopt.storage import TrialRecord
+
+
+class Addition(NamedTuple):
+    """When a parameter was added, and how many trials there were then."""
+
+    made_at: float
+    trials: int
+
+    def follows(self, trial: TrialRecord) -> bool:
+        """Return whether the trial came without the parameter, and so counts as its `so_far`."""
+        return trial.id <= self.trials and (trial.asked_at or 0) <= self.made_at
 
 
 class Translation:
@@ -21,12 +31,9 @@ class Translation:
         new: Definition,
         space: Space,
         value_name: str,
-        added_after: Mapping[str, int],
+        additions: Mapping[str, Addition],
     ) -> None:
-        """`value_name` is what the old edition's value is called today.
-
-        `added_after` tells how many trials there were when some parameters were added.
-        """
+        """`value_name` is what the old edition's value is called today."""
         self._old, self._new, self._space, self._value_name = old, new, space, value_name
         self._is_same_space = old.space_fields() == new.space_fields()
         before = {parameter.name: parameter for parameter in old.parameters}
@@ -36,11 +43,12 @@ class Translation:
         self._parameters = {parameter.name: parameter for parameter in new.parameters}
         self._so_far = self._numbers({p.name: p.so_far for p in new.parameters})
         self._corrected = [
-            (column, parameter.name, added_after.get(parameter.name, 0))
+            (column, parameter.name, additions[parameter.name])
             for column, parameter in enumerate(new.parameters)
-            if before.get(parameter.name, parameter).so_far != parameter.so_far
+            if parameter.name in additions
+            and before.get(parameter.name, parameter).so_far != parameter.so_far
         ]
-        """Each parameter whose `so_far` has changed: its column, its name and its last trial."""
+        """The column, name and addition of each parameter whose `so_far` was corrected."""
         for parameter in new.parameters:
             name, indices = parameter.name, {label: i for i, label in enumerate(parameter.labels)}
             if indices and name in before:
@@ -50,10 +58,10 @@ class Translation:
         trial = TrialRecord(**vars(old))
         if not self._is_same_space:
             trial.x, trial.actual = self.setting(old.x, old.metadata), self._actual(old.actual)
-            for column, name, last in self._corrected:
-                trial.x[column] = self._so_far[name] if old.id <= last else trial.x[column]
+            for column, name, addition in self._corrected:
+                trial.x[column] = self._so_far[name] if addition.follows(old) else trial.x[column]
             point, trial.outside = self._place(old, trial.x)
-            trial.outside |= any(starmap(self._is_beyond, (trial.actual or {}).items()))
+            trial.outside |= self._was_measured_outside(old, trial)
             trial.point = list(point)
             self._tidy(old, trial)
             trial.corrections = old.corrections and [
@@ -100,14 +108,14 @@ class Translation:
                     return point, space.broken_rule(point) is not None
         return space.nearest_point(x), True
 
-    def _is_beyond(self, name: str, actual: float) -> bool:
-        """Return whether a setting that was really reached lies well outside today's range."""
-        parameter = self._parameters[name]
-        if parameter.choices:
-            return actual in range(len(parameter.choices), len(parameter.labels))
-        scale = parameter.scale()
-        nearest = min(max(actual, scale.setting(0)), scale.setting(scale.axis.steps))
-        return parameter.share_between(nearest, actual) > FAR_OFF
+    def _was_measured_outside(self, old: TrialRecord, trial: TrialRecord) -> bool:
+        """Return whether a narrower range has left out a setting that was really reached."""
+        return any(
+            _is_beyond(self._parameters[name], (trial.actual or {})[name])
+            and (old.outside or not _is_beyond(self._old.parameters[self._columns[name]], at))
+            for name, at in (old.actual or {}).items()
+            if name in self._columns
+        )
 
     def _tidy(self, old: TrialRecord, trial: TrialRecord) -> None:
         """Allow for the parameters that an amendment has made absent."""
@@ -158,3 +166,12 @@ class Translation:
                 changes, outcomes, values, values[1:], strict=False
             )
         ]
+
+
+def _is_beyond(parameter: Parameter, actual: float) -> bool:
+    """Return whether it is a former label, or further from the range than a readback may be."""
+    if parameter.choices:
+        return actual in range(len(parameter.choices), len(parameter.labels))
+    scale = parameter.scale()
+    nearest = min(max(actual, scale.setting(0)), scale.setting(scale.axis.steps))
+    return parameter.share_between(nearest, actual) > FAR_OFF

@@ -98,13 +98,19 @@ class _Matcher:
         fitting = dict(self._fitting(incomplete))
         for is_its_result in has_value_of, _completes:
             for number, trials in list(fitting.items()):
-                row = self._rows[number]
-                told = (t for t in trials if t not in state.pending and t not in self._claimed)
-                if not row.content.is_guess and (
-                    same := [t for t in told if is_its_result(state, row, t)]
-                ):
-                    self._claim(number, same[0])
-                    del fitting[number]
+                row, free = self._rows[number], sorted({*trials} - self._claimed)
+                told = (t for t in free if t not in state.pending and not row.content.is_guess)
+                if (same := next((t for t in told if is_its_result(state, row, t)), None)) is None:
+                    continue
+                out = [trial for trial in free if trial in state.pending]
+                if out and is_its_result is _completes:
+                    self.found.refusals[number] = (
+                        f"it may complete trial {same}, or be the result of trial {out[0]}, which "
+                        "is pending; give its id"
+                    )
+                else:
+                    self._claim(number, same)
+                del fitting[number]
         for number in sorted(fitting, key=lambda number: self._rows[number].content.is_guess):
             if self._take_point(number, [t for t in fitting[number] if t in state.pending]):
                 del fitting[number]
@@ -156,14 +162,17 @@ class _Matcher:
         given = np.array([self._rows[number].given for number in numbers], dtype=float)
         slacks = np.array([self._rows[number].slack for number in numbers])
         fitting = defaultdict[int, list[int]](list)
-        for trials in filter(None, (out, sorted(told), sorted(imported))):
+        # An imported trial has a sheet's own digits, so a row with other digits is another setting.
+        for trials, slack in (out, slacks), (sorted(told), slacks), (sorted(imported), 0 * slacks):
+            if not trials:
+                continue
             settings = np.array([state.x(trial) for trial in trials], dtype=float)
             with np.errstate(over="ignore"):
                 tree, wanted = KDTree(settings / self._widths), np.nan_to_num(given / self._widths)
                 ranks = range(1, min(_NEAREST, len(trials)) + 1)
                 nearest = tree.query(np.clip(wanted, -1e100, 1e100), ranks, p=np.inf)[1]
             for column in np.transpose(nearest):
-                for index in np.flatnonzero(_agree(given, settings[column], slacks)):
+                for index in np.flatnonzero(_agree(given, settings[column], slack)):
                     fitting[numbers[index]].append(trials[column[index]])
         yield from sorted(fitting.items())
 
