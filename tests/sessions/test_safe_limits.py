@@ -271,9 +271,10 @@ def test_it_backs_away_from_a_limit_that_drifts_toward_it():
 
 def test_crossings_at_held_settings_do_not_undo_what_is_known_to_be_safe(server):
     loop = Loop(server.http).run(6)
-    for _ in range(6):
-        (trial,) = loop.post("ask", fixed={"a": 0.9})["trials"]
+    for held in 0.7, 0.75, 0.8, 0.85, 0.9, 0.95:
+        (trial,) = loop.post("ask", fixed={"a": held})["trials"]
         loop.post("tell", results=[{"id": trial["id"], **reading(trial["x"])}])
+    assert codes(loop.post("ask", fixed={"a": held})) == ["no_untried_setting"]
     assert loop.post("ask")["trials"][0]["x"][0] < 0.5
 
 
@@ -295,10 +296,11 @@ def test_an_unsafe_setting_is_handed_on_or_repeated_only_with_a_warning(server):
     (trial,) = loop.post("ask", fixed={"a": 0.9}, worker="first")["trials"]
     loop.post("tell", results=[{"id": trial["id"], **reading(trial["x"])}])
     loop.post(f"trials/{trial['id']}/repeat")
-    assert codes(turn := loop.post("ask")) == ["not_known_safe"]
+    turn = loop.post("ask")
+    assert codes(turn) == ["not_known_safe"]
     loop.post("tell", results=[{"id": turn["trials"][0]["id"], **reading(trial["x"])}])
 
-    (left,) = loop.post("ask", fixed={"a": 0.9}, worker="first")["trials"]
+    (left,) = loop.post("ask", fixed={"a": 0.8}, worker="first")["trials"]
     loop.post(f"trials/{left['id']}/release")
     turn = loop.post("ask", worker="second")
     assert (turn["trials"], codes(turn)) == ([left], ["not_known_safe"])

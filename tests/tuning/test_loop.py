@@ -276,6 +276,13 @@ def test_a_readback_that_is_always_a_move_off_is_named_before_the_knob_runs_away
     assert supply.log == []
 
 
+def test_a_readback_that_freezes_does_not_bar_the_way_back():
+    supply = Supply(a=0.2, shown=0.2)
+    with pytest.raises(TuningError, match="doesn't settle"):
+        tune(rig(supply, knobs=[{"readback": "shown", "timeout": 0.05, "max_move": 0.1}]))
+    assert (len(supply.log) > 1, supply.values["a"]) == (True, 0.2)
+
+
 def test_a_restart_while_the_readback_is_awaited_has_the_move_made_again():
     class Restarting(Supply):
         is_due = True
@@ -292,19 +299,23 @@ def test_a_restart_while_the_readback_is_awaited_has_the_move_made_again():
 
 def test_waiting_for_the_beam_uses_no_patience():
     class Glitchy(Supply):
-        glitches, dark = 2, 0
+        """After each glitch, the beam is off from before the next try until `pause` has passed."""
+
+        def __init__(self, glitches, pause):
+            super().__init__(a=1.0)
+            self.glitches, self.pause, self.glitched_at = glitches, pause, -math.inf
 
         def get(self, channel):
-            if channel == "on" and self.dark:
-                self.dark -= 1
-                time.sleep(0.05)
-                return 0
+            if channel == "on":
+                return int(not 0.2 < time.monotonic() - self.glitched_at < self.pause)
             if channel == "power" and self.glitches:
-                self.glitches, self.dark = self.glitches - 1, 4
+                self.glitches, self.glitched_at = self.glitches - 1, time.monotonic()
                 raise ChannelError("a glitch")
             return super().get(channel)
 
-    assert tune(rig(Glitchy(a=1.0), 2), patience=0.1).best
+    assert tune(rig(Glitchy(2, pause=1.8), 2), patience=1.5).best
+    with pytest.raises(TuningError, match="Gave up"):
+        tune(rig(Glitchy(6, pause=0.4), 2), patience=0.3, leave="here")
 
 
 def test_a_format_that_rounds_coarsely_is_named_unless_the_knob_has_steps(caplog):

@@ -149,13 +149,14 @@ def test_after_an_unsafe_start_it_goes_on_from_where_the_operator_has_moved():
     assert tune(guarded(supply, 6), lab).best.x[0] >= 0.5
 
 
-def test_after_the_machine_has_changed_it_goes_on_from_where_the_operator_has_moved():
+@pytest.mark.parametrize("noise", ["auto", 0])
+def test_after_the_machine_has_changed_it_goes_on_from_where_the_operator_has_moved(noise):
     supply, lab = Cliff(), diagopt.open()
     supply.loss = lambda: 0.3 + 3 * (len(supply.log) > 4 and supply.values["a"] > 0.6)
     with pytest.raises(ServiceError, match="no setting is known to be safe"):
-        tune(guarded(supply, 16), lab)
+        tune(guarded(supply, 16, noise=noise), lab)
     supply.values["a"] = 0.1
-    assert 0.1 < tune(guarded(supply, 16), lab).best.x[0] == supply.values["a"] <= 0.6
+    assert 0.1 < tune(guarded(supply, 16, noise=noise), lab).best.x[0] == supply.values["a"] <= 0.6
 
 
 def test_it_turns_back_if_the_way_to_the_best_leaves_the_limits(caplog):

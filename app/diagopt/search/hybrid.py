@@ -75,7 +75,8 @@ class HybridSearch(SharingSearch):
 
     def best(self) -> Estimate | None:
         as_read, declared = super().best(), self._declared
-        if as_read is None or not (declared.has_noise or any(declared.limit_noises)):
+        is_as_read = not (declared.has_noise or any(declared.limit_noises) or self._region.horizon)
+        if as_read is None or is_as_read:
             return as_read
         if not self._estimate:
             found = self._attempt("estimate", lambda: [self._best_estimate()])
@@ -87,6 +88,6 @@ class HybridSearch(SharingSearch):
     def _best_estimate(self) -> Estimate | None:
         """Ask the global surrogate too, if no trial in the trust region surely keeps the limits."""
         found = estimates.best(self._trials, self._schedule.surrogate)
-        if found or self._declared.drifts:
+        if found or self._declared.drifts or self._region.horizon:
             return found
         return estimates.best(self._trials, self._model.surrogate)

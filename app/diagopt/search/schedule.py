@@ -112,16 +112,23 @@ class Schedule:
         if here and not trials.pending and self.safety.is_far_from_all_trials(position):
             # It was moved by hand. Staying is safer than a way that nobody has measured.
             yield from (Offer(point, "step") for point in [allowed.nearest(here)] if point)
+        yield from self._toward_an_anchor(self.safety, row, allowed)
+
+    def _toward_an_anchor(self, safety: Safety, row: int, allowed: AllowedSet) -> Iterator[Offer]:
+        trials = self._trials
         if (point := allowed.nearest(trials.point(row))) is None:
             return
-        if trials.row_at(point) is None:
+        is_held = bool({*allowed.held_axes} - {*trials.lattice.context_axes})
+        if (tried := trials.row_at(point)) is None:
             yield Offer(point, "step")
+        elif is_held and tried not in safety.anchors:
+            return  # The held settings have put it beyond the limit before.
         elif allowed.conditions.may_repeat or not allowed.is_restricted:
             is_away = not allowed.reach.admits(point)
             if not is_away and point == trials.point(row):
-                lower = self.safety.downhill(row, allowed.reach.candidates)
+                lower = safety.downhill(row, allowed.reach.candidates)
                 yield from (Offer(at, "step") for at in new_points(allowed.reach, lower))
-            if is_away or trials.declared.is_noisy or self.safety.is_wary:
+            if is_away or trials.declared.is_noisy or safety.is_wary:
                 yield Offer(point, "replicate")
 
     def notice(self, offer: Offer, allowed: AllowedSet) -> None:

@@ -106,7 +106,10 @@ class Actuator:
             self._notice_if_ignored(self._sent)
         if self.knob.settle is not None or self.knob.choices:
             self._await_readback(self.knob.settle or 0)
-        elif self.readback:
+
+    def require_a_near_readback(self) -> None:
+        """Before a measurement, wait for a readback that has no `settle` to be roughly right."""
+        if self.readback and self.knob.settle is None and not self.knob.choices:
             move = self.knob.max_move or math.inf
             with suppress(ChannelError):  # It is read again after the measurement.
                 self._await_readback(min(FAR_OFF * self.knob.width, _LARGEST_OFFSET * move))

@@ -82,14 +82,14 @@ class Machine:
 
     def _patiently(self, work: Callable[[], Answer]) -> Answer:
         """Do the work, and begin it again after each trouble, until patience ends."""
-        deadline, shown, waits = None, "", self.permits.waits
+        deadline, shown = None, ""
         while True:
             try:
                 return work()
             except ChannelError as trouble:
-                if deadline is None or waits != self.permits.waits:  # A pause uses no patience.
-                    deadline, waits = time.monotonic() + self._patience, self.permits.waits
-                if time.monotonic() >= deadline:
+                now = time.monotonic() - self.permits.seconds_waited  # A pause uses no patience.
+                deadline = now + self._patience if deadline is None else deadline
+                if now >= deadline:
                     raise TuningError(
                         f"{trouble}. Gave up after {self._patience:g} s."
                     ) from trouble
@@ -100,6 +100,8 @@ class Machine:
     def _measure_at(self, target: Setting, guard: Guard) -> Measured:
         while True:
             self._move(target)
+            for actuator in self.actuators:
+                actuator.require_a_near_readback()
             if self.permits.wait():
                 continue  # The knobs may have been changed while the machine was off.
             found = attempt(self.sensors, self.permits, self._vital)

@@ -27,8 +27,7 @@ class Permits:
 
     def __init__(self, conditions: Sequence[tuple[WaitFor, Channel]]) -> None:
         self.conditions, self.patience = conditions, math.inf
-        self.waits = 0
-        """How often they have come to hold after a wait."""
+        self.seconds_waited = 0.0
 
     def lapse(self) -> str | None:
         """Return what doesn't hold, or hasn't at some time since the last call, or else None."""
@@ -50,5 +49,5 @@ class Permits:
                 raise TuningError(f"Waited {self.patience:g} s in vain for {lapse}.")
             if first is None:
                 _log.warning("Waiting for %s.", first := lapse)
-        self.waits += first is not None
+        self.seconds_waited += waited
         return first is not None

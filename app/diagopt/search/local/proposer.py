@@ -63,6 +63,10 @@ class TrustRegion(Proposer):
         return self._state.count
 
     @property
+    def horizon(self) -> int:
+        return self._state.horizon
+
+    @property
     def needs_replicate(self) -> bool:
         """Whether the only trial is the user's start, and nothing shows the size of its noise."""
         trials = self._trials

@@ -55,7 +55,7 @@ class _Balls(NamedTuple):
     centres: Array
     radii: Array
     is_lonely: Mask
-    """Whether so few anchors are joined to it by steps that the model can't vouch for another."""
+    """For each anchor: is it in a cluster of at most d, too few for the model to know the slope?"""
     step: float
     is_wary: bool
     """Whether a recent trial was not safe."""
@@ -163,7 +163,7 @@ class Safety(Rule):
         return best_of(points[is_better], -found[is_better], len(points))
 
     def _is_within_a_step(self, a: Array, b: Array) -> Mask:
-        """Return that for each pair of positions, shape (n_a, n_b)."""
+        """Return which pairs of positions are within the longest step, shape (n_a, n_b)."""
         per_step = self._metric / np.maximum(1.01 * self._step_limit, self._gaps)
         return np.asarray(cdist(a * per_step, b * per_step) <= 1)
 

@@ -26,7 +26,8 @@ _WARNINGS = {
         "until they are measured or released."
     ),
     "no_untried_setting": (
-        "Nothing untried is left with these 'fixed' settings. The session goes on: ask with others."
+        "Nothing untried is left with these 'fixed' settings, or nothing that is known to keep a "
+        "safe limit. The session goes on: ask with others."
     ),
     "out_of_reach": (
         "From where the machine is now, {} would be too far a move. Don't go there: ask again, and "
