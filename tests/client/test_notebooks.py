@@ -12,7 +12,7 @@ import pytest
 from nbclient import NotebookClient
 
 import diagopt
-from diagopt.client import ServiceError, definitions
+from diagopt.client import definitions
 from diagopt.sessions.schemas.new_session import NewSession
 from diagopt.sessions.schemas.objective import Objective
 from diagopt.space import Constraint, Parameter
@@ -200,7 +200,7 @@ def test_rows_of_a_frame_are_taken_as_dicts_and_several_header_levels_are_refuse
     for row in frame.iloc[2], frame.iloc[3].to_dict(), [{"x": [5], "value": 8}]:
         assert session.add_trials(row)["added"] == 1
     assert [trial["x"] for trial in session.history()] == [[1.125], [2], [3], [4], [5]]
-    with pytest.raises(ServiceError):
-        session.add_trials({"x": 6, "value": 1, "actual": {"x": 7}})
+    session.add_trials({"x": 6, "value": 1, "actual": {"x": 7}})
+    assert list(session.history())[-1]["actual"] == {"x": 7}
     with pytest.raises(ValueError, match="several levels"):
         session.add_trials(frame.groupby("x").agg(["mean", "std"]))
