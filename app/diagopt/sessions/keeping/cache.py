@@ -55,6 +55,9 @@ class Cache:
     def _evict(self) -> None:
         """Drop the least recently used, but never the newest, however large."""
         sizes = {key: _size(slot.loaded) for key, slot in self._slots.items()}
+        # One that is too large by itself doesn't count, or each look at another would reload it.
+        for key in [key for key, size in sizes.items() if size > _MAX_TRIALS][-1:]:
+            sizes[key] = 0
         total = sum(sizes.values())
         for key in list(sizes)[:-1]:
             if total <= _MAX_TRIALS and len(self._slots) <= _MAX_SESSIONS:
