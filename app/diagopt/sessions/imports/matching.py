@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -94,23 +94,15 @@ class _Matcher:
 
     def by_setting(self) -> None:
         """A result that is there already comes first, so that a second upload tells nothing."""
+        settled = self.found.trials.keys() | self.found.refusals.keys()
+        if not (numbers := [number for number in self._rows if number not in settled]):
+            return
         state, incomplete = self._state, self._incomplete_imports()
-        fitting = dict(self._fitting(incomplete))
+        fitting = dict(self._fitting(numbers, incomplete))
         for is_its_result in has_value_of, _completes:
             for number, trials in list(fitting.items()):
-                row, free = self._rows[number], sorted({*trials} - self._claimed)
-                told = (t for t in free if t not in state.pending and not row.content.is_guess)
-                if (same := next((t for t in told if is_its_result(state, row, t)), None)) is None:
-                    continue
-                out = [trial for trial in free if trial in state.pending]
-                if out and is_its_result is _completes:
-                    self.found.refusals[number] = (
-                        f"it may complete trial {same}, or be the result of trial {out[0]}, which "
-                        "is pending; give its id"
-                    )
-                else:
-                    self._claim(number, same)
-                del fitting[number]
+                if self._take_told(number, trials, is_its_result):
+                    del fitting[number]
         for number in sorted(fitting, key=lambda number: self._rows[number].content.is_guess):
             if self._take_point(number, [t for t in fitting[number] if t in state.pending]):
                 del fitting[number]
@@ -123,6 +115,27 @@ class _Matcher:
                 self._claim(number, free[0])
             elif free:
                 self.found.lookalikes[number] = free[0]
+
+    def _take_told(
+        self,
+        number: int,
+        trials: list[int],
+        is_its_result: Callable[[SessionState, Located, int], bool],
+    ) -> bool:
+        """Whether the row is dealt with, as the result that one of these trials has."""
+        state, row, free = self._state, self._rows[number], sorted({*trials} - self._claimed)
+        told = (t for t in free if t not in state.pending and not row.content.is_guess)
+        if (same := next((t for t in told if is_its_result(state, row, t)), None)) is None:
+            return False
+        out = [trial for trial in free if trial in state.pending]
+        if out and is_its_result is _completes:
+            self.found.refusals[number] = (
+                f"it may complete trial {same}, or be the result of trial {out[0]}, which is "
+                "pending; give its id"
+            )
+        else:
+            self._claim(number, same)
+        return True
 
     def _take_point(self, number: int, out: list[int]) -> bool:
         """Whether the row is dealt with."""
@@ -150,12 +163,10 @@ class _Matcher:
         points = {sites[t].point for t in read if not names <= state.told(t)[1].keys()}
         return {trial for trial in read if sites[trial].point in points}
 
-    def _fitting(self, imported: set[int]) -> Iterator[tuple[int, list[int]]]:
-        """For each row without a trial, those that agree with its digits: asked or `imported`."""
+    def _fitting(self, numbers: list[int], imported: set[int]) -> Iterator[tuple[int, list[int]]]:
+        """For each of these rows, the trials that agree with its digits: asked or `imported`."""
         state = self._state
-        settled = self.found.trials.keys() | self.found.refusals.keys()
-        numbers = [number for number in self._rows if number not in settled]
-        if not (numbers and (state.budget_used or imported)):
+        if not (state.budget_used or imported):
             return
         out = [number for number, trial in state.pending.items() if trial.asked_at is not None]
         told = set(range(1, state.trial_count + 1)) - state.ledger.imported - state.pending.keys()
