@@ -11,15 +11,13 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
-import numpy as np
-
+from diagopt.search import ways_back
 from diagopt.search.allowed import AllowedSet
 from diagopt.search.diagonal.proposer import VERTEX_PERIOD, Vertices
 from diagopt.search.gate import Gate
 from diagopt.search.leaders import Leaders
 from diagopt.search.local.proposer import TrustRegion
 from diagopt.search.local.safety import Safety
-from diagopt.search.model.optimizer import new_points
 from diagopt.search.model.proposer import Model
 from diagopt.search.model.surrogate import MOST_TRIALS, Surrogate
 from diagopt.search.noise.probe import NoiseProbe
@@ -76,7 +74,7 @@ class Schedule:
             return
         yield "gate", self.gate.aims(allowed.conditions)
         if not self.safety:
-            yield "way back", _way_back(allowed)
+            yield "way back", ways_back.within_limits(allowed)
         if not is_local:
             yield from self._due_vertices(allowed, leaders)
         for proposer in leaders:
@@ -100,36 +98,10 @@ class Schedule:
         settings that are new. `allowed` is without the safety rule. Until some trial is safe, only
         a setting that is fixed whole is asked.
         """
-        trials, window = self._trials, allowed.window
-        if window.low == window.high:
+        if allowed.window.low == allowed.window.high:
             yield from (Offer(point, "user") for point in allowed.untried())
-        if self.safety is None or (self.safety.awaits_a_result and not allowed.is_restricted):
-            return
-        position = allowed.here if allowed.is_restricted else trials.positions[trials.size - 1]
-        if (row := self.safety.retreat(position)) is None:
-            return
-        here = allowed.conditions.here
-        if here and not trials.pending and self.safety.is_far_from_all_trials(position):
-            # It was moved by hand. Staying is safer than a way that nobody has measured.
-            yield from (Offer(point, "step") for point in [allowed.nearest(here)] if point)
-        yield from self._toward_an_anchor(self.safety, row, allowed)
-
-    def _toward_an_anchor(self, safety: Safety, row: int, allowed: AllowedSet) -> Iterator[Offer]:
-        trials = self._trials
-        if (point := allowed.nearest(trials.point(row))) is None:
-            return
-        is_held = bool({*allowed.held_axes} - {*trials.lattice.context_axes})
-        if (tried := trials.row_at(point)) is None:
-            yield Offer(point, "step")
-        elif is_held and tried not in safety.anchors:
-            return  # The held settings have put it beyond the limit before.
-        elif allowed.conditions.may_repeat or not allowed.is_restricted:
-            is_away = not allowed.reach.admits(point)
-            if not is_away and point == trials.point(row):
-                lower = safety.downhill(row, allowed.reach.candidates)
-                yield from (Offer(at, "step") for at in new_points(allowed.reach, lower))
-            if is_away or trials.declared.is_noisy or safety.is_wary:
-                yield Offer(point, "replicate")
+        if self.safety:
+            yield from ways_back.to_safety(self.safety, allowed)
 
     def notice(self, offer: Offer, allowed: AllowedSet) -> None:
         """Count an offer that was taken toward the vertices' share."""
@@ -177,23 +149,6 @@ class Schedule:
             cost = max(len(allowed.conditions.known), 1) / float(allowed.moves.min())
         is_affordable = len(trials.vertex_rows) + self.gate.vertex_steps + cost <= earned
         return is_affordable and allowed.conditions.machine not in self.gate.journeys
-
-
-def _way_back(allowed: AllowedSet) -> Iterator[Offer]:
-    """Yield the nearest trial that kept the limits, if the machine has strayed beyond them.
-
-    A model may hope for better further out, but each step there would break a limit by more.
-    """
-    trials, here = allowed.trials, allowed.conditions.here
-    if here is None or trials.pending or not (trials.size and trials.declared.limit_noises):
-        return
-    if (trials.excesses(trials.nearest(allowed.here, 1)[0]) > 0).any():
-        rows = np.arange(trials.size)
-        rows = rows[trials.is_feasible(rows) & np.isfinite(trials.readings[rows])]
-        counts = allowed.move_counts(trials.positions[rows])
-        if len(rows) and counts.min() > 1:
-            point = allowed.nearest(trials.point(int(rows[counts.argmin()])))
-            yield from [Offer(point, "step")] if point else []
 
 
 def _untried(allowed: AllowedSet) -> Iterator[Offer]:

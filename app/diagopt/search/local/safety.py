@@ -96,7 +96,7 @@ class Safety(Rule):
         age = count / (_CLOSING_IN * max(self._trials.dimension, 1))
         share = max(_FIRST_CLEARANCE * math.exp(-age), _LAST_CLEARANCE)
         first_steps = np.maximum(self._first_step, np.nan_to_num(self._gaps, posinf=0))
-        is_beside = self._in_steps(positions, first_steps) <= 1
+        is_beside = self._distances(positions, balls.centres, first_steps) <= 1
         is_first_step = is_beside.any(axis=1)
         # No model is sure of the next level of a coarse axis, so there its mean has to do.
         is_far = self._distances(positions, balls.centres).min(axis=1) > self._step_limit
@@ -164,8 +164,7 @@ class Safety(Rule):
 
     def _is_within_a_step(self, a: Array, b: Array) -> Mask:
         """Return which pairs of positions are within the longest step, shape (n_a, n_b)."""
-        per_step = self._metric / np.maximum(1.01 * self._step_limit, self._gaps)
-        return np.asarray(cdist(a * per_step, b * per_step) <= 1)
+        return self._distances(a, b, np.maximum(1.01 * self._step_limit, self._gaps)) <= 1
 
     @cached_property
     def _metric(self) -> Array:
@@ -191,20 +190,17 @@ class Safety(Rule):
     def _regressions(self) -> list[Regression]:
         return list(filter(None, map(self._surrogate.regression, self._limits)))
 
-    def _distances(self, a: Array, b: Array) -> Array:
-        return np.asarray(cdist(a * self._metric, b * self._metric))
+    def _distances(self, a: Array, b: Array, steps: Array | float = 1.0) -> Array:
+        """Return them in steps, which may have a length for each axis. The shape is (n_a, n_b)."""
+        per_step = self._metric / steps
+        return np.asarray(cdist(a * per_step, b * per_step))
 
     def _in_radii(self, positions: Array) -> Array:
         """Return each position's distance from each anchor in its radii, shape (n, anchors)."""
         balls = self._balls
         by_slopes = self._distances(positions, balls.centres) / np.maximum(balls.radii, 1e-12)
-        by_steps = self._in_steps(positions, np.maximum(balls.step, self._gaps))
+        by_steps = self._distances(positions, balls.centres, np.maximum(balls.step, self._gaps))
         return np.asarray(np.maximum(by_slopes, by_steps))
-
-    def _in_steps(self, positions: Array, steps: Array) -> Array:
-        """Return the same in steps, whose length along each axis is given, shape (d,)."""
-        per_step = self._metric / steps
-        return np.asarray(cdist(positions * per_step, self._balls.centres * per_step))
 
     def _build(self) -> _Balls:
         trials, rows = self._trials, self._surrogate.rows
@@ -226,9 +222,9 @@ class Safety(Rule):
                 by_slopes = _radii(found, column[read], distances[np.ix_(read, read)], step)
                 radii[read] = np.minimum(radii[read], by_slopes)
         radii = np.minimum(radii / care, 1.0)
+        outdated = self._outdated(rows, positions, has_crossed, is_safe)
         # A setting that crossed later is no anchor any more.
-        was_safe, is_safe = is_safe, is_safe & ~np.triu((distances < 1e-9) & has_crossed, 1).any(1)
-        outdated = self._outdated(rows, positions, has_crossed, was_safe)
+        is_safe &= ~np.triu((distances < 1e-9) & has_crossed, 1).any(axis=1)
         is_safe[:outdated] = False
         centres = positions[is_safe]
         _, islands = connected_components(self._is_within_a_step(centres, centres))

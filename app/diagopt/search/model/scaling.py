@@ -46,9 +46,7 @@ class Scaling:
             floor = max(floor, second - _LOWEST_OUTLIER * (top - second))
         floor = float(ordered[0]) if keeps_lowest else floor
         width = max(high - low, (median - floor) / 2) or top - floor or 1.0
-        compressed = cls(size, floor, high + _FENCE * width, width)(numbers)
-        deviation = max(width * float((compressed / width).std()), noise / size) or 1.0
-        return cls(size, floor, high + _FENCE * width, width, float(compressed.mean()), deviation)
+        return cls(size, floor, high + _FENCE * width, width)._standardizing(numbers, noise)
 
     @classmethod
     def around_a_peak(cls, numbers: Array, noise: float = 0.0) -> Self:
@@ -75,9 +73,13 @@ class Scaling:
         linear, margin = cls.linear(excesses, noise), max(-float(excesses.min()), noise)
         if not 0 < margin < excesses.max() or not (width := margin / linear.size):
             return linear
-        compressed = cls(linear.size, -np.inf, width, width)(excesses)
-        deviation = max(width * float((compressed / width).std()), noise / linear.size) or width
-        return cls(linear.size, -np.inf, width, width, float(compressed.mean()), deviation)
+        return cls(linear.size, -np.inf, width, width)._standardizing(excesses, noise)
+
+    def _standardizing(self, numbers: Array, noise: float) -> Self:
+        """Return this compression with the mean and the deviation that suit these numbers."""
+        compressed, width = self(numbers), self.width
+        deviation = max(width * float((compressed / width).std()), noise / self.size) or 1.0
+        return replace(self, mean=float(compressed.mean()), deviation=deviation)
 
     @property
     def unit(self) -> float:
