@@ -8,7 +8,7 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from tests.dashboard.using import press, region, tab
-from tests.harness import Server, ok
+from tests.harness import Server, ok, wait_for
 
 PARTS = ["epoxy resin", "amine hardener", "fumed silica", "reactive diluent"]
 ADHESIVE = {
@@ -92,7 +92,9 @@ def test_nothing_is_cut_off_inaccessible_or_in_jargon(visit, server, adhesive, w
             expect(page.locator("tbody tr")).to_have_count(1)
         expect(page.get_by_text(text).first).to_be_visible()
         settle(page)
-        page.wait_for_function(f"!({CUT_OFF})()")
+        # A table is fitted a frame after it is drawn. The page forbids the `eval` with which
+        # Playwright's own `wait_for_function` tries again.
+        wait_for(lambda: not page.evaluate(CUT_OFF))
         found = Axe().run(page).response["violations"]
         serious = [one for one in found if one["impact"] in ("serious", "critical")]
         assert [(one["id"], one["nodes"][0]["html"]) for one in serious] == []
