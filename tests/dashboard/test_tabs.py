@@ -74,6 +74,7 @@ def test_nothing_is_cut_off_inaccessible_or_in_jargon(visit, server, adhesive, w
     page.set_viewport_size({"width": width, "height": 900})
     page.emulate_media(color_scheme=theme)
     press(page, "Ask for a batch")
+    expect(page.get_by_label("cost of trial 32")).to_be_visible()
     press(page, "Next setting")
     last_drawn = {
         f"{own}/run": "Set trial 33",
