@@ -138,6 +138,16 @@ def test_relatives_that_do_not_fit_are_named():
     assert [warning["code"] for warning in reply["warnings"]] == ["relative_unused"]
 
 
+def test_a_new_parameter_must_have_the_unit_of_a_relative_that_is_gone():
+    lab = diagopt.open()
+    relative(lab, "first", float, rows=5)
+    session = lab.create(parameters=PARAMETERS[::2], related=["first"])
+    lab.delete("first")
+    with pytest.raises(ServiceError, match="In 'first', 'heat' is in °C, and not in K"):
+        session.amend(parameters=[*PARAMETERS[::2], PARAMETERS[1] | {"unit": "K"}])
+    assert len(session.amend(parameters=PARAMETERS)["parameters"]) == 3
+
+
 @pytest.mark.soak
 def test_real_relatives_more_than_halve_the_gap():
     alone, related = (

@@ -148,6 +148,7 @@ def serve_scpi(machine, port):
                 command, _, number = line.decode().strip().partition(" ")
                 if number:
                     machine.set(command.lower(), float(number))
+                    time.sleep(0.8 * machine.has("slow to acknowledge"))
                     self.wfile.write(b"0\r\n" * machine.has("acknowledges"))
                 elif text := answer(command):
                     self.wfile.write(f"{text}\r\n".encode())

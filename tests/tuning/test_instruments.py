@@ -203,6 +203,19 @@ def test_acknowledgements_and_error_codes_are_not_taken_for_values(bench):
     bench.assert_sound(12)
 
 
+@pytest.mark.soak
+@only_visa
+def test_a_late_acknowledgement_is_named_and_can_be_awaited(bench):
+    bench.fault("acknowledges"), bench.fault("slow to acknowledge")
+    assert "options = {acknowledges = true}" in ended(bench.tune("--leave", "here"), 1)
+    bench.assert_sound(1)
+    bench.describe(trials=3)
+    awaited = bench.file.read_text().replace("write =", "options = {acknowledges = true}\nwrite =")
+    bench.file.write_text(awaited)
+    ended(bench.tune())
+    bench.assert_sound(3)
+
+
 @only_visa
 def test_it_serves_the_dashboard_and_refuses_a_second_run(bench):
     bench.describe(trials=500)

@@ -68,6 +68,7 @@ epics = "INJ:LOSS"
         ('epics = "INJ:LOSS"', "", 30, "say where it is"),
         ('direction = "maximize"', "", 25, "needs a 'direction'"),
         ('scope = "local"', "start = {q1 = 0}", 3, "read from the machine"),
+        ('scope = "local"', "candidates = [{q1 = 0}]", 3, "give a knob 'values'"),
         ('scope = "local"', 'scope = "global"\ndrift = true', 4, "'scope' can't be 'global'"),
         ('epics = "INJ:LOSS"', 'max = 1\nepics = "INJ:LOSS"', 33, "goes under [session]"),
         ('scope = "local"', "noise = -1", 3, "session noise: Input should be greater"),

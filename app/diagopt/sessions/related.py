@@ -27,6 +27,8 @@ def attach(
 ) -> dict[str, str]:
     """Return each related session's attachment. Those that are `known` stay as they were."""
     most = min(_MOST_OF_ONE, _MOST_OF_ALL // max(len(definition.related), 1))
+    for name in filter(known.get, definition.related):
+        _require_same_units(name, attachments[known[name]].get("units", {}), definition)
     return {
         name: known.get(name)
         or attachments.add(_snapshot(transaction, find(transaction, name), definition, most))
@@ -39,7 +41,9 @@ def _snapshot(
 ) -> Snapshot:
     editions = Editions.of(transaction, record)
     other = editions.present
-    _require_alike(record.id, other, own)
+    units = {parameter.name: parameter.unit for parameter in other.parameters}
+    _require_a_shared_parameter(record.id, [*units], own)
+    _require_same_units(record.id, units, own)
     ids = {*range(1, record.trial_count + 1, 1 + record.trial_count // _MOST_READ)}
     ids.update(
         record.progress["optimum_ids"], [b["id"] for b in [record.progress.get("best")] if b]
@@ -61,7 +65,8 @@ def _snapshot(
     }
     values[other.objective.name] = [trial.value for trial in trials]
     signs = {o.name: o.sign * (o.match is None) for o in other.objectives or ()}
-    return {"settings": settings, "values": values, "signs": signs or {"value": other.sign}}
+    signs = signs or {"value": other.sign}
+    return {"settings": settings, "units": units, "values": values, "signs": signs}
 
 
 def _thinned(definition: Definition, trials: list[TrialRecord], most: int) -> list[TrialRecord]:
@@ -74,13 +79,14 @@ def _thinned(definition: Definition, trials: list[TrialRecord], most: int) -> li
     return [trial for trial in trials if trial.id in kept]
 
 
-def _require_alike(name: str, other: Definition, own: Definition) -> None:
-    theirs = {parameter.name: parameter for parameter in other.parameters}
-    shared = [(p, theirs[p.name]) for p in own.parameters if p.name in theirs]
-    if not shared:
-        detail = f"The related session '{name}' has none of these parameters, but {[*theirs][:20]}."
+def _require_a_shared_parameter(name: str, theirs: list[str], own: Definition) -> None:
+    if not any(parameter.name in theirs for parameter in own.parameters):
+        detail = f"The related session '{name}' has none of these parameters, but {theirs[:20]}."
         raise InvalidError("incompatible_sessions", detail)
-    for mine, its in shared:
-        if mine.unit and its.unit and not is_same_unit(mine.unit, its.unit):
-            detail = f"In '{name}', '{mine.name}' is in {its.unit}, and not in {mine.unit}."
+
+
+def _require_same_units(name: str, units: Mapping[str, str | None], own: Definition) -> None:
+    for mine in own.parameters:
+        if mine.unit and (unit := units.get(mine.name)) and not is_same_unit(mine.unit, unit):
+            detail = f"In '{name}', '{mine.name}' is in {unit}, and not in {mine.unit}."
             raise InvalidError("incompatible_sessions", detail)

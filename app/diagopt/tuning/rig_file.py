@@ -28,6 +28,7 @@ _ELSEWHERE = {
     "parameters": "write each as a [[knob]]",
     "bounds": "write each pair as the 'low' and 'high' of a [[knob]]",
     "objectives": "write each as a [[reading]] with a 'direction' or a 'match'",
+    "candidates": "a machine passes through other settings; give a knob 'values', or use 'forbid'",
 }
 _LIMIT_ELSEWHERE = (
     'a limit goes under [session], as in constraints = [{outcome = "loss", max = 1, safe = true}]'

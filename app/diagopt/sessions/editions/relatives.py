@@ -13,7 +13,10 @@ from diagopt.space import Space
 from diagopt.space.space import FURTHEST
 
 Snapshot = dict[str, Any]
-"""`settings` and `values` have a list by each name, and `signs` the objectives, the first first."""
+"""`settings` and `values` have a list by each name, and `units` each parameter's unit.
+
+`signs` names the objectives, in their order.
+"""
 
 _FEWEST = 3  # Fewer results show no pattern.
 

@@ -14,21 +14,39 @@ from diagopt.tuning.errors import ChannelError, TuningError
 _HEADER = re.compile(r"[:*]?(?:\w+:)*([A-Za-z]\w*)\s+(?=[-+.\d])")
 _ACKNOWLEDGEMENT_MILLISECONDS = 300  # After a command's first use, an answer is awaited so long.
 _NO_NUMBER = re.compile(r"[-+]?9\.9[01]?0*E\+?0*37", re.IGNORECASE)  # SCPI's INF, NINF and NAN
+_OUT_OF_STEP = (
+    "it sent more answers than it was asked for. If it acknowledges each command, say so with "
+    "options = {acknowledges = true}"
+)
 
 
 class Visa:
-    def __init__(self, address: str, timeout: float, library: str = "", **options: Any) -> None:
-        """`options` are attributes of the resource, such as `baud_rate` or `read_termination`."""
+    def __init__(
+        self,
+        address: str,
+        timeout: float,
+        library: str = "",
+        acknowledges: bool = False,
+        **options: Any,
+    ) -> None:
+        """`options` are attributes of the resource, such as `baud_rate` or `read_termination`.
+
+        With `acknowledges`, each command's answer is awaited, however late it is.
+        """
         self._address, self._manager = address, pyvisa.ResourceManager(library)
         # A raw socket marks the end of a message by nothing else. PyVISA counts in milliseconds.
         self._options = {"read_termination": "\n", "write_termination": "\n"} | options
         self._milliseconds = max(round(1000 * timeout), 1)
         self._resource: MessageBasedResource | None = None
-        self._is_acknowledged: dict[str, bool] = {}
+        self._acknowledges_all, self._is_acknowledged = acknowledges, dict[str, bool]()
+        self._may_be_out_of_step = False
 
     def get(self, channel: str) -> str:
         with self._opened() as resource:
             answer = without_header(resource.query(channel).strip().strip('"'), channel)
+            if self._may_be_out_of_step and self._answers_unasked(resource):
+                raise TuningError(_OUT_OF_STEP)
+            self._may_be_out_of_step = False
         if _NO_NUMBER.match(answer):
             raise ChannelError(f"it answers {answer}, which means an overload or no measurement")
         return answer
@@ -37,10 +55,11 @@ class Visa:
         with self._opened() as resource:
             resource.write(channel.format(value))
             # An acknowledgement that stayed unread would be taken for the next query's answer.
-            if channel not in self._is_acknowledged:
-                self._is_acknowledged[channel] = self._answers_unasked(resource)
-            elif self._is_acknowledged[channel]:
+            if self._acknowledges_all or self._is_acknowledged.get(channel):
                 resource.read()
+            elif channel not in self._is_acknowledged:
+                self._is_acknowledged[channel] = self._answers_unasked(resource)
+                self._may_be_out_of_step |= not self._is_acknowledged[channel]
 
     def close(self) -> None:
         resource, self._resource = self._resource, None
