@@ -59,6 +59,12 @@ def test_check_lists_each_channel_and_sets_nothing(bench):
     assert not bench.writes()
 
 
+@only_epics
+def test_check_finds_a_knob_that_cannot_be_written(bench):
+    bench.file.write_text(bench.file.read_text().replace("INJ:Q1:SET", "INJ:Q1:READ"))
+    assert re.search(r"knob +q1 .* TROUBLE: .* may not write", ended(bench.tune("--check"), 1))
+
+
 @pytest.mark.soak
 @pytest.mark.parametrize("is_forgetful", [False, True])
 def test_it_carries_on_after_the_instrument_restarts(bench, is_forgetful):

@@ -323,3 +323,87 @@ def test_a_format_that_rounds_coarsely_is_named_unless_the_knob_has_steps(caplog
     for name, step in ("smooth", None), ("stepped", 0.1):
         Actuator(Knob(name=name, low=0, high=5, step=step, **wiring), Supply()).warn_if_rounded()
     assert [record.args for record in caplog.records] == [("smooth",)]
+
+
+@pytest.mark.parametrize("answer", ["-113 Undefined header", "1.5 OVERLOAD", "0x1F"])
+@pytest.mark.parametrize("unit", [None, "V"])
+def test_a_word_that_is_no_unit_is_a_fault(answer, unit):
+    with pytest.raises(ChannelError, match="not one number"):
+        reads(answer, unit)
+
+
+class Integrating(Supply):
+    """Its detector is right only 0.05 s after a write or a dropout. One mishap follows write 3."""
+
+    def __init__(self, mishap):
+        super().__init__(a=1.0)
+        self.mishap, self.disturbed_at = mishap, 0
+
+    def get(self, channel):
+        if len(self.log) == 3 and channel == self.mishap:
+            self.mishap = None
+            if channel == "a":
+                raise ChannelError("it is busy")
+            self.values["on"] = 0
+        if channel == "on" and not self.values["on"]:
+            self.values["on"], self.disturbed_at = 1, time.monotonic()
+            return 0
+        return super().get(channel)
+
+    def power(self):
+        return super().power() if time.monotonic() - self.disturbed_at >= 0.05 else -99
+
+    def set(self, channel, value):
+        super().set(channel, value)
+        self.disturbed_at = time.monotonic()
+
+
+@pytest.mark.parametrize("mishap", ["a", "power"])
+def test_the_delay_is_waited_after_a_glitch_and_after_a_dropout(mishap, monkeypatch):
+    monkeypatch.setattr("diagopt.tuning.machine._RETRY_SECONDS", 0)
+    supply = Integrating(mishap)
+    session = tune(rig(supply, 6, [{"delay": 0.06}])).session
+    assert supply.mishap is None
+    assert min(trial["value"] for trial in session.history()) > 0
+
+
+def test_an_instrument_that_restarts_right_after_a_write_is_written_again():
+    class Restarting(Supply):
+        def set(self, channel, value):
+            super().set(channel, value)
+            self.values[channel] = 0.0 if len(self.log) == 2 else value
+
+    supply = Restarting(a=1.0)
+    session = tune(rig(supply, 5, [{"timeout": 0.05}])).session
+    assert session.info()["counts"]["completed"] == 5
+    assert max(abs(to - at) for _, at, to in supply.log) <= 0.5
+
+
+def test_samples_that_are_too_many_for_a_trial_leave_their_scatter():
+    found = rig(supply := Supply(a=1.0, heat=1 / 3), 2)
+    found["reading"].append({"name": "heat", "driver": supply, "average": 1000})
+    remarks = [trial["metadata"] for trial in tune(found).session.history()]
+    assert remarks == [{"standard deviations": {"heat": 0}}] * 2
+
+
+def test_a_driver_that_cannot_close_spoils_no_run(caplog):
+    class Stuck(Supply):
+        def __init__(self):
+            super().__init__(a=1.0)
+
+        def close(self):
+            raise OSError("port busy")
+
+    assert tune(rig(Stuck, 2)).best
+    assert "Closing the driver Stuck raised OSError('port busy')" in caplog.text
+
+
+def test_a_context_beyond_its_bounds_is_named_as_in_the_file():
+    class Warming(Supply):
+        def power(self):
+            self.values["room"] = 6
+            return 1
+
+    room = {"name": "room", "context": True, "max_move": None}
+    with pytest.raises(TuningError, match="room: 6 is outside its bounds, 0 to 5"):
+        tune(rig(Warming(a=1.0, room=2.0), 4, [{}, room]))

@@ -7,6 +7,7 @@ import pytest
 import diagopt
 from diagopt.client import ServiceError
 from diagopt.tuning import TuningError
+from tests.harness import Server
 from tests.tuning.test_loop import Supply, rig, tune
 
 EDGE = 1.3
@@ -167,3 +168,52 @@ def test_it_turns_back_if_the_way_to_the_best_leaves_the_limits(caplog):
     tune(guarded(supply, 4), lab)
     assert (min(at for *_, at in supply.log) > 3.6, supply.values["a"]) == (True, 5.0)
     assert "The way to the best setting leads beyond a safe limit" in caplog.text
+
+
+def test_a_start_between_levels_is_refused_or_announced(caplog):
+    supply, knobs = Cliff(a=1.28), [{"step": 0.5}]
+    with pytest.raises(TuningError, match=r"1\.28 is between its levels.* begins at 1\.5"):
+        tune(guarded(supply, knobs=knobs))
+    assert not supply.log
+    tune(rig(supply, 2, knobs))
+    assert "1.28 is between its levels" in caplog.text
+
+
+def test_a_rerun_measures_a_start_again_that_has_been_mended():
+    supply, lab = Cliff(), diagopt.open()
+    supply.loss = lambda: 5
+    with pytest.raises(ServiceError, match="no setting is known to be safe"):
+        tune(guarded(supply, 10), lab)
+    del supply.loss
+    assert tune(guarded(supply, 10), lab).best.x[0] > 1.05
+
+
+def test_a_safe_limit_is_added_to_a_machine_that_stands_at_its_best():
+    supply, lab = Cliff(a=0.2), diagopt.open()
+    supply.loss = lambda: 0.3
+    tune(rig(supply, 4, scope="local"), lab)
+    session = tune(guarded(supply, 8, scope="local"), lab, amend=True).session
+    assert session.info()["counts"]["completed"] == 8
+
+
+def test_it_goes_back_from_a_crossing_while_the_server_is_away(database, spool):
+    class Crashing(Cliff):
+        has_crashed = False
+
+        def loss(self):
+            if self.is_beyond and not self.has_crashed:
+                self.has_crashed = True
+                server.kill()
+            return super().loss()
+
+        def set(self, channel, value):
+            super().set(channel, value)
+            if server.process.returncode is not None and not self.is_beyond:
+                server.start()
+
+    supply = Crashing(a=1.29)
+    with Server(database) as server:
+        session = tune(guarded(supply, 8), diagopt.Client(server.url, patience=20)).session
+        assert supply.has_crashed
+        assert session.info()["counts"]["completed"] == 8
+    assert [file for file in spool.rglob("*") if file.is_file()] == []

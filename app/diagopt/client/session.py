@@ -138,17 +138,27 @@ class Session(SessionReader):
             arguments = _value_in(value, readings) | extras
         return self.tell_all([(trial, arguments)])
 
-    def tell_all(self, results: Iterable[tuple[Trial | int, Outcome]]) -> Best | None:
+    def tell_all(
+        self,
+        results: Iterable[tuple[Trial | int, Outcome]],
+        *,
+        before_waiting: Callable[[], object] | None = None,
+    ) -> Best | None:
         """Report several results: pairs of a trial and a dict of `tell`'s arguments, or a value.
 
         All are in the spool before any is sent. One that is refused doesn't stop the others, and
         the refusals are raised together afterwards, with the code of the first. Returns the best.
+        If the server is away, `before_waiting` is called first, as to make a machine safe.
         """
         readings: list[Reading] = []
         try:
             readings.extend(self._reading(trial, outcome) for trial, outcome in results)
         finally:  # an iterator that fails has still given its earlier results
             recorded = self._outbox.record(readings, self.worker)
+        if recorded and before_waiting:
+            with suppress(UnreachableError):
+                return self._send(recorded, patience=0).best
+            before_waiting()
         return self._send(recorded).best if recorded else self.best()
 
     def optimize(

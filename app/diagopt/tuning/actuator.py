@@ -40,6 +40,8 @@ class Actuator:
         self._sent: float | None = None
         self._is_taken = True
         """False from the beginning of a write until the instrument has it."""
+        self._has_missed = False
+        """Whether the last write had no lasting effect."""
         self._unmoved_at, self._ignored = math.nan, set[float]()
         """The setting that it last held after a write, and the writes that have left it there."""
 
@@ -53,6 +55,22 @@ class Actuator:
 
     def is_inside(self, setting: float) -> bool:
         return self.low <= setting <= self.high
+
+    def bounds_trouble(self) -> str | None:
+        """Say so if the last `look` found it outside its bounds."""
+        if self.is_inside(self.held):
+            return None
+        return f"{self.held:g} is outside its bounds, {self.low:g} to {self.high:g}"
+
+    @property
+    def is_between_levels(self) -> bool:
+        """Whether going to the nearest level is a real move, by the last `look`."""
+        return not self.knob.context and abs(self.on_level(self.held) - self.held) > self._tolerance
+
+    def check_writes(self) -> None:
+        """Raise TuningError if the driver knows beforehand that it couldn't set this knob."""
+        for level in 0, min(self._scale.axis.steps, 1):
+            self.setpoint.check_write(self.knob.sink, self._scale.setting(level))
 
     def on_level(self, setting: float) -> float:
         """Return the nearest setting that the session could ask."""
@@ -102,7 +120,7 @@ class Actuator:
     def settle(self) -> None:
         """Wait until the instrument holds what was sent, and the readback has followed."""
         if self._sent is not None:
-            self.held = self._approach(self.setpoint, self._sent, self._tolerance)
+            self._await_setpoint(self._sent)
             self._notice_if_ignored(self._sent)
         if self.knob.settle is not None or self.knob.choices:
             self._await_readback(self.knob.settle or 0)
@@ -124,6 +142,19 @@ class Actuator:
                 "or the format more digits.",
                 self.knob.name,
             )
+
+    def _await_setpoint(self, sent: float) -> None:
+        """An instrument that has restarted looks like one that refuses, so it gets a second try."""
+        try:
+            self.held = self._approach(self.setpoint, sent, self._tolerance)
+        except ChannelError:
+            raise
+        except TuningError as error:
+            if self._has_missed:
+                raise
+            self._has_missed = True
+            raise ChannelError(f"{self.setpoint.title} doesn't hold what was written") from error
+        self._has_missed = False
 
     def _await_readback(self, tolerance: float) -> None:
         goal = self.held if self._sent is None else self._sent

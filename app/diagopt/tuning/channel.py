@@ -7,7 +7,13 @@ from contextlib import contextmanager
 from decimal import Decimal
 
 from diagopt.reading.numbers import read_number
-from diagopt.reading.units import factor_between, is_same_unit, split_number
+from diagopt.reading.units import (
+    factor_between,
+    is_same_unit,
+    looks_like_unit,
+    may_be_unit,
+    split_number,
+)
 from diagopt.tuning.drivers import Driver, Sample
 from diagopt.tuning.errors import ChannelError, TuningError
 
@@ -49,13 +55,20 @@ class Channel:
             kept = getattr(self._driver, "changes", None)
             return list(map(self._number, kept(self.address))) if kept else []
 
-    @property
-    def is_writable(self) -> bool:
-        return callable(getattr(self._driver, "set", None))
+    def check_write(self, command: str, setting: float) -> None:
+        """Raise TuningError if it is known that this couldn't be written. Nothing is set."""
+        with self._named_troubles():
+            if not callable(getattr(self._driver, "set", None)):
+                raise TuningError("its driver has no method set(channel, value)")
+            if check := getattr(self._driver, "check_set", None):
+                check(command, self._as_sent(setting))
 
     def write(self, command: str, setting: float) -> None:
         with self._named_troubles():
-            self._driver.set(command, self._choices[int(setting)] if self._choices else setting)
+            self._driver.set(command, self._as_sent(setting))
+
+    def _as_sent(self, setting: float) -> float | str:
+        return self._choices[int(setting)] if self._choices else setting
 
     def _index(self, sample: Sample) -> int:
         labels = [label.casefold() for label in self._choices or ()]
@@ -67,6 +80,8 @@ class Channel:
         return labels.index(said.casefold())
 
     def _number(self, value: float | str | None) -> float:
+        if isinstance(value, list | tuple | dict):
+            raise TuningError(f"its driver gives a {type(value).__name__}, and not one number")
         if not isinstance(value, str):
             return math.nan if value is None else float(value)
         if (text := value.strip()).casefold() in _STATES:
@@ -75,10 +90,17 @@ class Channel:
         try:
             if "," in text or numeral.count(".") > 1:  # Either mark may mean several things.
                 raise ValueError
+            if unit and not self._may_be_its_unit(unit):  # It may be a status or an error's text.
+                raise ValueError
             number = read_number(numeral)
         except ValueError as error:
             raise ChannelError(f"it answers {text[:60]!r}, which is not one number") from error
         return float(Decimal(repr(number)) * self._factor(unit)) if unit else number
+
+    def _may_be_its_unit(self, word: str) -> bool:
+        plain, own = _CURRENT.sub("", word), self._unit or ""
+        is_word = plain.isalpha() and (plain.islower() or may_be_unit(plain))
+        return is_word or looks_like_unit(plain) or own.upper() in (word.upper(), plain.upper())
 
     def _factor(self, unit: str) -> Decimal:
         """Return what turns this unit into the channel's, which by default is its first."""

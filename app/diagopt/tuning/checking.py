@@ -42,7 +42,7 @@ def checks(machine: Machine) -> Iterator[Checked]:
 
 def knob_checks(machine: Machine) -> Iterator[Checked]:
     for actuator in machine.actuators:
-        yield _tried("knob", actuator.setpoint, partial(_knob, actuator))
+        yield _tried("knob", actuator.setpoint, partial(_knob, actuator, bool(machine.safe_limits)))
         if actuator.readback:
             yield _tried("readback", actuator.readback, partial(_readback, actuator))
 
@@ -54,13 +54,19 @@ def _tried(role: str, channel: Channel, look: Callable[[], dict[str, str]]) -> C
         return Checked(role, channel.title, trouble=str(error).removeprefix(f"{channel.title}: "))
 
 
-def _knob(actuator: Actuator) -> dict[str, str]:
+def _knob(actuator: Actuator, has_safe_limits: bool) -> dict[str, str]:
     knob, at = actuator.knob, actuator.look()
     found = {"value": spelt(knob.shown(at), knob.unit)}
-    if not actuator.is_inside(at):
-        found["trouble"] = f"{at:g} is outside its bounds, {actuator.low:g} to {actuator.high:g}"
-    if not (knob.context or actuator.setpoint.is_writable):
-        found["trouble"] = "its driver has no method set(channel, value)"
+    if not knob.context:
+        actuator.check_writes()
+    if trouble := actuator.bounds_trouble():
+        found["trouble"] = trouble
+    elif actuator.is_between_levels:
+        doubt = f"{at:g} is between its levels, and tuning begins at {actuator.on_level(at):g}"
+        if has_safe_limits:
+            found["trouble"] = f"{doubt}, which may be unsafe. Set it to a level that is safe"
+        else:
+            found["remark"] = doubt
     return found
 
 

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Generator
 from contextlib import ExitStack, closing, suppress
-from statistics import mean
+from functools import partial
 from typing import Any, Literal, get_args
 
 from tqdm import tqdm
@@ -13,9 +13,11 @@ from diagopt.client import Client, ServiceError, Trial, UnreachableError
 from diagopt.tuning.actuator import Actuator
 from diagopt.tuning.checking import knob_checks
 from diagopt.tuning.errors import TuningError
+from diagopt.tuning.guard import crossed
 from diagopt.tuning.machine import Machine, Measured, Setting, connected
 from diagopt.tuning.opening import alone, session_of
 from diagopt.tuning.report import Named, Tuned, spelt
+from diagopt.tuning.results import as_result
 from diagopt.tuning.rig_file import RigFile, Source
 
 _log = logging.getLogger("diagopt")
@@ -45,8 +47,7 @@ def tune(
         raise ValueError(f"'leave' is one of {get_args(Leave)}, not {leave!r}")
     file = rig if isinstance(rig, RigFile) else RigFile(rig)
     with alone(file), connected(file, patience) as machine:
-        if troubles := [f"{c.channel}: {c.trouble}." for c in knob_checks(machine) if c.trouble]:
-            raise TuningError(f"Nothing was set. {' '.join(troubles)}")
+        _require_sound_knobs(machine)
         run = _Run(file, machine, client := client or local.open(file.database), amend)
         try:
             if progress and client.url.startswith(("http://", "https://")):
@@ -57,6 +58,15 @@ def tune(
             run.retreat(leave or "start", cause)
             raise
         return run.result()
+
+
+def _require_sound_knobs(machine: Machine) -> None:
+    found = list(knob_checks(machine))
+    if troubles := [f"{one.channel}: {one.trouble}." for one in found if one.trouble]:
+        raise TuningError(f"Nothing was set. {' '.join(troubles)}")
+    for one in found:
+        if one.remark and one.role == "knob":
+            _log.warning("%s: %s.", one.channel, one.remark)
 
 
 class _Run:
@@ -121,8 +131,15 @@ class _Run:
             if error.code != "no_safe_setting" or machine.last_safe:
                 raise
             # An earlier run ended so, but the operator may have found a better place since.
-            session.add_trials([{"parameters": self._on_levels(self._start) | machine.contexts()}])
+            self._queue(self._on_levels(self._start) | machine.contexts())
             yield from session.trials(machine.contexts, start=start)
+
+    def _queue(self, setting: Named) -> None:
+        """Have a setting measured next, also if it has been before."""
+        if not self._session.add_trials([{"parameters": setting}])["queued"]:
+            trials = (one for one in self._session.history() if one["status"] != "pending")
+            if same := next((one for one in trials if one["parameters"] == setting), None):
+                self._session.repeat(same["id"])
 
     def _go_to_the_best(self) -> str | None:
         """Return where the machine is then, in words, or None if it can't stay there."""
@@ -164,25 +181,17 @@ class _Run:
         return self._named(self._start) if any(knob.max_move for knob in self._rig.knob) else None
 
     def _tell(self, trial: Trial, measured: Measured) -> None:
+        """Store the result. After a crossing, go back before waiting for the service."""
+        machine = self._machine
         if measured.crossing:
-            self._tell_crossing(trial, measured)
-            return
-        samples, first = dict(measured.samples), self._rig.objectives[0].name
-        readings = samples.pop(first)
-        result: dict[str, Any] = {"readings": readings} if readings[1:] else {"value": readings[0]}
-        result["outcomes"] = {name: mean(values) for name, values in samples.items()} or None
-        if repeated := {name: values for name, values in samples.items() if values[1:]}:
-            result["metadata"] = {"readings": repeated}
-        self._best = self._session.tell(trial, **result, actual=measured.actual or None)
-
-    def _tell_crossing(self, trial: Trial, measured: Measured) -> None:
-        """The trial has no result, so it fails. That counts as a crossing, which it was."""
-        beyond = _listed(measured.crossing)
-        _log.warning("Trial %d was cut short beyond a safe limit: %s.", trial.id, beyond)
-        metadata = {"beyond a safe limit": measured.crossing}
-        self._best = self._session.tell(
-            trial, None, actual=measured.actual or None, metadata=metadata
-        )
+            beyond = _listed(measured.crossing)
+            _log.warning("Trial %d was cut short beyond a safe limit: %s.", trial.id, beyond)
+        results = [(trial, as_result(measured, self._rig.objectives[0].name))]
+        has_crossed = crossed(machine.safe_limits, measured.samples)
+        go_back = partial(machine.go, machine.last_safe) if has_crossed else None
+        self._best = self._session.tell_all(results, before_waiting=go_back)
+        if go_back:
+            go_back()
 
     def _lasting_crossing(self) -> dict[str, float]:
         """Return the readings that are beyond a safe limit where the machine stands."""

@@ -41,6 +41,8 @@ class Machine:
         self._vital = {limit.outcome or "" for limit in self.safe_limits}
         self.last_safe: Setting = []
         """The last setting that kept the safe limits, or else where the run began."""
+        self._delay = 0.0
+        """Seconds that are still to be waited, after a write or a dropout."""
         self.actuators = [Actuator(knob, drivers[id(knob)]) for knob in rig.knob]
         self.sensors = [
             (one, Channel(drivers[id(one)], one.source, one.name, one.unit)) for one in rig.reading
@@ -55,11 +57,11 @@ class Machine:
     def contexts(self) -> dict[str, float | str]:
         """Return the present settings of the knobs that are only observed."""
         observed = [one for one in self.actuators if one.knob.context]
-        places = self._patiently(lambda: [one.look() for one in observed])
-        return {
-            one.knob.name: one.knob.shown(one.on_level(at) if one.is_inside(at) else at)
-            for one, at in zip(observed, places, strict=True)
-        }
+        self._patiently(lambda: [one.look() for one in observed])
+        for one in observed:
+            if trouble := one.bounds_trouble():
+                raise TuningError(f"{one.setpoint.title}: {trouble}, so no setting can be chosen.")
+        return {one.knob.name: one.knob.shown(one.on_level(one.held)) for one in observed}
 
     def go(self, target: Setting, may_go_on: Callable[[], bool] = lambda: True) -> bool:
         """Return whether it has arrived. `may_go_on` is asked before each step."""
@@ -102,7 +104,7 @@ class Machine:
             self._move(target)
             for actuator in self.actuators:
                 actuator.require_a_near_readback()
-            if self.permits.wait():
+            if self._wait_for_permits():
                 continue  # The knobs may have been changed while the machine was off.
             found = attempt(self.sensors, self.permits, self._vital)
             if not (found.has_lapsed or found.faults):
@@ -111,6 +113,7 @@ class Machine:
                 return Measured(found.samples, self._actual(target, found), crossing)
             if found.has_lapsed:
                 guard.note_lapse()
+                self._note_dropout()
             elif blind := self._vital & found.faults.keys():
                 self._shelter(fault := found.faults[min(blind)])
                 guard.note_blindness(fault)
@@ -125,9 +128,12 @@ class Machine:
 
     def _crossings_here(self) -> dict[str, float]:
         sensors = [sensor for sensor in self.sensors if sensor[0].name in self._vital]
-        self.permits.wait()
-        while (found := attempt(sensors, self.permits, ())).has_lapsed:
-            self.permits.wait()
+        while True:
+            self._wait_for_permits()
+            self._wait_out_the_delay()
+            if not (found := attempt(sensors, self.permits, ())).has_lapsed:
+                break
+            self._note_dropout()
         if found.faults:
             raise next(iter(found.faults.values()))
         return crossed(self.safe_limits, found.samples)
@@ -164,18 +170,34 @@ class Machine:
                 raise astray[0][0].no_way_to(astray[0][1])
             last = []
             for (actuator, _), setting in zip(astray, writes, strict=True):
-                if self.permits.wait():
+                if self._wait_for_permits():
                     break  # Much may have happened meanwhile, so look again.
+                self._delay = max(self._delay, actuator.knob.delay)
                 actuator.write(setting)
             else:
                 last = writes
                 for actuator, _ in astray:
                     actuator.settle()
-                time.sleep(max(actuator.knob.delay for actuator, _ in astray))
+                self._wait_out_the_delay()
         for actuator in self.actuators:  # An earlier move may have been cut short.
             if not actuator.knob.context:
                 actuator.settle()
+        self._wait_out_the_delay()
         return is_going or not self._astray(target)
+
+    def _wait_for_permits(self) -> bool:
+        """Return whether some `wait_for` had dropped out."""
+        if has_lapsed := self.permits.wait():
+            self._note_dropout()
+        return has_lapsed
+
+    def _note_dropout(self) -> None:
+        """A detector that integrates would still show the time of the dropout."""
+        self._delay = max(actuator.knob.delay for actuator in self.actuators)
+
+    def _wait_out_the_delay(self) -> None:
+        time.sleep(self._delay)
+        self._delay = 0.0
 
 
 @contextmanager

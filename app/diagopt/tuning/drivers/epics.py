@@ -42,15 +42,14 @@ class Epics:
         value = value.decode("latin-1") if isinstance(value, bytes) else float(str(value))
         return Sample(value, stamp, label)
 
+    def check_set(self, channel: str, value: float | str) -> None:
+        with self._connected(channel) as pv:
+            _writable(pv, value)
+
     def set(self, channel: str, value: float | str) -> None:
         with self._connected(channel) as pv:
-            if AccessRights.WRITE not in pv.access_rights:
-                raise TuningError("this computer or user may not write to it")
+            value = _writable(pv, value)
             kind = ChannelType.STRING if isinstance(value, str) else None
-            if not isinstance(value, str) and pv.channel.native_data_type in _WHOLE:
-                if value % 1:
-                    raise TuningError("it takes only whole numbers, so give it integer = true")
-                value = int(value)
             # A waiting `write` is sent again once an IOC has restarted, which could be a long move.
             done: Future[Any] = Future()
             pv.write([value], wait=False, callback=done.set_result, data_type=kind)
@@ -100,6 +99,17 @@ class _Monitor:
     def _keep(self, _: object, update: Any) -> None:
         if len(update.data) == 1 and not isinstance(update.data[0], bytes):
             self.values.append(float(str(update.data[0])))
+
+
+def _writable(pv: PV, value: float | str) -> float | str:
+    """Return the value in the channel's type, or raise TuningError if it can't be written."""
+    if AccessRights.WRITE not in pv.access_rights:
+        raise TuningError("this computer or user may not write to it")
+    if isinstance(value, str) or pv.channel.native_data_type not in _WHOLE:
+        return value
+    if value % 1:
+        raise TuningError("it takes only whole numbers, so give it integer = true")
+    return int(value)
 
 
 def _status(number: int) -> str:

@@ -17,7 +17,8 @@ class Driver(Protocol):
     """A ChannelError or an OSError means trouble that may pass. Any other exception ends the run.
 
     A driver may also have `close()`, and `changes(channel)`, which returns every value that the
-    channel has had since the last such call. A `wait_for` then notices the shortest lapse.
+    channel has had since the last such call. A `wait_for` then notices the shortest lapse. With
+    `check_set(channel, value)`, it can raise before the run what `set` would raise.
     """
 
     def get(self, channel: str) -> float | str | Sample:

@@ -1,5 +1,6 @@
 """Gives each entry of a rig its driver. Entries on one connection share it."""
 
+import logging
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -11,6 +12,8 @@ from diagopt.tuning.drivers.interface import Driver
 from diagopt.tuning.errors import TuningError
 from diagopt.tuning.rig import Wired
 from diagopt.tuning.rig_file import RigFile
+
+_log = logging.getLogger("diagopt")
 
 
 @contextmanager
@@ -31,9 +34,17 @@ def drivers_of(file: RigFile) -> Iterator[dict[int, Driver]]:
                 reason = str(error) if isinstance(error, TuningError) else repr(error)
                 raise file.mistake((*group[0][0], way), reason) from error
             if driver is not entries[0].driver and hasattr(driver, "close"):
-                stack.callback(driver.close)
+                stack.callback(_close, driver)
             drivers |= {id(entry): driver for entry in entries}
         yield drivers
+
+
+def _close(driver: Any) -> None:
+    """The run is over by now, so a failure here must not hide how it went."""
+    try:
+        driver.close()
+    except Exception as error:
+        _log.warning("Closing the driver %s raised %r.", type(driver).__name__, error)
 
 
 def _connection(entry: Wired) -> object:
@@ -77,6 +88,8 @@ def _named(name: str, file: RigFile) -> Any:
         sys.path.insert(0, folder)
     module = import_module(module_name.removesuffix(".py"))
     classes = [name for name, thing in vars(module).items() if isinstance(thing, type)]
+    if module_name in sys.stdlib_module_names and not hasattr(module, class_name):
+        raise TuningError(f"Python has its own module {module_name}, so give yours another name")
     if not hasattr(module, class_name):
         raise TuningError(f"{module_name} has no '{class_name}'; {suggestion(class_name, classes)}")
     return getattr(module, class_name)

@@ -14,6 +14,7 @@ from diagopt.tuning.errors import ChannelError, TuningError
 _HEADER = re.compile(r"[:*]?(?:\w+:)*([A-Za-z]\w*)\s+(?=[-+.\d])")
 _ACKNOWLEDGEMENT_MILLISECONDS = 300  # After a command's first use, an answer is awaited so long.
 _NO_NUMBER = re.compile(r"[-+]?9\.9[01]?0*E\+?0*37", re.IGNORECASE)  # SCPI's INF, NINF and NAN
+_UNDECODABLE = '{} (say options = {{encoding = "utf-8"}} or "latin-1", or check its baud rate)'
 _OUT_OF_STEP = (
     "it sent more answers than it was asked for. If it acknowledges each command, say so with "
     "options = {acknowledges = true}"
@@ -91,7 +92,9 @@ class Visa:
             yield self._resource
         except BaseException as error:
             self.close()
-            if not isinstance(error, pyvisa.Error | UnicodeError):
+            if isinstance(error, UnicodeError):
+                raise ChannelError(_UNDECODABLE.format(error)) from error
+            if not isinstance(error, pyvisa.Error):
                 raise
             is_late = getattr(error, "error_code", None) == StatusCode.error_timeout
             hint = "it timed out (is the query right, and its 'read_termination'?)"
