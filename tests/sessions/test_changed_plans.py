@@ -162,3 +162,139 @@ def test_a_setting_that_a_rule_puts_out_of_reach_is_not_called_tried(create):
 def test_a_front_does_not_ignore_a_parameter_in_other_letters(create):
     session = create(parameters=[LIGAND, HEAT], objectives=[YIELD, COST])
     assert_problem(session.http.get(f"{session.path}/front?Ligand=A"), 422, "'Ligand'")
+
+
+def filled_in(worklist):
+    header, *rows = worklist.lstrip("\ufeff").splitlines()
+    return "\n".join([header, *(f"{row}{number}" for number, row in enumerate(rows, start=1))])
+
+
+def download(session, route):
+    return session.http.get(f"{session.path}/{route}").text
+
+
+def test_an_old_sheet_does_not_get_the_setting_of_a_new_constant(create):
+    session = create(parameters=[HEAT], objectives=[YIELD])
+    upload(session, "heat,yield\n25,40\n")
+    session.ask(count=2)
+    worklist = filled_in(download(session, "worklist.csv"))
+    base = {"name": "base", "choices": ["KOH"], "so_far": "NaOH"}
+    amend(session, parameters=[HEAT, base], objectives=[YIELD, COST])
+    assert upload(session, worklist)["told"] == 2
+    reply = upload(session, "heat,yield,cost\n25,40,7\n30,1,1\n")
+    assert (reply["told"], reply["added"]) == (1, 0)
+    assert "'base' is missing; if it was 'NaOH'" in reply["skipped"][0]["reason"]
+
+
+def test_a_rounded_worklist_outlives_a_narrower_range(create):
+    speed = {"name": "speed", "low": 200, "high": 1500}
+    session = create(parameters=[speed, HEAT])
+    session.ask(count=6)
+    worklist = filled_in(download(session, "worklist.csv?rounded=true"))
+    amend(session, parameters=[speed | {"low": 400, "high": 1200}, HEAT])
+    assert upload(session, worklist)["told"] == 6
+
+
+def test_sheets_from_before_a_corrected_so_far_are_recognised(create):
+    session, time = create(parameters=[HEAT]), {"name": "time", "low": 1, "high": 8, "step": 1}
+    session.run(sum, rounds=2)
+    amend(session, parameters=[HEAT, time | {"so_far": 2}])
+    export, worklist = download(session, "trials.csv"), filled_in(download(session, "worklist.csv"))
+    amend(session, parameters=[HEAT, time | {"so_far": 3}])
+    reply = upload(session, worklist)
+    assert (reply["told"], codes(reply)) == (1, [])
+    assert upload(session, export)["added"] == 0
+    assert [x[1] for x in session.points()] == [3] * 3
+
+
+def test_a_new_when_keeps_the_candidates_that_lack_its_parameter(create):
+    listed = [{"ligand": label, "heat": heat} for label in "ABC" for heat in (30, 60)]
+    session = create(parameters=[LIGAND, HEAT], candidates=listed)
+    assert codes(amend(session, parameters=[LIGAND, HEAT | {"when": {"ligand": ["A"]}}])) == []
+    assert session.run()["stop_reason"] == "exhausted"
+    assert sorted(session.points()) == [[0, 30], [0, 60], [1, 20], [2, 20]]
+    stirred = {"name": "stirred", "choices": ["yes", "no"], "so_far": "yes"}
+    unlisted = [LIGAND, HEAT | {"when": {"stirred": ["yes"]}}, stirred]
+    assert_problem(session.post("amend", parameters=unlisted), 422, "need 'stirred' too")
+
+
+def test_from_keeps_two_results_that_a_when_has_put_at_one_setting(create):
+    session = create(parameters=[LIGAND, HEAT])
+    upload(session, "ligand,heat,value\nA,40,9\nA,50,6\n")
+    amend(session, parameters=[LIGAND, HEAT | {"when": {"ligand": ["B"]}}])
+    later = ok(session.http.post("/sessions", json={"from": session.id}))
+    assert (later["imported"], later["best"]["value"]) == (2, 6)
+
+
+def test_a_setting_that_was_never_handed_out_does_not_come_back(create):
+    session = create(parameters=[LIGAND, HEAT])
+    ok(session.post("trials", trials=[{"x": [0, 70]}]))
+    amend(session, parameters=[LIGAND, HEAT | {"when": {"ligand": ["B"]}}])
+    session.run(rounds=1)
+    amend(session, parameters=[LIGAND, HEAT | {"so_far": 25}])
+    assert session.points()[0] == [0, 25]
+
+
+@pytest.mark.parametrize(
+    "limit", [{"forbid": {"heat": {"min": 55}}}, {"coefficients": {"heat": 1}, "max": 55}]
+)
+def test_a_result_is_outside_if_its_actual_setting_breaks_a_new_rule(create, limit):
+    session = create(parameters=[LIGAND, HEAT])
+    told = [
+        {"x": [n, 54], "value": n, "actual": {"heat": heat}} for n, heat in enumerate([70, 56, 20])
+    ]
+    ok(session.post("trials", trials=told))
+    assert amend(session, constraints=[limit])["best"]["id"] == 2
+    assert [trial["outside"] for trial in session.trials()] == [True, False, False]
+
+
+def test_a_front_goes_by_the_settings_that_trials_really_had(create):
+    dose = {"name": "dose", "low": 1, "high": 3, "step": 1, "when": {"ligand": ["B"]}}
+    session = create(parameters=[LIGAND, dose, HEAT | {"context": True}], objectives=[YIELD, COST])
+    sheet = "ligand,dose,heat,yield,cost,actual heat\nA,,30,90,2,\nB,1,30,50,3,\nB,2,30,95,1,75\n"
+    upload(session, sheet)
+    conditions = [{"dose": 1}, {"heat": 30}, {"heat": 75}]
+    fronts = [session.get("front", **condition)["trials"] for condition in conditions]
+    assert [[trial["id"] for trial in front] for front in fronts] == [[2], [1], [3]]
+
+
+def test_a_parameter_that_is_fixed_at_its_lowest_is_present(create):
+    dose = {"name": "dose", "low": 0.5, "high": 2, "when": {"ligand": ["B"]}}
+    session = create(parameters=[LIGAND, dose, HEAT])
+    asked = session.ask(count=4, fixed={"dose": 0.5})["trials"]
+    assert [trial["parameters"].get("dose") for trial in asked] == [0.5] * 4
+
+
+def test_a_rule_with_a_dropped_label_can_be_sent_again(create):
+    rule = {"forbid": {"ligand": ["B", "C"], "heat": {"min": 60}}}
+    session = create(parameters=[LIGAND, HEAT], constraints=[rule])
+    fewer = {"parameters": [LIGAND | {"choices": ["A", "B"]}, HEAT], "constraints": [rule]}
+    amend(session, **fewer)
+    later = {"id": f"{session.id}-2", "from": session.id}
+    bodies = [fewer | {"id": session.id}, later, later]
+    replies = [session.http.post("/sessions", json=body) for body in bodies]
+    assert [reply.status_code for reply in replies] == [200, 201, 200]
+
+
+def test_a_repeat_comes_before_queued_guesses(create):
+    session = create(parameters=[HEAT])
+    upload(session, "heat,value\n30,1\n40,\n50,\n")
+    ok(session.post("trials/1/repeat"))
+    assert [trial["id"] for trial in session.ask()["trials"]] == [4]
+
+
+def test_a_target_does_not_outlive_its_direction(create):
+    session = create(parameters=[HEAT], target=0)
+    session.run(sum, rounds=2)
+    reply = amend(session, direction="maximize")
+    assert (reply["status"], reply.get("target")) == ("running", None)
+
+
+def test_a_session_that_has_taken_its_relatives_id_can_be_amended(create, http):
+    first = create(parameters=[HEAT])
+    second = create(parameters=[HEAT], related=[first.id])
+    key = second.key
+    for session in first, second:
+        assert http.delete(session.path).is_success
+    ok(http.post(f"/trash/{key}/restore", json={"id": first.id}))
+    assert amend(first, title="Chloride")["related"] == [first.id]

@@ -304,3 +304,26 @@ def test_an_unsafe_setting_is_handed_on_or_repeated_only_with_a_warning(server):
     loop.post(f"trials/{left['id']}/release")
     turn = loop.post("ask", worker="second")
     assert (turn["trials"], codes(turn)) == ([left], ["not_known_safe"])
+
+
+@pytest.mark.parametrize("knobs", [KNOBS, SLOW])
+def test_a_pending_point_does_not_outlive_a_tighter_limit(http, knobs):
+    loop = Loop(http, parameters=knobs).run(14)
+    (pending,) = loop.post("ask")["trials"]
+    tighter = LOSS | {"max": 0.2}
+    assert reading(pending["x"])["outcomes"]["loss"] > 0.25
+    assert "not_known_safe" in codes(loop.post("amend", constraints=[tighter], loosen=True))
+    turn = loop.post("ask")
+    assert "not_known_safe" in codes(turn)
+    assert turn["trials"][0]["x"][0] < pending["x"][0]
+
+
+def test_a_setting_that_crosses_under_a_new_context_is_not_asked_on_and_on(create):
+    humidity = {"name": "humidity", "low": 0, "high": 1, "context": True}
+    session, crossings = create(**SAFE | {"parameters": [*KNOBS, humidity]}), 0
+    for at in [0.1] * 10 + [0.9] * 6:
+        for trial in session.ask(fixed={"humidity": at})["trials"]:
+            told = reading(trial["x"]) | ({"outcomes": {"loss": 1.1}} if at > 0.5 else {})
+            crossings += "safe_limit_crossed" in codes(session.tell(id=trial["id"], **told))
+    assert 0 < crossings < 5
+    assert session.ask(fixed={"humidity": 0.1})["trials"]

@@ -8,6 +8,7 @@ from diagopt.search.allowed import AllowedSet
 from diagopt.search.local.safety import Safety
 from diagopt.search.model.optimizer import new_points
 from diagopt.search.proposer import Offer
+from diagopt.search.trials import Trials
 
 
 def within_limits(allowed: AllowedSet) -> Iterator[Offer]:
@@ -51,7 +52,7 @@ def _toward_an_anchor(safety: Safety, row: int, allowed: AllowedSet) -> Iterator
     is_held = bool({*allowed.held_axes} - {*trials.lattice.context_axes})
     if (tried := trials.row_at(point)) is None:
         yield Offer(point, "step")
-    elif is_held and tried not in safety.anchors:
+    elif tried not in safety.anchors and (is_held or _has_crossed_twice(trials, tried, row)):
         return  # The held settings have put it beyond the limit before.
     elif allowed.conditions.may_repeat or not allowed.is_restricted:
         is_away = not allowed.reach.admits(point)
@@ -60,3 +61,8 @@ def _toward_an_anchor(safety: Safety, row: int, allowed: AllowedSet) -> Iterator
             yield from (Offer(at, "step") for at in new_points(allowed.reach, lower))
         if is_away or trials.declared.is_noisy or safety.is_wary:
             yield Offer(point, "replicate")
+
+
+def _has_crossed_twice(trials: Trials, tried: int, anchor: int) -> bool:
+    """Return whether an anchor's setting has crossed under another context, and not by noise."""
+    return trials.point(tried) != trials.point(anchor) and trials.count_at(tried) > 1

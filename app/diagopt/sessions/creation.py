@@ -116,7 +116,7 @@ def _as_it_exists(
         try:
             with as_invalid():
                 # The session that it began from may be gone by now, so this one stands in.
-                sent = request.definition(edition if request.source else None)
+                sent = request.definition(edition if request.source else None, edition)
                 if request.candidates:
                     _, sent.candidate_list = extended(
                         sent, request.candidates, Attachments(transaction)

@@ -235,14 +235,18 @@ class Safety(Rule):
     def _outdated(self, rows: Rows, positions: Array, has_crossed: Mask, was_safe: Mask) -> int:
         """Return how many rows there are up to the last run of crossings that shows a change.
 
-        Only those beside a safe trial count, and not those at settings that the user chose.
+        Only those beside a safe trial count, and not those at settings that the user chose. It is
+        also a change if the first safe trial lies where an earlier one crossed.
         """
         is_own = np.array([self._trials.origins[row] != "user" for row in rows], dtype=bool)
         is_surprise = has_crossed & is_own
         beside = self._is_within_a_step(positions[is_surprise], positions[was_safe])
         is_surprise[is_surprise] = beside.any(axis=1)
         runs = np.convolve(np.append(is_surprise, False), np.ones(_LOST, dtype=int))
-        return int(np.flatnonzero(runs == _LOST).max(initial=-1)) + 1
+        first = int(was_safe.argmax()) if len(rows) else 0
+        crossings = positions[:first][has_crossed[:first]]
+        is_mended = (self._distances(positions[first : first + 1], crossings) < 1e-9).any()
+        return max(int(np.flatnonzero(runs == _LOST).max(initial=-1)) + 1, first * bool(is_mended))
 
     def _longest_step(self, distances: Array) -> float:
         """Return how long a step may be, from the (m, m) distances among the safe trials."""

@@ -64,13 +64,13 @@ def _settled(
     so_far = {p.name: p.so_far for p in request.parameters or () if p.so_far is not None}
     if fields.get("start") and "start" not in request.model_fields_set:
         fields["start"] = fields["start"] | {n: at for n, at in so_far.items() if n not in earlier}
-    for entry in fields.get("parameters") or ():  # A rule may still name a label that is dropped.
-        entry["former_choices"] = _labels_known(old, entry["name"])
-    new = NewSession.model_validate(fields).definition()
+    new = NewSession.model_validate(fields).definition(earlier=old)
     new.source, new.candidate_list = old.source, old.candidate_list
     if new.objective.name != (value_as(state, old, new) or old.objective.name):
         for name in {"target", "tolerance"} - request.model_fields_set:
             setattr(new, name, None)  # It was a number of another objective.
+    elif new.direction != old.direction and "target" not in request.model_fields_set:
+        new.target = None  # It would be reached at once.
     if state.trial_count:
         _require_all_parameters(old, new)
         for parameter in new.parameters:
@@ -79,15 +79,6 @@ def _settled(
         _remember_outcomes(old, new, value_as(state, old, new) or old.objective.name)
     SessionState(new)  # It checks the space and the start.
     return new
-
-
-def _labels_known(old: Definition, name: str) -> list[str]:
-    rules = [*(p.when for p in old.parameters), *(limit.forbid for limit in old.constraints)]
-    lists = [one[name] for one in rules if one and name in one]
-    lists += [list[float | str](p.labels) for p in old.parameters if p.name == name]
-    return list(
-        {at for some in lists if isinstance(some, list) for at in some if isinstance(at, str)}
-    )
 
 
 def _require_all_parameters(old: Definition, new: Definition) -> None:

@@ -101,7 +101,10 @@ def plan(
     entry["changes"] += _consequences(state, amended, withdrawn)
     record.progress = summary.progress(amended).model_dump()
     cautions = dispatch.no_longer_allowed(withdrawn)
-    cautions += editions.cautions() if "restart" in entry else []
+    if "restart" in entry:
+        allowed = (trial for trial in amended.pending.values() if not trial.outside)
+        cautions += dispatch.no_longer_safe(list(filter(amended.has_turned_unsafe, allowed)))
+        cautions += editions.cautions()
     return Plan(record, editions, amended, attachments, cautions)
 
 
@@ -109,7 +112,7 @@ def _require_allowed(
     record: SessionRecord, state: SessionState, new: Definition, request: Amendment
 ) -> None:
     with as_invalid():
-        if record.id in new.related:
+        if record.id in {*new.related} - {*state.definition.related}:
             raise ValueError("a session can't be 'related' to itself")
         if len(record.amendments) >= MAX_AMENDMENTS:
             raise ValueError(f"the limit of {MAX_AMENDMENTS} amendments is reached")

@@ -10,7 +10,12 @@ import numpy as np
 
 from diagopt.fields import MAX_CANDIDATES
 from diagopt.sessions.editions.attachments import Attachments
-from diagopt.sessions.editions.candidate_rows import Stored, checked
+from diagopt.sessions.editions.candidate_rows import (
+    Stored,
+    checked,
+    require_conditions,
+    without_the_absent,
+)
 from diagopt.sessions.schemas.definition import CandidateList, Definition
 from diagopt.space.candidate_table import Columns, as_column
 
@@ -41,14 +46,16 @@ def columns_for(definition: Definition, whole: Stored) -> Columns:
     """Return the list in the numbers of `x`."""
     if gone := whole.keys() - {parameter.name for parameter in definition.parameters}:
         raise ValueError(f"the 'candidates' have '{min(gone)}', which is no longer a parameter")
-    return {p.name: as_column(p, whole[p.name]) for p in definition.parameters if p.name in whole}
+    listed = [parameter for parameter in definition.parameters if parameter.name in whole]
+    return without_the_absent(definition, {p.name: as_column(p, whole[p.name]) for p in listed})
 
 
 def require_usable(definition: Definition) -> None:
-    """Refuse a list with `diagonal`, and one of numbers with what needs small steps."""
+    """Refuse a list that doesn't go with the strategy, a `when`, or what needs small steps."""
     listed = definition.candidate_list.parameters if definition.candidate_list else []
     if listed and definition.strategy == "diagonal":
         raise ValueError("the strategy 'diagonal' is the published one, with no 'candidates'")
+    require_conditions([p for p in definition.parameters if p.name in listed])
     numbers = [p.name for p in definition.parameters if p.name in listed and not p.choices]
     if numbers and (definition.drift or definition.safe_limits):
         raise ValueError(

@@ -38,16 +38,32 @@ def checked(definition: Definition, rows: Sequence[Any], names: list[str]) -> St
             )
         seen.update(row)
     listed = [parameters[name] for name in names or parameters if names or name in seen]
+    require_conditions(listed)
+    columns = {p.name: _column(p, settings, (row.get(p.name) for row in rows)) for p in listed}
+    columns = without_the_absent(definition, columns)
+    for parameter in listed:
+        _require_levels(definition, parameter, columns)
+    return {p.name: _labels(p, columns[p.name]) if p.choices else columns[p.name] for p in listed}
+
+
+def require_conditions(listed: Sequence[Parameter]) -> None:
+    """Raise ValueError unless the list also has what decides whether its parameters exist."""
     for parameter in listed:
         if parents := {*(parameter.when or ())} - {one.name for one in listed}:
             raise ValueError(
                 f"the 'candidates' have '{parameter.name}', so they need '{min(parents)}' too"
             )
-    columns = {p.name: _column(p, settings, (row.get(p.name) for row in rows)) for p in listed}
-    _blank_the_absent(definition, columns)
-    for parameter in listed:
-        _require_levels(definition, parameter, columns)
-    return {p.name: _labels(p, columns[p.name]) if p.choices else columns[p.name] for p in listed}
+
+
+def without_the_absent(definition: Definition, columns: Columns) -> Columns:
+    """Return the columns with NaN wherever a parameter's `when` isn't met."""
+    columns = dict(columns)
+    for index in definition.presence.conditional:
+        parameter = definition.parameters[index]
+        if {parameter.name, *(parameter.when or ())} <= columns.keys():
+            is_present = _is_present(definition, parameter, columns)
+            columns[parameter.name] = np.where(is_present, columns[parameter.name], np.nan)
+    return columns
 
 
 def _column(parameter: Parameter, settings: Settings, cells: Iterable[Any]) -> Any:
@@ -63,13 +79,6 @@ def _column(parameter: Parameter, settings: Settings, cells: Iterable[Any]) -> A
         except (ValueError, OverflowError) as error:
             raise CandidateError(row, str(error)) from error
     return np.array(numbers, dtype=float)
-
-
-def _blank_the_absent(definition: Definition, columns: Columns) -> None:
-    for index in definition.presence.conditional:
-        parameter = definition.parameters[index]
-        if parameter.name in columns:
-            columns[parameter.name][~_is_present(definition, parameter, columns)] = np.nan
 
 
 def _is_present(definition: Definition, parameter: Parameter, columns: Columns) -> Any:

@@ -15,6 +15,7 @@ from diagopt.sessions.editions.translation import Addition, Translation
 from diagopt.sessions.loop.state import Past, SessionState
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import Caution
+from diagopt.sessions.schemas.settings import Settings
 from diagopt.space import Space
 from diagopt.space.wording import listed
 from diagopt.storage import SessionRecord, Transaction, TrialRecord
@@ -118,7 +119,8 @@ class Editions:
         if not self._is_stored:
             candidate_lists.require_usable(self.present)
         relatives = [one for some in self.relatives().values() for one in some]
-        past = Past(self.space, relatives, self._restart["trials"], {*self._restart["were_out"]})
+        inherited, were_out = self._restart["trials"], {*self._restart["were_out"]}
+        past = Past(self.space, relatives, inherited, were_out, self._corrected())
         return SessionState(self.present, past=past)
 
     def updated(self, trials: Iterable[TrialRecord]) -> list[TrialRecord]:
@@ -150,6 +152,17 @@ class Editions:
     def _restart(self) -> dict[str, Any]:
         restarts = (amendment.get("restart") for amendment in reversed(self._amendments))
         return next(filter(None, restarts), {"trials": 0, "cuts": 0, "were_out": []})
+
+    def _corrected(self) -> dict[tuple[int, float], float]:
+        """Return `Past.corrected`."""
+        now = {p.name: (index, p.so_far) for index, p in enumerate(self.present.parameters)}
+        given = {(p.name, p.so_far) for edition in self.all for p in edition.parameters}
+        found, settings = {}, Settings(self.present)
+        for name, was in given:
+            index, so_far = now.get(name, (0, None))
+            if name in self.additions and was is not None and so_far is not None and so_far != was:
+                found[index, settings.number(name, was)] = settings.number(name, so_far)
+        return found
 
     def _former_widths(self) -> dict[str, float]:
         """Return how far earlier trials may lie from each constant that wasn't always this one."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from diagopt.search import Point
 from diagopt.search.trials import FAR_OFF
 from diagopt.sessions.loop import limits
+from diagopt.sessions.loop.results import strayed_to
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.space import Parameter, Space
 from diagopt.storage import TrialRecord
@@ -61,7 +62,9 @@ class Translation:
             for column, name, addition in self._corrected:
                 trial.x[column] = self._so_far[name] if addition.follows(old) else trial.x[column]
             point, trial.outside = self._place(old, trial.x)
-            trial.outside |= self._was_measured_outside(old, trial)
+            trial.outside |= self._was_measured_outside(old, trial) or self._broke_a_rule(
+                old, trial
+            )
             trial.point = list(point)
             self._tidy(old, trial)
             trial.corrections = old.corrections and [
@@ -117,12 +120,26 @@ class Translation:
             if name in self._columns
         )
 
+    def _broke_a_rule(self, old: TrialRecord, trial: TrialRecord) -> bool:
+        """Return whether it strayed to a setting that a new rule or sum leaves out."""
+        if not trial.actual or (x := strayed_to(self._new, trial.x, trial.actual)) == trial.x:
+            return False
+        space = self._space if old.outside else self._under_new_limits
+        return not space.keeps_constraints(x) or bool(space.broken_rule(space.nearest_point(x)))
+
+    @cached_property
+    def _under_new_limits(self) -> Space:
+        limits = [limit for limit in self._new.constraints if limit not in self._old.constraints]
+        always = [p.model_copy(update={"when": None}) for p in self._new.parameters]
+        return Space(always, limits, is_stored=True)
+
     def _tidy(self, old: TrialRecord, trial: TrialRecord) -> None:
         """Allow for the parameters that an amendment has made absent."""
         if not (self._old.presence.conditional or self._new.presence.conditional):
             return
         before, after = self._old.named(old.x), self._new.named(trial.x)
-        if hidden := {name: at for name, at in before.items() if name not in after}:
+        hidden = {name: at for name, at in before.items() if name not in after}
+        if hidden and (old.asked_at is not None or old.status != "pending"):
             trial.metadata = (trial.metadata or {}) | hidden
         trial.x = self._new.presence.tidied(trial.x)
 

@@ -16,18 +16,14 @@ def inherited(
     old: Definition, new: Definition, trials: Iterable[TrialRecord]
 ) -> Iterator[NumberedRow]:
     before, after = ({p.name: p for p in definition.parameters} for definition in (old, new))
-    for name, parameter in (before | after).items():
-        if name in before and name in after:
-            if parameter.unit and before[name].unit not in (None, parameter.unit):
-                detail = f"'{name}' was measured in {before[name].unit}, not in {parameter.unit}."
-                raise InvalidError("incompatible_sessions", detail)
-        elif parameter.scale().axis.steps:
-            detail = f"'{name}' varies in only one of the two sessions; 'from' needs it in both."
-            raise InvalidError("incompatible_sessions", detail)
+    _require_same_parameters(before, after)
     told = [trial for trial in trials if trial.status != "pending"]
     is_same_value = _is_same_value(old, new, told)
+    firsts = {tuple(trial.x): trial.id for trial in reversed(told)}
     for trial in told:
         kept = {name: getattr(trial, name) for name in (*RECORD_FIELDS, "origin")}
+        if firsts[tuple(trial.x)] != trial.id and not old.has_noise:
+            kept["origin"] = "replicate"  # A new `when` may have made one setting of two.
         unread = dict.fromkeys(old.outcome_names + new.objective_names[1:])
         kept["outcomes"] = outcomes = unread | (trial.outcomes or {})
         kept["actual"] = trial.actual and _relabelled(trial.actual, before, after)
@@ -42,6 +38,17 @@ def inherited(
         row = EarlierTrial.model_construct(**kept)
         if row.failed or is_completed(new, row):
             yield trial.id, row
+
+
+def _require_same_parameters(before: dict[str, Parameter], after: dict[str, Parameter]) -> None:
+    for name, parameter in (before | after).items():
+        if name in before and name in after:
+            if parameter.unit and before[name].unit not in (None, parameter.unit):
+                detail = f"'{name}' was measured in {before[name].unit}, not in {parameter.unit}."
+                raise InvalidError("incompatible_sessions", detail)
+        elif parameter.scale().axis.steps:
+            detail = f"'{name}' varies in only one of the two sessions; 'from' needs it in both."
+            raise InvalidError("incompatible_sessions", detail)
 
 
 def _is_same_value(old: Definition, new: Definition, told: list[TrialRecord]) -> bool:

@@ -13,7 +13,7 @@ from diagopt.sessions.loop.results import NEEDS_NOISE, is_completed, with_object
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.imports import EarlierTrial
 from diagopt.sessions.schemas.settings import Settings
-from diagopt.space import BetweenLevelsError, Space
+from diagopt.space import BetweenLevelsError, Parameter, Space
 
 _KEEP_BETWEEN = "?between=nearest keeps such a row at the nearest, with its own number as 'actual'"
 
@@ -52,8 +52,7 @@ def locate(
 ) -> list[LocatedRow]:
     """With `to_levels`, a setting between levels is kept at the nearest."""
     settings = Settings(definition)
-    added = (p for p in definition.parameters if p.so_far is not None and p.scale().axis.steps)
-    so_far = {parameter.name: parameter.so_far for parameter in added}
+    so_far = {p.name: p.so_far for p in definition.parameters if _has_changed_since_added(p)}
 
     def read(row: EarlierTrial) -> tuple[EarlierTrial, list[float]] | str:
         try:
@@ -79,6 +78,13 @@ def locate(
         else iter(rounding.slack(definition.parameters, readable).tolist())
     )
     return [(n, row if isinstance(row, str) else place(*row, next(slacks))) for n, row in found]
+
+
+def _has_changed_since_added(parameter: Parameter) -> bool:
+    """Return whether a row that lacks it may be from before, and so have another setting."""
+    scale = parameter.scale()
+    is_as_before = not scale.axis.steps and parameter.shown(scale.setting(0)) == parameter.so_far
+    return parameter.so_far is not None and not is_as_before
 
 
 def _place(

@@ -65,7 +65,7 @@ def is_same_reading(first: float | None, second: float | None) -> bool:
 
 class _Matcher:
     def __init__(self, state: SessionState, rows: Mapping[int, Located]) -> None:
-        self._state, self._rows, self._parameters = state, rows, state.definition.parameters
+        self._state, self._rows, self._parameters = state, dict(rows), state.definition.parameters
         self._widths = np.array([parameter.width for parameter in self._parameters])
         self.found = Matches({}, {}, {}, set())
         self._claimed: set[int] = set()
@@ -75,7 +75,12 @@ class _Matcher:
         for number, row in self._rows.items():
             if (trial := row.content.id or 0) not in range(1, self._state.trial_count + 1):
                 continue
+            corrected = row._replace(given=self._state.as_corrected(row.given))
+            row = (
+                corrected if corrected.given != row.given and self._fits(corrected, trial) else row
+            )
             if self._fits(row, trial) and not self._is_another_measurement(row, trial):
+                self._rows[number] = row
                 self._claim(number, trial)
                 if trial in self._state.pending and not row.content.is_guess:
                     rivals[trial].append(number)

@@ -8,7 +8,6 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from diagopt.search import Conditions, Point
-from diagopt.search.records import NEVER_WITHDRAWN
 from diagopt.sessions.loop.machines import Machine, Setting
 from diagopt.sessions.loop.results import TICK, place_of
 from diagopt.sessions.loop.state import SessionState
@@ -80,7 +79,7 @@ class Dispatch:
         if machine:
             self._too_far = [t for t in self._held if not machine.reaches(t.x, machine.known())]
             self._held = [trial for trial in self._held if trial not in self._too_far]
-        self._unsafe = [trial for trial in self._held if self._has_turned_unsafe(trial)]
+        self._unsafe = [trial for trial in self._held if state.has_turned_unsafe(trial)]
         self._held = [trial for trial in self._held if trial not in self._unsafe]
         if machine:
             for trial in self._too_far + self._unsafe:
@@ -121,18 +120,11 @@ class Dispatch:
             self._give_up_on_unclaimed()
         return self._cautions
 
-    def _has_turned_unsafe(self, trial: TrialRecord) -> bool:
-        """Return whether the search chose this point before a crossing, and wouldn't now."""
-        state = self._state
-        is_older = trial.origin not in NEVER_WITHDRAWN and state.predates_a_crossing(trial)
-        return is_older and not state.search.is_known_safe(tuple(trial.point))
-
     def _warn_of_withdrawals(self) -> None:
         self._cautions += no_longer_allowed(self._forbidden)
         if self._too_far:
             self._warn("out_of_reach", _listed(self._too_far))
-        if self._unsafe:
-            self._warn("not_known_safe", _listed(self._unsafe), "Don't go there: ask again.")
+        self._cautions += no_longer_safe(self._unsafe)
 
     def _warn_of_risks(self) -> None:
         """Warn of the user's own settings that aren't known to be safe. `start` is trusted."""
@@ -188,7 +180,7 @@ class Dispatch:
         machine, places = self._machine, self._places() if self._unclaimed else []
         for trial in self._unclaimed.values():
             is_in_reach = not machine or machine.reaches(trial.x, places)
-            if _agrees(trial.x, held) and is_in_reach and not self._has_turned_unsafe(trial):
+            if _agrees(trial.x, held) and is_in_reach and not self._state.has_turned_unsafe(trial):
                 self._taken_over.add(trial.id)
                 return self._unclaimed.pop(trial.id)
         return None
@@ -217,7 +209,7 @@ class Dispatch:
         """Return the first unclaimed point to step toward, unless the way there keeps failing."""
         setbacks = self._state.course.setbacks
         for trial in self._unclaimed.values():
-            if self._has_turned_unsafe(trial):
+            if self._state.has_turned_unsafe(trial):
                 continue
             if _agrees(trial.x, held) and setbacks.count(trial.id) < _MOST_SETBACKS:
                 if self._machine and self._machine.had_a_setback and not self._held:
@@ -310,6 +302,12 @@ def out_of_reach(
 def no_longer_allowed(trials: list[TrialRecord]) -> list[Caution]:
     """Return the warning for pending trials that an amendment has left outside the space."""
     return [_caution("no_longer_allowed", _listed(trials))] if trials else []
+
+
+def no_longer_safe(trials: list[TrialRecord]) -> list[Caution]:
+    """Return the warning for pending trials that are withdrawn for a safe limit's sake."""
+    advice = "Don't go there: ask again."
+    return [_caution("not_known_safe", _listed(trials), advice)] if trials else []
 
 
 def _caution(code: str, *things: object) -> Caution:

@@ -6,6 +6,7 @@ from typing import Protocol, TypeVar
 
 from diagopt.reading.errors import UnreadableError
 from diagopt.reading.numbers import read_number, with_plus_restored
+from diagopt.search.trials import FAR_OFF
 from diagopt.sessions.errors import ConflictError, InvalidError, NotFoundError, RefusalError
 from diagopt.sessions.loop import limits, odd_values
 from diagopt.sessions.loop.cautions import Cautions
@@ -214,6 +215,12 @@ def named_actual(
 def place_of(definition: Definition, x: list[float], actual: dict[str, float]) -> list[float]:
     """Return where a trial was really measured."""
     return [actual.get(one.name, at) for one, at in zip(definition.parameters, x, strict=True)]
+
+
+def strayed_to(definition: Definition, x: list[float], actual: dict[str, float]) -> list[float]:
+    """Return `place_of`, but with the asked setting wherever the actual one is near it."""
+    pairs = zip(definition.parameters, x, place_of(definition, x, actual), strict=True)
+    return [at if p.share_between(asked, at) > FAR_OFF else asked for p, asked, at in pairs]
 
 
 def _as_in_x(parameter: Parameter, at: float | str | None) -> float | None:

@@ -21,6 +21,7 @@ from diagopt.search import (
     Relative,
     Search,
 )
+from diagopt.search.records import NEVER_WITHDRAWN
 from diagopt.sessions.loop import limits
 from diagopt.sessions.loop.course import Course
 from diagopt.sessions.loop.extremes import ExtremesByName
@@ -47,6 +48,8 @@ class Past(NamedTuple):
     """How many trials there were when the search last began anew. It takes them as given."""
     were_out: Collection[int] = ()
     """Those of them that were pending then. They keep their origin, for the safe limits' sake."""
+    corrected: Mapping[tuple[int, float], float] = {}
+    """The present `so_far` of a parameter, by its index and a `so_far` that it had before."""
 
 
 class SessionState:
@@ -93,6 +96,10 @@ class SessionState:
         own = self.ledger.own_x.get(trial_id)
         return own or self.space.setting(self.search.sites[trial_id].point)
 
+    def as_corrected(self, x: Sequence[float]) -> list[float]:
+        """Return a setting from an old sheet, with each `so_far` that has since been corrected."""
+        return [self._past.corrected.get((index, at), at) for index, at in enumerate(x)]
+
     def told(self, trial_id: int) -> tuple[float | None, dict[str, float]]:
         """The value as it was told, None for a failure; and the outcomes."""
         return self.ledger.value(trial_id), self.ledger.outcomes.get(trial_id, {})
@@ -103,9 +110,12 @@ class SessionState:
     def is_excursion(self, trial_id: int) -> bool:
         return self.ledger.is_descending and trial_id in self.ledger.vertices
 
-    def predates_a_crossing(self, trial: TrialRecord) -> bool:
-        """Return whether a safe limit was crossed after this point was last handed out."""
-        return bool(self._crossed_at) and (trial.asked_at or 0) <= self._crossed_at
+    def has_turned_unsafe(self, trial: TrialRecord) -> bool:
+        """Return whether the search wouldn't choose it again, after a crossing or an amendment."""
+        is_older = bool(self._crossed_at) and (trial.asked_at or 0) <= self._crossed_at
+        is_older = is_older or trial.id in self._past.were_out
+        may_go = is_older and trial.origin not in NEVER_WITHDRAWN
+        return may_go and not self.search.is_known_safe(tuple(trial.point))
 
     def held_by(self, worker: str) -> list[TrialRecord]:
         """In the order in which they were handed out."""
@@ -113,8 +123,10 @@ class SessionState:
         return sorted(held, key=lambda trial: (trial.asked_at, trial.id))
 
     def unclaimed(self, now: float) -> list[TrialRecord]:
+        """The user's repeats come first."""
         free = [trial for trial in self._allowed() if (trial.lease_expires_at or 0) <= now]
-        return sorted(free, key=lambda trial: trial.id)
+        repeats = {*self.course.repeats}
+        return sorted(free, key=lambda trial: (trial.id not in repeats, trial.id))
 
     def start_trial(
         self, conditions: Conditions | None = None, held: Mapping[int, float] | None = None

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from diagopt.sessions.errors import ConflictError, InvalidError
 from diagopt.sessions.loop.machines import Setting, as_place
 from diagopt.sessions.loop.state import SessionState
+from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.settings import Settings
 from diagopt.space.moves import is_within
 
@@ -28,9 +29,25 @@ def checked_fixed(state: SessionState, fixed: Named) -> Held:
         detail = "The strategy 'diagonal' asks only its own vertices, so it has no 'fixed'."
         raise ConflictError("needs_hybrid", detail)
     try:
-        return state.space.checked(Settings(state.definition).some(fixed))
+        held = Settings(state.definition).some(fixed)
+        return state.space.checked(_implied(state.definition, held) | held)
     except ValueError as error:
         raise InvalidError("invalid_fixed", f"'fixed': {error}.") from error
+
+
+def _implied(definition: Definition, held: Held) -> Held:
+    """Return the settings without which a held parameter would be absent, if they are unique.
+
+    A parameter's `when` sees to that at every level but the lowest, which also stands for absence.
+    """
+    found, parameters, settings = Held(), definition.parameters, Settings(definition)
+    for index in held.keys() & definition.presence.conditional:
+        if held[index] == parameters[index].scale().setting(0):
+            for parent, condition in definition.presence.needs(parameters[index].name):
+                is_free = not (parameters[parent].context or parameters[parent].per_batch)
+                if is_free and isinstance(condition, list) and len(condition) == 1:
+                    found[parent] = settings.number(parameters[parent].name, condition[0])
+    return found
 
 
 def checked_start(state: SessionState, start: Named) -> Setting | None:

@@ -200,6 +200,15 @@ class Definition(Options):
         needed = dict.fromkeys([*self.objective_names, *self.limited_names])
         return [name for name in needed if name not in (self.optional_outcomes or ())]
 
+    def labels_known(self, name: str) -> list[str]:
+        """Return the labels that a parameter has or had, and those that its rules name."""
+        rules = [*(p.when for p in self.parameters), *(limit.forbid for limit in self.constraints)]
+        lists = [one[name] for one in rules if one and name in one]
+        lists += [list[float | str](p.labels) for p in self.parameters if p.name == name]
+        return list(
+            {at for some in lists if isinstance(some, list) for at in some if isinstance(at, str)}
+        )
+
     def named(self, x: list[float]) -> dict[str, float | str]:
         """Return a setting by names and labels, without the parameters that are absent there."""
         named = {p.name: p.shown(at) for p, at in zip(self.parameters, x, strict=True)}

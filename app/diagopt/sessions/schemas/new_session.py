@@ -27,8 +27,13 @@ class NewSession(Options):
     """Only these settings are asked, each an object by parameter name. A parameter that none of
     them names stays free."""
 
-    def definition(self, source: Definition | None = None) -> Definition:
-        """Raises ValueError if the fields don't fit together."""
+    def definition(
+        self, source: Definition | None = None, earlier: Definition | None = None
+    ) -> Definition:
+        """Raises ValueError if the fields don't fit together.
+
+        A rule may name a dropped label, if the `source` or the `earlier` definition knows it.
+        """
         fields = self.model_dump(include=set(Options.model_fields), exclude_unset=True)
         if self.parameters and self.bounds:
             raise ValueError("give either 'parameters' or 'bounds', but not both")
@@ -43,7 +48,7 @@ class NewSession(Options):
         ((name, uses),) = Counter(p.name for p in definition.parameters).most_common(1)
         if uses > 1:
             raise ValueError(f"duplicate parameter name '{name}': each needs its own")
-        _settle_conditions(definition)
+        _settle_conditions(definition, earlier or source)
         if not definition.objectives and any(c.outcome == "value" for c in definition.safe_limits):
             definition.objectives = [Objective(name="value")]  # So the value is an outcome too.
         if definition.objectives:
@@ -115,9 +120,14 @@ class Amendment(NewSession):
     """The session's. If its `id` has since gone to another session, the request is refused."""
 
 
-def _settle_conditions(definition: Definition) -> None:
+def _settle_conditions(definition: Definition, earlier: Definition | None) -> None:
     """Check the names and labels in the rules. Only an amendment gives a parameter a past."""
     parameters, names = definition.parameters, [p.name for p in definition.parameters]
+    if earlier:
+        parameters = [
+            one.model_copy(update={"former_choices": earlier.labels_known(one.name)})
+            for one in parameters
+        ]
     for limit in definition.constraints:
         limit.forbid = limit.forbid and understood(limit.forbid, parameters, "'forbid'")
         limit.of = limit.of and list(dict.fromkeys(limit.of))

@@ -1,5 +1,6 @@
 """The trials that no other beats, in the user's units."""
 
+import math
 from collections.abc import Callable, Mapping
 from operator import attrgetter
 
@@ -9,6 +10,7 @@ from diagopt.search.arrays import Rows
 from diagopt.search.front.volume import hypervolume
 from diagopt.sessions.errors import InvalidError
 from diagopt.sessions.loop import summary
+from diagopt.sessions.loop.results import strayed_to
 from diagopt.sessions.loop.state import SessionState
 from diagopt.sessions.loop.wishes import Named
 from diagopt.sessions.schemas.replies import Front
@@ -58,7 +60,7 @@ def _rows_under(state: SessionState, fixed: Mapping[str, float | str | None]) ->
         held = Settings(state.definition).some(fixed)
     except ValueError as error:
         raise InvalidError("invalid_fixed", f"'fixed': {error}.") from error
-    settings = [state.x(trial) for trial in range(1, state.trial_count + 1)]
+    settings = [_as_measured(state, trial) for trial in range(1, state.trial_count + 1)]
     is_under = np.ones(len(settings), dtype=bool)
     for index, at in held.items():
         parameter = state.definition.parameters[index]
@@ -68,6 +70,14 @@ def _rows_under(state: SessionState, fixed: Mapping[str, float | str | None]) ->
             is_there = np.abs(column / 2 - at / 2) <= _NEAR * parameter.width / 2
         is_under &= is_there
     return np.flatnonzero(is_under)
+
+
+def _as_measured(state: SessionState, trial: int) -> list[float]:
+    """Return the setting that a trial really had, with NaN for an absent parameter."""
+    x, actual = state.x(trial), state.ledger.actuals.get(trial)
+    absent = state.definition.presence.absent(x)
+    x = strayed_to(state.definition, x, actual) if actual else x
+    return [math.nan if index in absent else at for index, at in enumerate(x)] if absent else x
 
 
 def _of_one_value(state: SessionState, after: int, rows: Rows | None) -> Front:

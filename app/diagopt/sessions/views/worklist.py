@@ -29,7 +29,9 @@ class Worklist(NamedTuple):
         for column, parameter in enumerate(self.definition.parameters if is_rounded else (), 1):
             for row in rows if parameter.decimals is not None else ():
                 if (at := row[column]) is not None:
-                    row[column] = float(_rounded(parameter, float(at)))
+                    near = _rounded(parameter, float(at))
+                    # A padded zero would claim a digit that the setting doesn't have.
+                    row[column] = int(near) if near.as_tuple().exponent == 0 else float(near)
         return "".join(csv_chunks([header, *rows], decimal_comma))
 
     def as_xlsx(self, with_units: bool) -> bytes:
