@@ -117,6 +117,8 @@ class Lattice:
         self.number_axes = [index for index in range(len(axes)) if index not in self.label_axes]
         self.optional_axes = {rule.optional_axis for rule in rules} - {None}
         """The axes that only some settings have."""
+        self.amount_axes = sorted({axis for rule in rules for axis in rule.amounts})
+        """The axes of ingredients that a setting may leave out."""
         self.dimension = len(axes)
         self.size = math.prod(axis.steps + 1 for axis in axes)
         self.low_corner: Point = (0,) * len(axes)

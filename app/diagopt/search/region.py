@@ -68,6 +68,8 @@ class Rule(ABC):
     """Whether it leaves faces of the cube that have no volume, across which no descent can step."""
     is_idle = False
     """Whether it has a condition that no setting meets, which may be a typing error."""
+    amounts: Set[int] = frozenset()
+    """The axes that begin at none of an ingredient, and which it lets a setting leave out."""
     optional_axis: int | None = None
     """An axis that only some settings have. `repair` then only spells a setting the allowed way."""
 

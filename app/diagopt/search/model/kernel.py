@@ -9,6 +9,9 @@ The covariance is the sum of:
     effects      one for each label, which holds whatever the other parameters are
     a constant
 
+An ingredient that may be left out enters by the square root of its amount, as in the Hellinger
+distance between compositions: the first tenth of it tends to change more than the last.
+
 Related campaigns add two trends, and a prior mean: see `relatives`.
 
 An observation also has `circumstances`, shape (n, 1 + former axes), which are zero for the points
@@ -82,6 +85,7 @@ class Kernel:
         """The columns of the circumstances that are numbers of the surface."""
         self._width = 1 + len(former)
         self._numbers, self._labels = lattice.number_axes, lattice.label_axes
+        self._is_amount = np.isin(self._numbers, [] if prior.is_local else lattice.amount_axes)
         self._steps = np.array([lattice.axes[index].steps for index in self._labels])
         self._has_trend, self._shape = not prior.is_local, _gaussian if prior.is_local else _matern
         labelled = [axis for axis in lattice.axes if isinstance(axis, LabelAxis)]
@@ -163,6 +167,8 @@ class Kernel:
         features); and the labels' indices, shape (label axes, n).
         """
         numbers = points[:, self._numbers]
+        if self._is_amount.any():
+            numbers = np.where(self._is_amount, np.sign(numbers) * np.abs(numbers) ** 0.5, numbers)
         labels = np.rint(points[:, self._labels] * self._steps).astype(np.intp).T
         described = [  # A label that is no choice any more has the last row.
             table[np.minimum(labels[index], len(table) - 1)]

@@ -21,6 +21,7 @@ class AtMost(Rule):
         self._zeros, self._count, self.title = zeros, count, title
         self._columns, self.axes = [zero.axis for zero in zeros], {zero.axis for zero in zeros}
         self._places = np.array([zero.scale.position(zero.runs[0][0]) for zero in zeros])
+        self.amounts = {zero.axis for zero in zeros if zero.runs[0][0] == 0}
 
     def admits(self, positions: Array) -> Mask:
         return np.asarray((positions[:, self._columns] != self._places).sum(axis=1) <= self._count)
