@@ -205,6 +205,8 @@ def test_sheets_from_before_a_corrected_so_far_are_recognised(create):
     assert (reply["told"], codes(reply)) == (1, [])
     assert upload(session, export)["added"] == 0
     assert [x[1] for x in session.points()] == [3] * 3
+    (later,) = session.ask(fixed={"time": 3})["trials"]
+    assert upload(session, f"id,heat,time,value\n4,{later['x'][0]},2,1\n")["added"] == 1
 
 
 def test_a_new_when_keeps_the_candidates_that_lack_its_parameter(create):
@@ -221,9 +223,11 @@ def test_a_new_when_keeps_the_candidates_that_lack_its_parameter(create):
 def test_from_keeps_two_results_that_a_when_has_put_at_one_setting(create):
     session = create(parameters=[LIGAND, HEAT])
     upload(session, "ligand,heat,value\nA,40,9\nA,50,6\n")
-    amend(session, parameters=[LIGAND, HEAT | {"when": {"ligand": ["B"]}}])
-    later = ok(session.http.post("/sessions", json={"from": session.id}))
-    assert (later["imported"], later["best"]["value"]) == (2, 6)
+    merging = {"parameters": [LIGAND, HEAT | {"when": {"ligand": ["B"]}}]}
+    before = ok(session.http.post("/sessions", json={"from": session.id} | merging))
+    amend(session, **merging)
+    for later in before, ok(session.http.post("/sessions", json={"from": session.id})):
+        assert (later["imported"], later["best"]["value"]) == (2, 6)
 
 
 def test_a_setting_that_was_never_handed_out_does_not_come_back(create):
@@ -248,6 +252,16 @@ def test_a_result_is_outside_if_its_actual_setting_breaks_a_new_rule(create, lim
     assert [trial["outside"] for trial in session.trials()] == [True, False, False]
 
 
+def test_a_stray_result_stays_inside_under_a_looser_rule_or_one_on_what_it_lacks(create):
+    dose = {"name": "dose", "low": 0, "high": 2, "when": {"ligand": ["B"]}}
+    session = create(
+        parameters=[LIGAND, HEAT, dose], constraints=[{"forbid": {"heat": {"min": 55}}}]
+    )
+    ok(session.post("trials", trials=[{"x": [0, 54, 0], "value": 1, "actual": {"heat": 70}}]))
+    for rule in {"heat": {"min": 60}}, {"dose": {"max": 0.5}}:
+        assert amend(session, constraints=[{"forbid": rule}], loosen=True)["best"]["id"] == 1
+
+
 def test_a_front_goes_by_the_settings_that_trials_really_had(create):
     dose = {"name": "dose", "low": 1, "high": 3, "step": 1, "when": {"ligand": ["B"]}}
     session = create(parameters=[LIGAND, dose, HEAT | {"context": True}], objectives=[YIELD, COST])
@@ -263,6 +277,9 @@ def test_a_parameter_that_is_fixed_at_its_lowest_is_present(create):
     session = create(parameters=[LIGAND, dose, HEAT])
     asked = session.ask(count=4, fixed={"dose": 0.5})["trials"]
     assert [trial["parameters"].get("dose") for trial in asked] == [0.5] * 4
+    time = {"name": "time", "low": 0, "high": 9, "when": {"dose": [1]}}
+    chained = create(parameters=[LIGAND, dose | {"step": 0.5}, time, HEAT])
+    assert chained.ask(fixed={"ligand": "A", "time": 0})["trials"][0]["x"][:3] == [0, 0.5, 0]
 
 
 def test_a_rule_with_a_dropped_label_can_be_sent_again(create):

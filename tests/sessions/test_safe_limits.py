@@ -327,3 +327,20 @@ def test_a_setting_that_crosses_under_a_new_context_is_not_asked_on_and_on(creat
             crossings += "safe_limit_crossed" in codes(session.tell(id=trial["id"], **told))
     assert 0 < crossings < 5
     assert session.ask(fixed={"humidity": 0.1})["trials"]
+
+
+def test_a_pending_step_toward_a_guess_does_not_outlive_a_tighter_limit(create):
+    session = create(**SAFE | {"parameters": [knob | {"max_move": 0.01} for knob in KNOBS]})
+    ok(
+        session.post(
+            "trials", trials=[{"x": [0.2, 0.2], **reading([0.2, 0.2])}, {"x": [0.45, 0.2]}]
+        )
+    )
+    for _ in range(8):
+        (trial,) = session.ask()["trials"]
+        session.tell(id=trial["id"], **reading(trial["x"]))
+    (step,) = session.ask()["trials"]
+    assert session.trials()[-1]["origin"] == "step"
+    tighter = LOSS | {"max": 0.99 * reading(step["x"])["outcomes"]["loss"]}
+    assert "not_known_safe" in codes(ok(session.post("amend", constraints=[tighter])))
+    assert session.ask()["trials"][0]["x"][0] < step["x"][0]

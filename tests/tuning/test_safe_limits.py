@@ -180,12 +180,27 @@ def test_a_start_between_levels_is_refused_or_announced(caplog):
 
 
 def test_a_rerun_measures_a_start_again_that_has_been_mended():
-    supply, lab = Cliff(), diagopt.open()
+    class Jittering(Cliff):
+        def get(self, channel):
+            return (
+                self.values["a"] + 1e-6 * self.gets if channel == "read" else super().get(channel)
+            )
+
+    found, lab = guarded(supply := Jittering(), 10, knobs=[{"readback": "read"}]), diagopt.open()
     supply.loss = lambda: 5
     with pytest.raises(ServiceError, match="no setting is known to be safe"):
-        tune(guarded(supply, 10), lab)
+        tune(found, lab)
     del supply.loss
-    assert tune(guarded(supply, 10), lab).best.x[0] > 1.05
+    assert tune(found, lab).best.x[0] > 1.05
+
+
+def test_a_machine_that_was_left_beyond_the_limit_is_not_sent_back_there():
+    supply, lab = Cliff(), diagopt.open()
+    tune(guarded(supply, 4), lab)
+    supply.values["a"], supply.log = 3.0, []
+    tune(guarded(supply, 10), lab)
+    beyond = [to for _, _, to in supply.log if to > 1.6]
+    assert beyond == sorted({*beyond}, reverse=True) != []
 
 
 def test_a_safe_limit_is_added_to_a_machine_that_stands_at_its_best():

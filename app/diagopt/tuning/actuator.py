@@ -24,6 +24,10 @@ _SHORTENINGS = 1, 0.98, 0.9, 0.75, 0.5, 0  # These shares of a step are tried un
 _PULLS = 1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.1  # These keep a rounded setting within its bounds.
 
 
+class _UnsettledError(TuningError):
+    """A channel answers, but has stopped short of its goal."""
+
+
 class Actuator:
     def __init__(self, knob: Knob, driver: Driver) -> None:
         self.knob, self._scale = knob, knob.scale()
@@ -147,9 +151,7 @@ class Actuator:
         """An instrument that has restarted looks like one that refuses, so it gets a second try."""
         try:
             self.held = self._approach(self.setpoint, sent, self._tolerance)
-        except ChannelError:
-            raise
-        except TuningError as error:
+        except _UnsettledError as error:
             if self._has_missed:
                 raise
             self._has_missed = True
@@ -188,7 +190,7 @@ class Actuator:
             if distance < nearest - max(tolerance, 1e-4 * self.knob.width):
                 nearest, deadline = distance, waited + self.knob.timeout
             if waited > deadline:
-                raise TuningError(
+                raise _UnsettledError(
                     f"{channel.title} doesn't settle: it stays at {value:g}, and not within "
                     f"{tolerance:g} of {goal:g}. Check the instrument, and the knob's 'settle' and "
                     "'timeout'."

@@ -13,7 +13,6 @@ from diagopt.client import Client, ServiceError, Trial, UnreachableError
 from diagopt.tuning.actuator import Actuator
 from diagopt.tuning.checking import knob_checks
 from diagopt.tuning.errors import TuningError
-from diagopt.tuning.guard import crossed
 from diagopt.tuning.machine import Machine, Measured, Setting, connected
 from diagopt.tuning.opening import alone, session_of
 from diagopt.tuning.report import Named, Tuned, spelt
@@ -126,13 +125,13 @@ class _Run:
     def _trials(self) -> Generator[Trial, None, None]:
         session, machine, start = self._session, self._machine, self._start_if_it_matters()
         try:
-            yield from session.trials(machine.contexts, start=start)
+            yield from session.trials(machine.contexts_within_bounds, start=start)
         except ServiceError as error:
             if error.code != "no_safe_setting" or machine.last_safe:
                 raise
             # An earlier run ended so, but the operator may have found a better place since.
             self._queue(self._on_levels(self._start) | machine.contexts())
-            yield from session.trials(machine.contexts, start=start)
+            yield from session.trials(machine.contexts_within_bounds, start=start)
 
     def _queue(self, setting: Named) -> None:
         """Have a setting measured next, also if it has been before."""
@@ -187,8 +186,7 @@ class _Run:
             beyond = _listed(measured.crossing)
             _log.warning("Trial %d was cut short beyond a safe limit: %s.", trial.id, beyond)
         results = [(trial, as_result(measured, self._rig.objectives[0].name))]
-        has_crossed = crossed(machine.safe_limits, measured.samples)
-        go_back = partial(machine.go, machine.last_safe) if has_crossed else None
+        go_back = partial(machine.go, machine.way_back) if machine.way_back else None
         self._best = self._session.tell_all(results, before_waiting=go_back)
         if go_back:
             go_back()

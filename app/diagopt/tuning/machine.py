@@ -41,6 +41,9 @@ class Machine:
         self._vital = {limit.outcome or "" for limit in self.safe_limits}
         self.last_safe: Setting = []
         """The last setting that kept the safe limits, or else where the run began."""
+        self.way_back: Setting | None = None
+        """Right after a step across a safe limit: the setting before it, which was read as safe."""
+        self._was_safe = False
         self._delay = 0.0
         """Seconds that are still to be waited, after a write or a dropout."""
         self.actuators = [Actuator(knob, drivers[id(knob)]) for knob in rig.knob]
@@ -57,11 +60,19 @@ class Machine:
     def contexts(self) -> dict[str, float | str]:
         """Return the present settings of the knobs that are only observed."""
         observed = [one for one in self.actuators if one.knob.context]
-        self._patiently(lambda: [one.look() for one in observed])
-        for one in observed:
-            if trouble := one.bounds_trouble():
+        places = self._patiently(lambda: [one.look() for one in observed])
+        return {
+            one.knob.name: one.knob.shown(one.on_level(at) if one.is_inside(at) else at)
+            for one, at in zip(observed, places, strict=True)
+        }
+
+    def contexts_within_bounds(self) -> dict[str, float | str]:
+        """Return `contexts`, or raise TuningError if no setting can be chosen for them."""
+        found = self.contexts()
+        for one in self.actuators:
+            if one.knob.context and (trouble := one.bounds_trouble()):
                 raise TuningError(f"{one.setpoint.title}: {trouble}, so no setting can be chosen.")
-        return {one.knob.name: one.knob.shown(one.on_level(one.held)) for one in observed}
+        return found
 
     def go(self, target: Setting, may_go_on: Callable[[], bool] = lambda: True) -> bool:
         """Return whether it has arrived. `may_go_on` is asked before each step."""
@@ -70,8 +81,9 @@ class Machine:
     def measure_at(self, target: Setting) -> Measured:
         self.last_safe = self.last_safe or self._patiently(self.place)
         measured = self._patiently(partial(self._measure_at, target, Guard(self.safe_limits)))
-        if not crossed(self.safe_limits, measured.samples):
-            self.last_safe = target
+        is_safe = not crossed(self.safe_limits, measured.samples)
+        self.way_back = self.last_safe if self._was_safe and not is_safe else None
+        self._was_safe, self.last_safe = is_safe, target if is_safe else self.last_safe
         return measured
 
     def crossings_here(self) -> dict[str, float]:

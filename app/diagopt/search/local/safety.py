@@ -244,8 +244,10 @@ class Safety(Rule):
         is_surprise[is_surprise] = beside.any(axis=1)
         runs = np.convolve(np.append(is_surprise, False), np.ones(_LOST, dtype=int))
         first = int(was_safe.argmax()) if len(rows) else 0
-        crossings = positions[:first][has_crossed[:first]]
-        is_mended = (self._distances(positions[first : first + 1], crossings) < 1e-9).any()
+        asked = self._trials.asked_positions(rows[: first + 1])  # A readback is never the same.
+        is_mended = (
+            self._distances(asked[first:], asked[:first][has_crossed[:first]]) < 1e-9
+        ).any()
         return max(int(np.flatnonzero(runs == _LOST).max(initial=-1)) + 1, first * bool(is_mended))
 
     def _longest_step(self, distances: Array) -> float:

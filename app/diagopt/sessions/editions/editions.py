@@ -1,8 +1,8 @@
 """The definitions that a session has had, and what follows from them."""
 
 import sys
-from collections.abc import Iterable, Sequence
-from functools import cached_property
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any, Self
 
@@ -12,7 +12,7 @@ from diagopt.sessions.editions.attachments import Attachments
 from diagopt.sessions.editions.candidate_rows import Stored
 from diagopt.sessions.editions.relatives import relatives_of
 from diagopt.sessions.editions.translation import Addition, Translation
-from diagopt.sessions.loop.state import Past, SessionState
+from diagopt.sessions.loop.state import Correction, Past, SessionState
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.replies import Caution
 from diagopt.sessions.schemas.settings import Settings
@@ -120,7 +120,7 @@ class Editions:
             candidate_lists.require_usable(self.present)
         relatives = [one for some in self.relatives().values() for one in some]
         inherited, were_out = self._restart["trials"], {*self._restart["were_out"]}
-        past = Past(self.space, relatives, inherited, were_out, self._corrected())
+        past = Past(self.space, relatives, inherited, were_out, list(self._corrections()))
         return SessionState(self.present, past=past)
 
     def updated(self, trials: Iterable[TrialRecord]) -> list[TrialRecord]:
@@ -153,16 +153,15 @@ class Editions:
         restarts = (amendment.get("restart") for amendment in reversed(self._amendments))
         return next(filter(None, restarts), {"trials": 0, "cuts": 0, "were_out": []})
 
-    def _corrected(self) -> dict[tuple[int, float], float]:
-        """Return `Past.corrected`."""
-        now = {p.name: (index, p.so_far) for index, p in enumerate(self.present.parameters)}
-        given = {(p.name, p.so_far) for edition in self.all for p in edition.parameters}
-        found, settings = {}, Settings(self.present)
-        for name, was in given:
-            index, so_far = now.get(name, (0, None))
-            if name in self.additions and was is not None and so_far is not None and so_far != was:
-                found[index, settings.number(name, was)] = settings.number(name, so_far)
-        return found
+    def _corrections(self) -> Iterator[Correction]:
+        settings = Settings(self.present)
+        for column, now in enumerate(self.present.parameters):
+            if (addition := self.additions.get(now.name)) and now.so_far is not None:
+                given = {p.so_far for one in self.all for p in one.parameters if p.name == now.name}
+                number = partial(settings.number, now.name)
+                for was in given:
+                    if was is not None and was != now.so_far:
+                        yield Correction(column, number(was), number(now.so_far), addition.trials)
 
     def _former_widths(self) -> dict[str, float]:
         """Return how far earlier trials may lie from each constant that wasn't always this one."""

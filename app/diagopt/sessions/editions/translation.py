@@ -121,17 +121,18 @@ class Translation:
         )
 
     def _broke_a_rule(self, old: TrialRecord, trial: TrialRecord) -> bool:
-        """Return whether it strayed to a setting that a new rule or sum leaves out."""
+        """Return whether it strayed to a setting that only the new sums or rules leave out."""
         if not trial.actual or (x := strayed_to(self._new, trial.x, trial.actual)) == trial.x:
             return False
-        space = self._space if old.outside else self._under_new_limits
-        return not space.keeps_constraints(x) or bool(space.broken_rule(space.nearest_point(x)))
+        before, after = self._without_lists
+        was = strayed_to(self._old, old.x, old.actual or {})
+        return bool(_broken(after, x) - (set() if old.outside else _broken(before, was)))
 
     @cached_property
-    def _under_new_limits(self) -> Space:
-        limits = [limit for limit in self._new.constraints if limit not in self._old.constraints]
-        always = [p.model_copy(update={"when": None}) for p in self._new.parameters]
-        return Space(always, limits, is_stored=True)
+    def _without_lists(self) -> list[Space]:
+        """The old and the new space. No stray setting is on a list of candidates."""
+        editions = self._old, self._new
+        return [Space(one.parameters, one.constraints, is_stored=True) for one in editions]
 
     def _tidy(self, old: TrialRecord, trial: TrialRecord) -> None:
         """Allow for the parameters that an amendment has made absent."""
@@ -183,6 +184,16 @@ class Translation:
                 changes, outcomes, values, values[1:], strict=False
             )
         ]
+
+
+def _broken(space: Space, x: list[float]) -> set[str]:
+    """Return which kinds of limit a setting breaks."""
+    x = space.presence.tidied(x)
+    kinds = {
+        "sum": not space.keeps_constraints(x),
+        "rule": space.broken_rule(space.nearest_point(x)),
+    }
+    return {kind for kind, is_broken in kinds.items() if is_broken}
 
 
 def _is_beyond(parameter: Parameter, actual: float) -> bool:

@@ -19,11 +19,10 @@ def inherited(
     _require_same_parameters(before, after)
     told = [trial for trial in trials if trial.status != "pending"]
     is_same_value = _is_same_value(old, new, told)
-    firsts = {tuple(trial.x): trial.id for trial in reversed(told)}
     for trial in told:
         kept = {name: getattr(trial, name) for name in (*RECORD_FIELDS, "origin")}
-        if firsts[tuple(trial.x)] != trial.id and not old.has_noise:
-            kept["origin"] = "replicate"  # A new `when` may have made one setting of two.
+        if not old.has_noise:  # If a `when` makes one setting of two, the later counts as a repeat.
+            kept["origin"] = "replicate"
         unread = dict.fromkeys(old.outcome_names + new.objective_names[1:])
         kept["outcomes"] = outcomes = unread | (trial.outcomes or {})
         kept["actual"] = trial.actual and _relabelled(trial.actual, before, after)

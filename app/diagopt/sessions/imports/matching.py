@@ -75,7 +75,7 @@ class _Matcher:
         for number, row in self._rows.items():
             if (trial := row.content.id or 0) not in range(1, self._state.trial_count + 1):
                 continue
-            corrected = row._replace(given=self._state.as_corrected(row.given))
+            corrected = row._replace(given=self._state.as_corrected(trial, row.given))
             row = (
                 corrected if corrected.given != row.given and self._fits(corrected, trial) else row
             )

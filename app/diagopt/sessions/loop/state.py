@@ -39,6 +39,15 @@ class SearchError(Exception):
     """The search raised while it proposed, and may be in any state."""
 
 
+class Correction(NamedTuple):
+    """The `so_far` of the parameter in this column was corrected, for the first so many trials."""
+
+    column: int
+    was: float
+    now: float
+    trials: int
+
+
 class Past(NamedTuple):
     """What a state has from its session's amendments and related sessions."""
 
@@ -48,8 +57,7 @@ class Past(NamedTuple):
     """How many trials there were when the search last began anew. It takes them as given."""
     were_out: Collection[int] = ()
     """Those of them that were pending then. They keep their origin, for the safe limits' sake."""
-    corrected: Mapping[tuple[int, float], float] = {}
-    """The present `so_far` of a parameter, by its index and a `so_far` that it had before."""
+    corrections: Sequence[Correction] = ()
 
 
 class SessionState:
@@ -96,9 +104,13 @@ class SessionState:
         own = self.ledger.own_x.get(trial_id)
         return own or self.space.setting(self.search.sites[trial_id].point)
 
-    def as_corrected(self, x: Sequence[float]) -> list[float]:
-        """Return a setting from an old sheet, with each `so_far` that has since been corrected."""
-        return [self._past.corrected.get((index, at), at) for index, at in enumerate(x)]
+    def as_corrected(self, trial_id: int, x: list[float]) -> list[float]:
+        """Return what an old sheet gives for a trial, with each `so_far` as it is today."""
+        corrected = list(x)
+        for column, was, now, trials in self._past.corrections:
+            if trial_id <= trials and x[column] == was:
+                corrected[column] = now
+        return corrected
 
     def told(self, trial_id: int) -> tuple[float | None, dict[str, float]]:
         """The value as it was told, None for a failure; and the outcomes."""
@@ -114,7 +126,7 @@ class SessionState:
         """Return whether the search wouldn't choose it again, after a crossing or an amendment."""
         is_older = bool(self._crossed_at) and (trial.asked_at or 0) <= self._crossed_at
         is_older = is_older or trial.id in self._past.were_out
-        may_go = is_older and trial.origin not in NEVER_WITHDRAWN
+        may_go = is_older and self._origin(trial) not in NEVER_WITHDRAWN
         return may_go and not self.search.is_known_safe(tuple(trial.point))
 
     def held_by(self, worker: str) -> list[TrialRecord]:
@@ -194,6 +206,8 @@ class SessionState:
         )
 
     def _origin(self, trial: TrialRecord) -> Origin:
+        if trial.origin == "step" and self._safe_indices and trial.id in self._past.were_out:
+            return "user" if trial.outside else "model"  # Under new limits it may not lead back.
         is_given = trial.id <= self._past.inherited and trial.id not in self._past.were_out
         return "user" if is_given or trial.outside else trial.origin
 

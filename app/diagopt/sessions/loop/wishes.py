@@ -8,6 +8,7 @@ from diagopt.sessions.loop.machines import Setting, as_place
 from diagopt.sessions.loop.state import SessionState
 from diagopt.sessions.schemas.definition import Definition
 from diagopt.sessions.schemas.settings import Settings
+from diagopt.space.conditions import is_met
 from diagopt.space.moves import is_within
 
 Named = Mapping[str, float | str | None] | None
@@ -42,8 +43,10 @@ def _implied(definition: Definition, held: Held) -> Held:
     """
     found, parameters, settings = Held(), definition.parameters, Settings(definition)
     for index in held.keys() & definition.presence.conditional:
-        if held[index] == parameters[index].scale().setting(0):
-            for parent, condition in definition.presence.needs(parameters[index].name):
+        needs = definition.presence.needs(parameters[index].name)
+        may_exist = all(is_met(one, parameters[i].shown(held[i])) for i, one in needs if i in held)
+        if may_exist and held[index] == parameters[index].scale().setting(0):
+            for parent, condition in needs:
                 is_free = not (parameters[parent].context or parameters[parent].per_batch)
                 if is_free and isinstance(condition, list) and len(condition) == 1:
                     found[parent] = settings.number(parameters[parent].name, condition[0])

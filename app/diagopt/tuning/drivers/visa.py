@@ -1,6 +1,7 @@
 """One SCPI instrument, through PyVISA. A channel is a query, or a command with `{}` in it."""
 
 import re
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -40,12 +41,15 @@ class Visa:
         self._milliseconds = max(round(1000 * timeout), 1)
         self._resource: MessageBasedResource | None = None
         self._acknowledges_all, self._is_acknowledged = acknowledges, dict[str, bool]()
-        self._may_be_out_of_step = False
+        self._may_be_out_of_step, self._slowest = False, 0.0
 
     def get(self, channel: str) -> str:
         with self._opened() as resource:
+            began = time.monotonic()
             answer = without_header(resource.query(channel).strip().strip('"'), channel)
-            if self._may_be_out_of_step and self._answers_unasked(resource):
+            self._slowest = max(self._slowest, time.monotonic() - began)
+            # If this was a late acknowledgement, the real answer takes as long as others have.
+            if self._may_be_out_of_step and self._answers_unasked(resource, 2 * self._slowest):
                 raise TuningError(_OUT_OF_STEP)
             self._may_be_out_of_step = False
         if _NO_NUMBER.match(answer):
@@ -69,11 +73,11 @@ class Visa:
             with suppress(pyvisa.Error, OSError):
                 resource.close()
 
-    def _answers_unasked(self, resource: MessageBasedResource) -> bool:
+    def _answers_unasked(self, resource: MessageBasedResource, seconds: float = 0.0) -> bool:
         """Only on a socket or a serial line can one listen without the instrument noticing."""
         if not (self._address.upper().endswith("SOCKET") or self._address.upper()[:4] == "ASRL"):
             return False
-        resource.timeout = _ACKNOWLEDGEMENT_MILLISECONDS
+        resource.timeout = _ACKNOWLEDGEMENT_MILLISECONDS + round(1000 * seconds)
         try:
             resource.read()
         except pyvisa.VisaIOError as error:
