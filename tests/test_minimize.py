@@ -49,6 +49,7 @@ def test_one_parameter(minimize):
     assert result.x == pytest.approx([5.145735], abs=0.01)
 
 
+@pytest.mark.soak
 def test_fifty_parameters(minimize):
     result = minimize(bowl, [(-1, 2)] * 50, 400)
     assert result.nfev == 400

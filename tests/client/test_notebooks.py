@@ -204,3 +204,11 @@ def test_rows_of_a_frame_are_taken_as_dicts_and_several_header_levels_are_refuse
     assert list(session.history())[-1]["actual"] == {"x": 7}
     with pytest.raises(ValueError, match="several levels"):
         session.add_trials(frame.groupby("x").agg(["mean", "std"]))
+
+
+def test_a_misspelt_objective_is_named():
+    objectives = [{"name": "brightness", "direction": "maximize"}]
+    session = diagopt.open().create(bounds=[[0, 1]], objectives=objectives)
+    (trial,) = session.ask()
+    with pytest.raises(diagopt.client.ServiceError, match="'brightness' is missing"):
+        session.tell(trial, {"brightnes": 3})

@@ -139,6 +139,7 @@ def test_the_form_gives_back_all_that_it_was_filled_with(visit, server, create, 
     assert sum("'unit' of" in text for text in sentences.all_inner_texts()) == 7
 
 
+@pytest.mark.soak
 def test_one_like_this_shows_its_differences_and_learns_from_the_first(visit, server, create):
     listed = [{"ligand": one, "heat": at} for one in LIGAND["choices"] for at in range(40, 81, 5)]
     first = create(parameters=[LIGAND, HEAT], candidates=listed, title="Bromide", max_trials=15)

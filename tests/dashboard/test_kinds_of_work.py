@@ -49,6 +49,13 @@ def test_a_mixture_adds_up_and_what_if_keeps_it_so(visit, server):
     near = pytest.approx(expected["mean"], abs=expected["standard_error"] / 10)
     wait_for(lambda: float(card.locator("dd").inner_text().split()[0]) == near)
 
+    recipe = {"clay": "20", "frit": "45", "talc": "35"}
+    for name, text in recipe.items():
+        card.get_by_label(f"{name} (%)", exact=True).fill(text)
+        page.keyboard.press("Tab")
+    for name, text in recipe.items():
+        expect(card.get_by_label(f"{name} (%)", exact=True)).to_have_value(text)
+
 
 def test_rules_are_written_and_shown_as_sentences(visit, server):
     page, session = visit(server, "/#/new", allowed=["422"]), Remote(server.http, "ruled")
@@ -165,15 +172,17 @@ def test_what_if_moves_from_candidate_to_candidate(visit, server, create):
 
 
 def test_what_if_shows_the_safe_limits_before_it_queues(visit, server, create):
-    limit = {"outcome": "heat", "max": 60, "safe": True}
+    limit = {"outcome": "heat", "unit": "°C", "max": 60, "safe": True}
     session = create(bounds=[[0, 10]], constraints=[limit])
     told = [{"x": [n], "value": -n, "outcomes": {"heat": 30 + 5 * n}} for n in range(6)]
     ok(session.post("trials", trials=told))
     page = visit(server, f"/#/sessions/{session.id}/understand")
     expect(region(page, "What if")).to_contain_text("Estimated heat")
     fill_in(page, x1=8)
+    page.keyboard.press("Tab")
+    expect(region(page, "What if")).to_contain_text("beyond its limit, at most 60 °C")
     press(page, "Queue this setting")
-    for words in "heat must be at most 60", "Estimated heat":
+    for words in "heat must be at most 60 °C", "°C beyond its limit":
         expect(page.get_by_role("dialog", name="Is this setting safe?")).to_contain_text(words)
     assert len(session.trials()) == 6
     press(page, "Queue it")

@@ -100,7 +100,7 @@ def test_drift_and_a_floor_on_the_value_from_the_form(visit, server):
     page.get_by_label("Safe limit").check()
     press(page, "Create session")
     tab(page, "Setup")
-    expect(region(page, "The campaign")).to_contain_text("the best is that of now")
+    expect(region(page, "The campaign")).to_contain_text("the setting that is best now")
     tab(page, "Run")
     assert Remote(server.http, "wandering").get()["drift"] is True
 

@@ -95,6 +95,7 @@ def correct_the_typo(page, right):
     choose(page, "Add note")
 
 
+@pytest.mark.soak
 def test_the_tutorial_from_an_empty_folder_to_the_report(visit, tmp_path):
     with Server(tmp_path / "diagopt.db") as server:
         page, session = visit(server, "/"), Remote(server.http, "arylation")

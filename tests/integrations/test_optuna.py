@@ -87,6 +87,7 @@ def test_failed_pruned_enqueued_and_added_trials():
     assert len(set(settings(study))) == 41
 
 
+@pytest.mark.soak
 def test_a_study_that_is_loaded_again_or_shared_repeats_nothing(tmp_path):
     storage = optuna.storages.JournalStorage(
         optuna.storages.journal.JournalFileBackend(str(tmp_path / "j"))

@@ -1,5 +1,6 @@
 import pytest
 
+from tests.harness import mostly_in_soak
 from tests.search.random_sessions import run_session
 
 FOUND_FAULTS = {
@@ -16,7 +17,7 @@ FOUND_FAULTS = {
 }
 
 
-@pytest.mark.parametrize("seed", range(50))
+@pytest.mark.parametrize("seed", mostly_in_soak(range(50), quick=9))
 def test_a_random_session_keeps_every_promise(seed):
     run_session(seed)
 

@@ -55,7 +55,7 @@ def campaign(create):
 
 
 @on_both_databases
-@pytest.mark.parametrize("seed", mostly_in_soak(range(12), quick=3))
+@pytest.mark.parametrize("seed", mostly_in_soak(range(12), quick=1))
 def test_random_amendments_lose_nothing_and_break_no_rule(seed, database):
     with closing(Database(database)) as opened:
         assert random_amendments.run(seed, opened) or seed % 4

@@ -315,3 +315,17 @@ def test_a_session_that_has_taken_its_relatives_id_can_be_amended(create, http):
         assert http.delete(session.path).is_success
     ok(http.post(f"/trash/{key}/restore", json={"id": first.id}))
     assert amend(first, title="Chloride")["related"] == [first.id]
+
+
+def test_a_limited_outcome_has_a_unit_like_any_other(create):
+    smell = {"outcome": "smell", "max": 3}
+    session = create(parameters=[HEAT], constraints=[smell])
+    upload(session, "heat,value,smell\n30,1,2\n")
+    reply = amend(session, constraints=[smell | {"unit": "ppm"}])
+    assert reply["changes"] == ["'smell' is now in ppm."]
+    assert "smell (ppm)" in download(session, "worklist.csv?units=true")
+    sheet = "heat,value,smell (ppb)\n40,1,2\n"
+    assert_problem(session.http.post(f"{session.path}/trials", content=sheet), 422, "ppm")
+    assert_problem(session.post("amend", constraints=[smell | {"unit": "ppb"}]), 422, "in ppm")
+    both = [smell | {"unit": "ppm"}, {"outcome": "smell", "min": 0, "unit": "ppb"}]
+    assert_problem(session.post("amend", constraints=both), 422, "both")

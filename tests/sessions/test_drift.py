@@ -28,6 +28,7 @@ def test_it_costs_a_steady_machine_little_and_recovers_from_a_jump():
     assert trials_per_knob <= 10
 
 
+@pytest.mark.soak
 def test_it_follows_with_small_moves():
     machine = replace(DRIFTS["drift 4"](1001), max_move=0.05, budget=200)
     assert fmean(followed(machine, 0)[80:]) > 0.92
@@ -47,6 +48,7 @@ def test_a_context_for_the_time_holds_a_drifting_peak_too():
     assert np.convolve(run.heights[60:], np.ones(5) / 5, "valid").min() > 0.5
 
 
+@pytest.mark.soak
 def test_best_predict_and_insight_speak_of_now(http):
     fields = {"bounds": [[0, 1]], "start": {"x1": 0.3}, "drift": True, "max_trials": 200}
     created = ok(http.post("/sessions", json=fields))

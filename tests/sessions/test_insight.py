@@ -161,3 +161,38 @@ def test_the_best_match_under_a_condition_is_one_that_is_known(create):
     rows = [{"x": [200, 1 + n / 2], "value": 200 / (1 + n / 2)} for n in range(17)]
     ok(session.post("trials", trials=rows))
     assert session.get("insight", spin=4)["best"]["parameters"]["oven"] > 190
+
+
+def test_curves_and_the_surface_mark_what_is_probably_beyond_a_limit(create):
+    session = create(bounds=[[0, 10]] * 2, constraints=[{"outcome": "heat", "max": 60}])
+    grid = [[a, b] for a in range(0, 11, 2) for b in range(0, 11, 3)]
+    told = [{"x": x, "value": -sum(x), "outcomes": {"heat": 30 + 6 * x[0]}} for x in grid]
+    ok(session.post("trials", trials=told))
+    marks = {at["setting"]: "beyond_limit" in at for at in session.get("insight")["effects"]["x1"]}
+    assert all(is_marked == (at > 5) for at, is_marked in marks.items() if abs(at - 5) > 0.3)
+    assert {
+        (row[0], row[-1]) for row in session.get("surface", across=0, up=1)["beyond_limit"]
+    } == {(False, True)}
+
+
+def test_a_parameter_that_was_only_just_added_is_named_as_never_varied(create):
+    heat = {"name": "heat", "low": 0, "high": 1}
+    session = create(parameters=[heat])
+    session.run(rounds=5)
+    assert "never_varied" not in session.get("insight")
+    ok(session.post("amend", parameters=[heat, heat | {"name": "time", "so_far": 0}]))
+    assert session.get("insight")["never_varied"] == ["time"]
+
+
+@pytest.mark.soak
+def test_a_tuned_machine_is_not_promised_a_gain_far_away(create):
+    session = create(bounds=[[0, 10]] * 3, start={"x1": 4, "x2": 4, "x3": 4}, drift=True)
+    noise = random.Random(0)
+
+    def loss(x):
+        return noise.gauss(0, 0.005) - math.exp(-(math.dist(x, [4.6] * 3) ** 2) / 3)
+
+    session.run(loss, rounds=60)
+    advice = session.get("insight")["advice"]
+    assert advice["expected_gain"] < 0.02
+    assert advice["text"].startswith("Little seems left")

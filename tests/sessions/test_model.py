@@ -15,6 +15,7 @@ from diagopt.search.model import surrogate
 from diagopt.search.model.improvement import ExpectedImprovement
 from diagopt.sessions.loop import rules, summary
 from diagopt.sessions.schemas.requests import Result
+from tests.harness import mostly_in_soak
 
 
 def numbers(count):
@@ -52,7 +53,7 @@ def origins(asked):
     return Counter(trial.origin for trial in asked)
 
 
-@pytest.mark.parametrize("name", ["buchwald_a", "agnp", "photo_pce10"])
+@pytest.mark.parametrize("name", mostly_in_soak(["buchwald_a", "agnp", "photo_pce10"]))
 def test_it_beats_random_picking_on_a_laboratory_table(name):
     def gap(solve, seeds):
         boxes = [BlackBox(name, seed) for seed in range(seeds)]

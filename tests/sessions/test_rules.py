@@ -225,6 +225,7 @@ def test_a_list_grows_by_json_and_by_a_sheet(create, http):
     assert [trial["outside"] for trial in session.trials()].count(False) == 1
 
 
+@pytest.mark.soak
 def test_a_long_list_of_compounds_with_a_free_temperature():
     draw = random.Random(0)
     rows = [{"compound": f"C{n}", "size": draw.random()} for n in range(4000)]
@@ -289,7 +290,7 @@ def test_a_first_list_says_which_results_it_leaves_outside(create):
     session = create(parameters=[SOLVENT, HEAT])
     session.run(rounds=4)
     reply = upload(session, json.dumps({"candidates": LISTED}), "candidates")
-    assert "4 of the results lie outside the new space" in " ".join(reply["changes"])
+    assert "4 of the results lie outside the new setup" in " ".join(reply["changes"])
 
 
 @pytest.mark.parametrize("edge", [55, 55.004, 54.996])

@@ -93,6 +93,7 @@ def test_it_holds_for_several_objectives():
     assert 0.3 < settings(measure, objectives=objectives)[:, 0].max() <= 0.5
 
 
+@pytest.mark.soak
 def test_it_holds_while_the_machine_drifts():
     losses = []
 
@@ -193,6 +194,7 @@ def test_the_users_own_settings_are_handed_out_with_a_warning(http):
     assert (reply["trials"][0]["x"], codes(reply)) == ([0.7, 0.7], ["not_known_safe"])
 
 
+@pytest.mark.soak
 @pytest.mark.parametrize("drift", [False, True])
 def test_it_continues_exactly_after_a_reload(database, drift):
     def cycle(sessions, name, number):

@@ -9,6 +9,7 @@ import httpx
 import pytest
 
 from diagopt.tuning.drivers.visa import without_header
+from tests.harness import mostly_in_soak
 from tests.tuning import simulator
 
 only_epics = pytest.mark.parametrize("kind", ["epics"])
@@ -151,6 +152,7 @@ def test_a_monitor_that_never_updates_is_named(bench):
     bench.assert_sound(2)
 
 
+@pytest.mark.soak
 def test_a_knob_that_never_settles_ends_the_run_and_is_not_told(bench):
     bench.describe(timeout=1)
     bench.fault("stuck")
@@ -160,7 +162,7 @@ def test_a_knob_that_never_settles_ends_the_run_and_is_not_told(bench):
     assert bench.place() == simulator.START
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", mostly_in_soak([signal.SIGINT, signal.SIGTERM]))
 def test_an_interrupt_leads_back_to_the_start_in_small_moves(bench, number):
     bench.describe(trials=500)
     run = bench.tune()
@@ -171,6 +173,7 @@ def test_an_interrupt_leads_back_to_the_start_in_small_moves(bench, number):
     assert bench.place() == simulator.START
 
 
+@pytest.mark.soak
 @only_epics
 def test_a_second_interrupt_stops_on_the_way_and_says_where(bench):
     bench.describe(trials=500)
@@ -201,6 +204,7 @@ def test_after_kills_it_carries_on_from_where_the_machine_is(bench):
     assert bench.assert_sound(24)[: len(seen)] == seen
 
 
+@pytest.mark.soak
 @only_visa
 def test_acknowledgements_and_error_codes_are_not_taken_for_values(bench):
     bench.fault("acknowledges")

@@ -299,6 +299,7 @@ def test_a_restart_while_the_readback_is_awaited_has_the_move_made_again():
     assert (tuned.session.info()["counts"]["completed"], supply.is_due) == (8, False)
 
 
+@pytest.mark.soak
 def test_waiting_for_the_beam_uses_no_patience():
     class Glitchy(Supply):
         """After each glitch, the beam is off from before the next try until `pause` has passed."""

@@ -211,6 +211,7 @@ def test_a_safe_limit_is_added_to_a_machine_that_stands_at_its_best():
     assert session.info()["counts"]["completed"] == 8
 
 
+@pytest.mark.soak
 def test_it_goes_back_from_a_crossing_while_the_server_is_away(database, spool):
     class Crashing(Cliff):
         has_crashed = False

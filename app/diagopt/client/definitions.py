@@ -41,6 +41,7 @@ class Objective(TypedDict, total=False):
 class Constraint(TypedDict, total=False):
     coefficients: Mapping[str, float]
     outcome: str
+    unit: str
     min: float
     max: float
     noise: Noise

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from html import escape
+from itertools import compress
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from diagopt.client.display import Shown, labelled, objectives_of
@@ -80,6 +81,7 @@ def _importance(source: Source) -> Drawing:
         one
         for one in _by_importance(source.session, insight)
         if _has_effect(insight, one) or insight["importance"][one["name"]]
+        if one["name"] not in insight.get("never_varied", ())
     ]
     bars = {
         "type": "bar",
@@ -109,6 +111,8 @@ def _effects(source: Source) -> Drawing:
             "yaxis": f"y{number}",
         }
         traces.append(curve | (_dots(_BLUE) if "choices" in parameter else _line(_BLUE)))
+        if beyond := [(at["setting"], at["mean"]) for at in along if at.get("beyond_limit")]:
+            traces.append(_crosses(beyond) | {"xaxis": f"x{number}", "yaxis": f"y{number}"})
         layout[f"xaxis{number}"] = _axis(parameter)
         is_first = number % _COLUMNS == 1
         layout[f"yaxis{number}"] = {"matches": "y"} | (_predicted(source) if is_first else {})
@@ -135,7 +139,13 @@ def _surface(source: Source) -> Drawing:
     }
     if (aim := source.chosen().get("match")) is not None:
         heatmap |= {"colorscale": _AROUND_AN_AIM, "zmid": aim}
-    return [heatmap], {"xaxis": _axis(across), "yaxis": _axis(up)} | _caveat(surface)
+    beyond = [
+        (x, y)
+        for y, row in zip(surface["up"], surface.get("beyond_limit") or (), strict=False)
+        for x in compress(surface["across"], row)
+    ]
+    traces = [heatmap, _crosses(beyond)] if beyond else [heatmap]
+    return traces, {"xaxis": _axis(across), "yaxis": _axis(up)} | _caveat(surface)
 
 
 def _front(source: Source) -> Drawing:
@@ -233,6 +243,16 @@ def _predicted(source: Source) -> dict[str, Any]:
 
 def _caveat(fit: Shown) -> dict[str, Any]:
     return {} if fit["reliable"] else {"title": {"text": _UNRELIABLE}}
+
+
+def _crosses(places: list[tuple[Any, Any]]) -> dict[str, Any]:
+    return {
+        "name": "probably beyond a limit",
+        "x": [_plain(x) for x, _ in places],
+        "y": [_plain(y) for _, y in places],
+        "mode": "markers",
+        "marker": {"symbol": "x-thin", "line": {"color": _RED, "width": 1.5}},
+    }
 
 
 def _dots(colour: str) -> dict[str, Any]:

@@ -35,7 +35,7 @@ class Best(Trial):
     estimates: dict[str, dict[str, float]] | None = None
 
     def _listing(self) -> Listing:
-        return Listing("A result", [trial_row(vars(self))])
+        return Listing(f"The result of trial {self.id}", [trial_row(vars(self))])
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,7 @@ Rows = str | os.PathLike[str] | Iterable[Mapping[str, Any]] | Any
 Hint = str | bool | Mapping[str, str]
 
 _UNSAID: Any = object()  # None says that a setting can't be measured
+_ARGUMENTS = {"value", "readings", "failed", "error", "actual", "metadata"}
 
 _NO_SAFE_SETTING = (
     "The loop stops, since no setting is known to be safe. Add a result that keeps the safe "
@@ -335,7 +336,9 @@ class Session(SessionReader):
         """Return a value or a dict of outcomes as the arguments of `tell`."""
         outcome = _by_name(outcome)
         arguments = outcome if isinstance(outcome, Mapping) else {"value": outcome}
-        if "outcomes" not in arguments and self._objectives.intersection(arguments) - {"value"}:
+        named = self._objectives - {"value"}
+        has_no_argument = named and arguments.keys().isdisjoint(_ARGUMENTS)
+        if "outcomes" not in arguments and (has_no_argument or named.intersection(arguments)):
             return {"outcomes": arguments}
         return arguments
 

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from diagopt.fields import MAX_PARAMETERS, Input, Label, Noise, Number
+from diagopt.fields import MAX_PARAMETERS, Input, Label, Noise, Number, Unit
 from diagopt.space.conditions import Conditions, require_ends
 
 
@@ -17,6 +17,8 @@ class Constraint(Input):
     """By parameter name. A point whose weighted sum breaks a limit is never handed out."""
     outcome: Label | None = None
     """A quantity that each tell reports in `outcomes`. The best keeps within its limits."""
+    unit: Unit | None = None
+    """Of the outcome. It is shown beside its numbers, and a sheet's column must agree with it."""
     min: Number | None = None
     max: Number | None = None
     noise: Noise | None = None
@@ -39,6 +41,8 @@ class Constraint(Input):
             )
         if (self.at_most is None) != (self.of is None):
             raise ValueError("'at_most' and 'of' go together")
+        if self.unit and not self.outcome:
+            raise ValueError("only a constraint on an 'outcome' can have a 'unit'")
         if self.is_rule and (self.limits() or self.noise or self.safe):
             raise ValueError(
                 "'forbid' and 'at_most' always hold, so they take no min, max, noise or safe"
@@ -65,6 +69,9 @@ class Constraint(Input):
     @property
     def is_rule(self) -> bool:
         return self.forbid is not None or self.at_most is not None
+
+    def without_unit(self) -> Self:
+        return self.model_copy(update={"unit": None})
 
     def limits(self) -> list[tuple[int, float]]:
         """Pairs of a sign and a limit, each meaning `sign * quantity <= sign * limit`."""

@@ -163,10 +163,11 @@ class Rig(Input):
         fields["objectives"] = [_only(Objective, reading) for reading in self.objectives]
         if self.objectives[1:] or self.objectives[0].noise is None:
             fields.setdefault("noise", "auto")
-        noises = {reading.name: reading.noise for reading in self.reading if reading.noise}
+        readings = {reading.name: reading for reading in self.reading}
         for limit in fields.get("constraints", []):
-            if limit.get("outcome") in noises:
-                limit.setdefault("noise", noises[limit["outcome"]])
+            for field in "noise", "unit":
+                if own := getattr(readings.get(limit.get("outcome")), field, None):
+                    limit.setdefault(field, own)
         return fields
 
 

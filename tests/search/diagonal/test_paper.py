@@ -8,10 +8,13 @@ from benchmarks import published
 from benchmarks.problems.classic import CLASSIC
 from benchmarks.problems.gkls import gkls
 from benchmarks.solvers import trials_until_near
+from tests.harness import mostly_in_soak
 from tests.search.driving import drive, unit_search
 
 
-@pytest.mark.parametrize("name", ["2d-simple", "2d-hard", "3d-simple", "3d-hard"])
+@pytest.mark.parametrize(
+    "name", mostly_in_soak(["2d-simple", "2d-hard", "3d-simple", "3d-hard"], quick=2)
+)
 def test_gkls_trials_match_the_tables(name):
     trials = [trials_until_near("diagonal", gkls(name, index), 10_000) for index in range(100)]
     assert max(trials) == pytest.approx(published.GKLS[name].worst, rel=0.005)

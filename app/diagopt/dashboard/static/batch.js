@@ -14,6 +14,7 @@ import {
   table,
   warningLines,
 } from "./dom.js";
+import { draftOf } from "./drafts.js";
 import { enterMovesOn, resultInputs } from "./entry.js";
 import { tick } from "./form-fields.js";
 import * as format from "./format.js";
@@ -156,13 +157,17 @@ export function batch(view) {
       (trial) => trial.outside && !trial.worker && !ids.has(trial.id),
     );
     const others = view.session.counts.pending - out.length - dropped.length;
+    const queued = view.pending.trials.filter(
+      (trial) => !trial.outside && !trial.worker && !ids.has(trial.id),
+    ).length;
     hint.textContent = [
       rows.size
         ? "Fill in any rows and save, or take a worklist to the bench. These settings are reserved for you for 30 days."
         : "Ask for as many settings as you can run together.",
       rows.size > out.length &&
         "A row in another colour is no longer pending here; what you typed is kept until you save or clear it.",
-      others > 0 && `Pending elsewhere: ${format.counted(others, "trial")}.`,
+      others > queued && `Pending elsewhere: ${format.counted(others - queued, "trial")}.`,
+      queued > 0 && `Queued for the next batch: ${format.counted(queued, "trial")}.`,
     ]
       .filter(Boolean)
       .join(" ");
@@ -206,9 +211,8 @@ export function batch(view) {
   return { element, update };
 }
 
-// What is typed is kept in the browser until it is saved, so that a reload loses nothing.
 function batchRow(session, trial) {
-  const [inputs, draft] = [resultInputs(session), `draft ${session.key} ${trial.id}`];
+  const inputs = resultInputs(session);
   const named = (input, name, className) =>
     Object.assign(input, { ariaLabel: `${name} of trial ${trial.id}`, className });
   const failed = named(h("input", { type: "checkbox" }), "Failure", "");
@@ -226,26 +230,10 @@ function batchRow(session, trial) {
     failed,
   ];
 
-  // The texts go by their labels, since a change of the campaign may add or move columns.
-  function keep() {
-    for (const input of inputs.all) input.disabled = failed.checked;
-    const texts = Object.fromEntries(inputs.all.map((input) => [input.ariaLabel, input.value]));
-    localStorage.setItem(draft, JSON.stringify([failed.checked, texts]));
-  }
-
-  if (localStorage.getItem(draft)) {
-    const [hasFailed, ...kept] = JSON.parse(localStorage.getItem(draft));
-    const isInOrder = typeof kept[0] === "string"; // An earlier release kept a list.
-    failed.checked = hasFailed;
-    for (const [index, input] of inputs.all.entries())
-      input.value = (isInOrder ? kept[index] : kept[0][input.ariaLabel]) ?? "";
-    if (!isInOrder && !Object.hasOwn(kept[0], inputs.value.ariaLabel))
-      inputs.value.value = kept[0][`value of trial ${trial.id}`] ?? ""; // It has got a name since.
-    keep();
-  }
+  const draft = draftOf(session, trial, inputs, failed);
   const element = h(
     "tr",
-    { oninput: keep },
+    { oninput: draft.keep },
     cells.map((cell) => h("td", {}, cell)),
   );
   return {
@@ -256,7 +244,7 @@ function batchRow(session, trial) {
     hasActual: () => inputs.actual.some(([, input]) => input.value),
     read: () => ({ id: trial.id, ...(failed.checked ? { failed: true } : inputs.read(trial.id)) }),
     forget() {
-      localStorage.removeItem(draft);
+      draft.forget();
       element.remove();
     },
   };

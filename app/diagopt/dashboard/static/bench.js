@@ -2,6 +2,7 @@
 
 import { warningsWithOffers } from "./corrections.js";
 import { action, button, card, errorLine, field, fill, h, redraw } from "./dom.js";
+import { draftOf } from "./drafts.js";
 import { enterMovesOn, resultInputs } from "./entry.js";
 import * as format from "./format.js";
 
@@ -32,19 +33,22 @@ export function bench(view) {
   function drawForm() {
     const inputs = resultInputs(view.session);
     inputs.value.required = !format.hasSeveral(view.session);
+    const draft = draftOf(view.session, trial, inputs);
     const tell = (result) =>
-      action(error, () =>
-        take("tell", { id: trial.id, next: hasContext ? 0 : 1, fixed: fixed(), ...result() }),
-      );
+      action(error, async () => {
+        await take("tell", { id: trial.id, next: hasContext ? 0 : 1, fixed: fixed(), ...result() });
+        draft.forget();
+      });
     const giveBack = action(error, async () => {
       const isMine = view.pending.trials.some(
         (out) => out.id === trial.id && out.worker === worker(),
       );
       await (isMine ? take(`trials/${trial.id}/release`) : take("tell", { results: [] }));
+      draft.forget();
     });
     const form = h(
       "form.stack",
-      { onsubmit: tell(() => inputs.read()) },
+      { onsubmit: tell(() => inputs.read()), oninput: draft.keep },
       h(
         "div.row.fields",
         {},

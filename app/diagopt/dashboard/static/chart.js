@@ -16,6 +16,19 @@ export const colour = (name) =>
 export const plain = (text) =>
   String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
+const PIXELS_A_LETTER = 6.5;
+
+// Plotly cuts off a title that is too long for its plot, so this breaks it into lines.
+export function wrapped(text, pixels) {
+  const lines = [];
+  for (const word of text.split(" ")) {
+    const longer = lines.length && `${lines.at(-1)} ${word}`;
+    if (longer && longer.length * PIXELS_A_LETTER <= pixels) lines[lines.length - 1] = longer;
+    else lines.push(word);
+  }
+  return lines.join("<br>");
+}
+
 export const axis = (title, options) => ({
   title: { text: plain(title), font: { size: 12 } },
   gridcolor: colour("line"),
@@ -45,6 +58,8 @@ export function chart(description, signal, { isEager = false, onClick } = {}) {
 
   function paintNow() {
     const [traces, layout] = build();
+    const { title } = layout.yaxis ?? {};
+    if (title?.text) title.text = wrapped(title.text, element.clientHeight - 40);
     return Plotly.react(
       element,
       traces,

@@ -80,10 +80,12 @@ export function conditions(view) {
   element.hidden = strategy !== "hybrid";
   const worker = (part = "") =>
     hasMoves ? machine.value.trim() || "default" : browserName() + part;
+  const isOwn = (name) => [worker(), worker("-batch")].includes(name);
   return {
     element,
     worker,
-    isOwn: (name) => [worker(), worker("-batch")].includes(name),
+    isOwn,
+    called: (name) => (isOwn(name) && !hasMoves ? "this bench" : name),
     isProgram: (name) =>
       Boolean(name) &&
       !name.startsWith("bench") &&

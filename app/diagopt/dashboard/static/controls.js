@@ -11,11 +11,17 @@ const ENDINGS = {
   stopped: "This session was stopped. Choose Resume to go on.",
 };
 
+// `diagopt tune` takes its budget from the rig's file, and leaves this note.
+const isTuned = ({ notes }) =>
+  notes.some(({ text }) => text.startsWith("The channels of diagopt tune"));
+const TUNE_AGAIN = "To go on, raise max_trials in the machine's file, and run diagopt tune again.";
+
 export function heading(view) {
   const [row, error, { id }] = [h("div.row"), errorLine(), view.session];
   const send = (route) => action(error, () => view.postIfSame(route).then(view.refresh));
 
   function raiseBudget() {
+    if (isTuned(view)) return void ask("Carry on", h("p", {}, TUNE_AGAIN), "Close");
     const input = h("input", {
       value: 2 * view.session.max_trials,
       required: true,
@@ -67,6 +73,8 @@ export function nextStep(view) {
     if (own.length)
       return `Next: measure the ${format.counted(own.length, "pending setting")} below, and save what you find.`;
     if (stop_reason) return ENDINGS[stop_reason];
+    if (isTuned(view) && status === "running" && !held.length)
+      return "diagopt tune measures this machine. If it has ended, run it again.";
     if (status === "paused") return "This session is paused. Choose Resume to go on.";
     if (held.length)
       return `${series([...new Set(held.map(({ worker }) => worker))])} took ${format.counted(held.length, "setting")} to measure. You can follow under Results, or upload a worklist here.`;

@@ -24,30 +24,50 @@ const EMPTIED = {
   epsilon: 0.0001,
 };
 
+// The forms that were typed in and then left, by their addresses. Going back shows them again.
+const unfinished = new Map();
+export const unfinishedPage = () => unfinished.get(location.hash)?.();
+const finish = () => unfinished.delete(location.hash);
+
 // What comes `after` stands below the button, which must not move just as it is pressed.
 function page(title, form, confirmation, submit, { back, after } = {}) {
   const error = errorLine();
-  return [
+  function reopen() {
+    form.guardNames();
+    return elements;
+  }
+
+  const elements = [
     h("h1", {}, title),
     h(
       "form.panel",
-      { onsubmit: action(error, () => form.marking(submit)) },
+      {
+        onsubmit: action(error, () => form.marking(submit)),
+        oninput: () => unfinished.set(location.hash, reopen),
+      },
       form.element,
       h(
         "div.row",
         {},
         h("button.primary", {}, confirmation),
-        back && h("a.button", { href: `#/sessions/${back}/setup` }, "Cancel"),
+        back &&
+          h(
+            "a.button",
+            { href: `#/sessions/${back}/setup`, onclick: () => void finish() },
+            "Cancel",
+          ),
       ),
       error,
       after,
     ),
   ];
+  return elements;
 }
 
 async function create(form, sent, query = "") {
   const session = await post(`sessions${query}`, sent);
   leaveSheetFor(session.key, form.earlierSheet(), session.warnings);
+  finish();
   location.hash = `#/sessions/${session.id}`;
 }
 
@@ -162,6 +182,7 @@ export async function changePage(id) {
     ];
     ask("What will change", content, "Store the changes", async () => {
       await amend();
+      finish();
       location.hash = `#/sessions/${id}/setup`;
     });
   }

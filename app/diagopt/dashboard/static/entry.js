@@ -3,6 +3,7 @@
 import { Refusal } from "./api.js";
 import { field, h } from "./dom.js";
 import * as format from "./format.js";
+import { outcomeUnit } from "./wording.js";
 
 const input = (properties) => h("input", { autocomplete: "off", ...properties });
 const typed = (pairs) => pairs.map(([name, one]) => [name, one.value.trim() || null]);
@@ -49,7 +50,7 @@ export function resultInputs(session, told) {
       throw new Refusal({ detail: `No result is filled in${about}.`, trial });
     const others = typed(outcomes).map(([other, text]) => [
       other,
-      text && withoutUnit(text, session.objectives?.find((one) => one.name === other)?.unit),
+      text && withoutUnit(text, outcomeUnit(session, other)),
     ]);
     return {
       ...(texts.length > 1 ? { readings: texts } : { value: texts[0] ?? null }),

@@ -43,6 +43,7 @@ export function limitRow(parameters, given, preset) {
     required: true,
     value: isTotal(known) ? known.max : 100,
   });
+  const unit = input("unit");
   const noise = input("noise", { placeholder: "none, or auto" });
   const safe = h("input", { type: "checkbox", onchange: adapt, checked: Boolean(known.safe) });
   const aboutSafe = h(
@@ -58,6 +59,7 @@ export function limitRow(parameters, given, preset) {
     field("Outcome", outcome),
     field("At least", min),
     field("At most", max),
+    field("Its numbers are in", unit),
     field("The ticked ones add up to", total),
     field("How many of the ticked ones", count),
     field("Its scatter (std. dev.)", noise),
@@ -105,7 +107,7 @@ export function limitRow(parameters, given, preset) {
 
   function adapt() {
     const is = (...kinds) => kinds.includes(kind.value);
-    showIf(is("outcome"), outcome, noise, safe);
+    showIf(is("outcome"), outcome, unit, noise, safe);
     showIf(is("outcome", "sum"), min, max);
     showIf(is("total"), total);
     showIf(is("at_most"), count);

@@ -47,7 +47,7 @@ export function parameterRow(given, { all, start, hasTrials, isMachine }) {
     placeholder: "Paste from a spreadsheet: a row of names, then each label with its numbers",
     value: descriptorTable(known),
   });
-  const [kind, role] = [select(KINDS, { onchange: adapt }), select(ROLES)];
+  const [kind, role] = [select(KINDS, { onchange: chooseKind }), select(ROLES)];
   const now = h("input", {
     autocomplete: "off",
     placeholder: "anywhere",
@@ -69,6 +69,13 @@ export function parameterRow(given, { all, start, hasTrials, isMachine }) {
   );
   const isMeasured = hasTrials && Boolean(given);
 
+  function chooseKind() {
+    // A mixture's rows begin in %, which is no unit for labels.
+    if (kind.value === "choices" && !known.name && entries(row).unit === known.unit)
+      fillIn(row, { unit: "" });
+    adapt();
+  }
+
   function stopVarying() {
     kind.value = "fixed";
     adapt();
@@ -78,7 +85,7 @@ export function parameterRow(given, { all, start, hasTrials, isMachine }) {
   const row = fieldset(
     "Parameter",
     field("Name", name, "wide"),
-    field("Kind", kind),
+    field("Kind", kind, "kind"),
     field("Lowest", low, "tiny"),
     field("Highest", high, "tiny"),
     field("Step you can set", step),

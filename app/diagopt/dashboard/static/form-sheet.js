@@ -71,7 +71,11 @@ export function sheetField(isList, use) {
 
   function draw() {
     const { rows, sheet, columns } = proposal;
-    const holds = (one) => (one.choices || one.values || "low" in one ? range(one) : "remarks");
+    const holds = (one) =>
+      (one.choices || one.values || "low" in one ? range(one) : "remarks").replace(
+        "fixed at",
+        "only",
+      );
     fill(
       found,
       h(

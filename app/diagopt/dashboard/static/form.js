@@ -162,13 +162,15 @@ export function definitionForm(given, isChanging) {
     card("Limits and rules", limits.element),
     card("Other sessions", options.others, options.more),
   );
-  keepAsTyped(() => [
-    ...(given ? namesIn(given) : []),
-    ...named.flatMap((row) => [row.named(), ...(row.labels() ?? [])]),
-    ...[...element.querySelectorAll("[name=name], [name=outcome]")].map(({ value }) =>
-      value.trim(),
-    ),
-  ]);
+  const guardNames = () =>
+    keepAsTyped(() => [
+      ...(given ? namesIn(given) : []),
+      ...named.flatMap((row) => [row.named(), ...(row.labels() ?? [])]),
+      ...[...element.querySelectorAll("[name=name], [name=outcome]")].map(({ value }) =>
+        value.trim(),
+      ),
+    ]);
+  guardNames();
   for (const group of [parameters, others]) group.watch(adapt);
   adapt();
   sheet.adapt();
@@ -176,6 +178,7 @@ export function definitionForm(given, isChanging) {
   return {
     element,
     read,
+    guardNames,
     earlierSheet: sheet.earlier,
     watch(onchange) {
       element.addEventListener("change", onchange);

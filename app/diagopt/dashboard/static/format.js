@@ -2,7 +2,7 @@
 
 import { badge, h } from "./dom.js";
 import { isPresent } from "./settings.js";
-import { withUnit } from "./wording.js";
+import { outcomeUnit, withUnit } from "./wording.js";
 
 const ENDINGS = {
   max_trials: "budget spent",
@@ -30,6 +30,9 @@ export const hasLimits = ({ constraints }) => constraints.some((limit) => limit.
 export const limitedNames = ({ constraints }) => [
   ...new Set(constraints.flatMap((limit) => limit.outcome ?? [])),
 ];
+export const isBeyond = ({ min = -Infinity, max = Infinity }, at) => at < min || at > max;
+export const brokenLimit = ({ constraints }, name, at) =>
+  constraints.find((limit) => limit.outcome === name && isBeyond(limit, at));
 export const isFeasible = (session, trial) => trial.feasible ?? !hasLimits(session);
 export const mayBeBest = (session, trial) => isFeasible(session, trial) && !trial.outside;
 export const mayBeOutside = ({ amendments, candidate_list, constraints }) =>
@@ -52,8 +55,7 @@ export const outcomeNames = ({ constraints, objectives = [] }) =>
     ]),
   ].slice(objectives.length ? 1 : 0);
 
-export const outcomeLabel = ({ objectives }, name) =>
-  label(objectives?.find((one) => one.name === name) ?? { name });
+export const outcomeLabel = (session, name) => label({ name, unit: outcomeUnit(session, name) });
 export const outcomeLabels = (session) =>
   outcomeNames(session).map((name) => outcomeLabel(session, name));
 export const hasSeveral = ({ objectives }) => objectives?.length > 1;

@@ -2,10 +2,11 @@
 
 import { get } from "./api.js";
 import { limitLines, parameterAxis, place, valueScale } from "./axes.js";
-import { axis, colour, plain } from "./chart.js";
+import { axis, colour, plain, wrapped } from "./chart.js";
 import { h } from "./dom.js";
 import * as format from "./format.js";
 import { points } from "./plots.js";
+import { series } from "./wording.js";
 
 export const FIT = "A check of the model: each trial, predicted from the others";
 export const EFFECTS =
@@ -18,6 +19,12 @@ const bars = (list) => ({
   width: 0,
 });
 
+const beyondALimit = () => ({
+  name: "probably beyond a limit",
+  mode: "markers",
+  marker: { symbol: "x-thin", size: 6, line: { color: colour("bad"), width: 1.5 } },
+});
+
 function padded(numbers) {
   const [low, high] = [
     numbers.reduce((a, b) => Math.min(a, b)),
@@ -28,7 +35,8 @@ function padded(numbers) {
 
 const byImportance = (session, { importance }) =>
   session.parameters.toSorted((a, b) => importance[b.name] - importance[a.name]);
-const hasEffect = ({ effects }, { name }) => effects[name].length > 1;
+const hasEffect = ({ effects, never_varied }, { name }) =>
+  effects[name].length > 1 && !never_varied?.includes(name);
 
 // The parameters that vary at the best setting, the most important first.
 export const ranked = (session, insight) =>
@@ -38,6 +46,7 @@ export function importanceOf(session, insight) {
   // A parameter may matter elsewhere, though the best setting doesn't use it.
   const names = byImportance(session, insight)
     .filter((one) => hasEffect(insight, one) || insight.importance[one.name] > 0)
+    .filter(({ name }) => !insight.never_varied?.includes(name))
     .slice(0, MOST_BARS)
     .map(({ name }) => name);
   const shares = names.map((name) => insight.importance[name]);
@@ -98,6 +107,11 @@ export function effectOf(session, parameter, { effects, best: { parameters: thro
   const best = along.filter((at) => at.setting === through[parameter.name]);
   const traces = [
     ...curve,
+    trace(
+      along.filter((at) => at.beyond_limit),
+      0,
+      beyondALimit(),
+    ),
     trace(best, 0, {
       mode: "markers",
       cliponaxis: false,
@@ -124,7 +138,7 @@ export function effectOf(session, parameter, { effects, best: { parameters: thro
     turned,
     {
       ...layout,
-      xaxis: values,
+      xaxis: { ...values, title: { ...values.title, text: wrapped(values.title.text, 120) } },
       yaxis: { ...settings, autorange: "reversed", tickfont: { size: 10 } },
     },
   ];
@@ -132,14 +146,15 @@ export function effectOf(session, parameter, { effects, best: { parameters: thro
 
 export function fitOf({ fit: { trials } }, label) {
   const scale = valueScale(trials.map((trial) => trial.value));
-  const told = trials.map((trial) => scale.at(trial.value));
+  // A far value that the model expected too is no typing error, and is drawn where it is.
+  const sideOf = ({ value, mean }) =>
+    scale.symbol(value) === scale.symbol(mean) ? "circle" : scale.symbol(value);
+  const told = trials.map((one) => (sideOf(one) === "circle" ? one.value : scale.at(one.value)));
   const ends = [Math.min(...told), Math.max(...told)];
   const marker = {
     color: colour("accent"),
     size: 6,
-    symbol: trials.map((trial) =>
-      scale.symbol(trial.value).replace("up", "right").replace("down", "left"),
-    ),
+    symbol: trials.map((trial) => sideOf(trial).replace("up", "right").replace("down", "left")),
   };
   return [
     [
@@ -176,6 +191,9 @@ export function surfaceOf(surface, [across, up], through, session) {
     surface.up.map((at) => place(up, at)),
   ];
   const { match } = format.objective(session);
+  const beyond = (surface.beyond_limit ?? []).flatMap((row, line) =>
+    x.filter((_, column) => row[column]).map((at) => [at, y[line]]),
+  );
   return [
     [
       {
@@ -195,6 +213,12 @@ export function surfaceOf(surface, [across, up], through, session) {
         },
       },
       {
+        ...beyondALimit(),
+        x: beyond.map(([at]) => at),
+        y: beyond.map(([, at]) => at),
+        hoverinfo: "skip",
+      },
+      {
         mode: "markers",
         x: [place(across, through[across.name])],
         y: [place(up, through[up.name])],
@@ -212,10 +236,18 @@ export function surfaceOf(surface, [across, up], through, session) {
   ];
 }
 
-export const verdictOn = ({ fit }) =>
-  fit.reliable
-    ? `The model predicts ${Math.round(100 * fit.explained)}% of the variation in trials that it hasn't seen.`
-    : "Until the model predicts better, it draws no curves: they would mislead.";
+export const verdictOn = ({ fit, never_varied, effects }) =>
+  [
+    fit.reliable
+      ? `The model predicts ${Math.round(100 * fit.explained)}% of the variation in trials that it hasn't seen.`
+      : "Until the model predicts better, it draws no curves: they would mislead.",
+    never_varied && `Not varied yet, so nothing is known of it: ${series(never_varied)}.`,
+    fit.reliable &&
+      Object.values(effects).some((along) => along.some((at) => at.beyond_limit)) &&
+      "Red crosses mark the settings that are probably beyond a limit.",
+  ]
+    .filter(Boolean)
+    .join(" ");
 
 export function likenessLine({ id, likeness, results }) {
   const verdict =

@@ -24,14 +24,18 @@ export function notes(view) {
     h("textarea", { required: true, rows: 2, maxLength: 2000 }),
     h("input", { inputMode: "numeric", placeholder: "none" }),
   ];
+  const draft = `note ${view.session.key}`;
+  [text.value, trial.value] = JSON.parse(sessionStorage.getItem(draft)) ?? ["", ""];
+  const oninput = () => sessionStorage.setItem(draft, JSON.stringify([text.value, trial.value]));
   const onsubmit = action(error, async () => {
     await view.post("notes", { text: text.value, trial: trial.value.trim() || null });
     text.value = trial.value = "";
+    sessionStorage.removeItem(draft);
     await view.refresh();
   });
   const form = h(
     "form.row.fields.writes",
-    { onsubmit },
+    { onsubmit, oninput },
     field("Note", text, "wide"),
     field("On trial", trial),
     h("button", {}, "Add note"),

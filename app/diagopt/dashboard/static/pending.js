@@ -15,7 +15,8 @@ export function pendingTable(view) {
       ["Trial", "Taken by", "Since", "Reserved until", "Action"],
       trials.map((trial) => [
         [trial.id, format.withdrawn(trial)],
-        trial.worker ?? (trial.outside ? "nobody, so it will not be measured" : "the next to ask"),
+        view.conditions.called(trial.worker) ??
+          (trial.outside ? "nobody, so it will not be measured" : "the next to ask"),
         format.time(trial.asked_at),
         format.time(trial.lease_expires_at),
         trial.worker &&

@@ -19,8 +19,9 @@ export const isPresent = (session, { when = {} }, setting) =>
   );
 
 // If the parameter that was `moved` is part of a mixture, the other parts give way in proportion.
-// What they can't take up is taken back from the move.
-export function balanced({ parameters, constraints }, setting, moved) {
+// Those that were `typed` before come last, the earliest first. What no part can take up is taken
+// back from the move.
+export function balanced({ parameters, constraints }, setting, moved, typed = []) {
   const mixture = constraints.find((one) => isTotal(one) && Object.hasOwn(one.coefficients, moved));
   const parts = parameters.filter(
     ({ name }) => mixture && Object.hasOwn(mixture.coefficients, name),
@@ -35,12 +36,13 @@ export function balanced({ parameters, constraints }, setting, moved) {
     found[name] = +Math.min(Math.max(found[name] - change, low), high).toPrecision(12);
   }
 
-  const others = parts.filter(({ name }) => name !== moved);
+  const last = [...typed.filter((name) => name !== moved), moved];
+  const others = parts.filter(({ name }) => !last.includes(name));
   const [first, room] = [excess(), others.reduce((sum, one) => sum + found[one.name] - one.low, 0)];
   for (const one of others)
     lower(one, first * (room ? (found[one.name] - one.low) / room : 1 / others.length));
   others.sort((a, b) => found[b.name] - found[a.name]);
-  for (const one of [...others, parts.find(({ name }) => name === moved)])
+  for (const one of [...others, ...last.flatMap((own) => parts.filter(({ name }) => name === own))])
     if (Math.abs(excess()) > 1e-11 * Math.abs(mixture.max)) lower(one, excess());
   return found;
 }

@@ -62,7 +62,7 @@ export function choices(session) {
         : inUnit(session.noise),
     "Gains that are ignored": session.tolerance && `below ${inUnit(session.tolerance)}`,
     Search: isLocal && "stays near what works",
-    Drift: session.drift && "followed, so the best is that of now",
+    Drift: session.drift && "followed, so the best is the setting that is best now",
     "Began with the data of": session.from && linkTo(session.from),
     "Learns from": session.related.length > 0 && linksTo(session.related),
     Strategy: session.strategy === "diagonal" && "diagonal, as published",

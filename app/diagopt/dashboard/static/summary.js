@@ -2,7 +2,7 @@
 
 import { facts, h } from "./dom.js";
 import * as format from "./format.js";
-import { withUnit } from "./wording.js";
+import { outcomeUnit, withUnit } from "./wording.js";
 
 const SAME_PEAK = 0.02; // of each range
 
@@ -33,6 +33,10 @@ export function drawBest(session) {
     ([other]) => !session.objectives || other !== name,
   );
   const amount = (number) => withUnit(format.short(number), unit);
+  const inItsUnit = ([other, at]) => [
+    other,
+    withUnit(format.short(at), outcomeUnit(session, other)),
+  ];
   const error = best.standard_error && withUnit(+best.standard_error.toPrecision(2), unit);
   return [
     h(
@@ -49,7 +53,7 @@ export function drawBest(session) {
     ),
     format.setting(session, best),
     best.actual && h("p.faint", {}, "Measured at ", format.actual(session, best.actual)),
-    outcomes.length > 0 && h("p.faint", {}, format.listed(outcomes)),
+    outcomes.length > 0 && h("p.faint", {}, format.listed(outcomes.map(inItsUnit))),
     others.length > 0 &&
       h(
         "p.faint",

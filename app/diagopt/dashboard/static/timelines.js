@@ -13,7 +13,6 @@ const latestOf = (trials) => trials.filter(({ id }) => id > trials.at(-1).id - L
 export const knobsOf = ({ parameters, drift }) => (drift ? parameters.filter(format.varies) : []);
 
 const limitsOn = ({ constraints }, name) => constraints.filter((one) => one.outcome === name);
-const isBeyond = ({ min = -Infinity, max = Infinity }, at) => at < min || at > max;
 // It is undefined if it was not read, so that it lies beyond no limit.
 const readingOf = (session, trial, name) =>
   trial.outcomes?.[name] ??
@@ -31,7 +30,7 @@ const overTime = (trials, y, style) => ({
 export function readingsOf(session, trials, name) {
   const [limits, reading] = [limitsOn(session, name), (trial) => readingOf(session, trial, name)];
   const read = trials.filter((trial) => reading(trial) !== undefined);
-  const crosses = (trial) => limits.some((limit) => isBeyond(limit, reading(trial)));
+  const crosses = (trial) => limits.some((limit) => format.isBeyond(limit, reading(trial)));
   const span = trials.length ? [trials[0].id - 0.5, trials.at(-1).id + 0.5] : [0, 1];
   const lines = limits.flatMap(({ min, max, safe }) =>
     [min, max]
@@ -81,7 +80,7 @@ export const crossingLines = (session, trials) =>
     .filter((limit) => limit.safe)
     .flatMap((limit) => {
       const reading = (trial) => readingOf(session, trial, limit.outcome);
-      const last = trials.findLast((trial) => isBeyond(limit, reading(trial)));
+      const last = trials.findLast((trial) => format.isBeyond(limit, reading(trial)));
       if (!last) return [];
       const found = `${limit.outcome} was ${format.short(reading(last))}`;
       return h(

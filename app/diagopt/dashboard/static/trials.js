@@ -26,14 +26,16 @@ export function trialTable(view) {
     {
       title: view.session.objectives ? format.valueLabel(view.session) : "Value",
       key: (trial) => trial.value,
-      cell: valueCell,
+      cell: (trial) => valueCell(trial, view.session),
     },
     ...format.outcomeNames(view.session).map((name) => ({
       title: format.outcomeLabel(view.session, name),
       key: (trial) => trial.outcomes?.[name],
-      cell: (trial) =>
+      cell: (trial) => [
         format.short(trial.outcomes?.[name]) ??
-        (trial.status === "completed" && h("span.warning", {}, "not read")),
+          (trial.status === "completed" && h("span.warning", {}, "not read")),
+        limitMark(view.session, name, trial),
+      ],
     })),
     ...view.session.parameters.map((parameter) => ({
       title: format.label(parameter),
@@ -51,7 +53,7 @@ export function trialTable(view) {
         format.time(trial.told_at),
         trial.told_at &&
           (trial.worker ?? "default") !== "default" &&
-          h("small", {}, ` by ${trial.worker}`),
+          h("small", {}, ` by ${view.conditions.called(trial.worker)}`),
       ],
     },
     {
@@ -177,14 +179,18 @@ export function trialTable(view) {
   return element;
 }
 
-const valueCell = (trial) => [
+const limitMark = (session, name, { outcomes }) =>
+  format.brokenLimit(session, name, outcomes?.[name] ?? undefined) &&
+  h("span.error", {}, " beyond a limit");
+
+const valueCell = (trial, session) => [
   trial.status === "completed"
     ? h("span", { title: trial.value }, format.short(trial.value) ?? "not read")
     : badge(trial.status),
   trial.error !== null && h("span.faint", {}, ` ± ${format.short(trial.error)}`),
   trial.readings &&
     h("span.faint", { title: trial.readings.join("; ") }, ` (mean of ${trial.readings.length})`),
-  trial.feasible === false && h("span.error", {}, " beyond a limit"),
+  session.objectives && limitMark(session, format.objective(session).name, trial),
   trial.outside && h("span.faint", {}, " outside the present setup"),
   trial.corrections.length > 0 &&
     h(

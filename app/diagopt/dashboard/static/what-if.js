@@ -18,7 +18,7 @@ import * as format from "./format.js";
 import { plainly } from "./messages.js";
 import { hasModel } from "./model-plots.js";
 import { atACandidate, balanced, isPresent } from "./settings.js";
-import { limit, withUnit } from "./wording.js";
+import { ends, limit, outcomeUnit, withUnit } from "./wording.js";
 
 const POSITIONS = 1000; // A slider over a range has so many steps.
 
@@ -29,7 +29,9 @@ export function whatIf(view) {
     h("div.stack", { role: "status" }),
     errorLine(),
   ];
-  const controls = parameters.map((parameter) => control(parameter, (at) => move(parameter, at)));
+  const controls = parameters.map((parameter) =>
+    control(parameter, (...how) => move(parameter, ...how)),
+  );
   let [setting, hasMoved, isAsking] = [null, false, false];
   const present = () =>
     Object.fromEntries(
@@ -40,12 +42,16 @@ export function whatIf(view) {
 
   let list = {}; // It is fetched when it is first needed.
 
-  async function move({ name }, at) {
+  let typed = []; // These are the parameters that were typed in since the last slider moved.
+
+  async function move({ name }, at, isTyped) {
     hasMoved = true;
+    typed = isTyped ? [...typed.filter((other) => other !== name), name] : [];
     fill(news);
     fill(refusal);
     const [wanted, listed] = [{ ...setting, [name]: at }, view.session.candidate_list];
-    if (!listed?.parameters.includes(name)) return show(balanced(view.session, wanted, name));
+    if (!listed?.parameters.includes(name))
+      return show(balanced(view.session, wanted, name, typed));
     if (list.digest !== listed.digest) list = { ...listed, rows: candidatesOf(view.path) };
     return show(atACandidate(view.session, await list.rows, wanted, name));
   }
@@ -72,7 +78,7 @@ export function whatIf(view) {
   }
 
   function toBest() {
-    hasMoved = false;
+    [hasMoved, typed] = [false, []];
     const first = parameters.map((one) => [one.name, (one.choices ?? one.values)?.[0] ?? one.low]);
     return show({ ...Object.fromEntries(first), ...view.session.best?.parameters });
   }
@@ -146,13 +152,14 @@ async function candidatesOf(path, after = 0) {
 
 function drawEstimate(session, { predictions: [own], reliable }) {
   const found = { [format.objective(session).name]: own, ...own.outcomes };
-  const rows = Object.entries(found).map(([name, estimate]) => [
-    `Estimated ${name}`,
-    withUnit(
-      format.estimated(estimate),
-      session.objectives?.find((one) => one.name === name)?.unit,
-    ),
-  ]);
+  const rows = Object.entries(found).map(([name, estimate]) => {
+    const [unit, broken] = [
+      outcomeUnit(session, name),
+      format.brokenLimit(session, name, estimate.mean),
+    ];
+    const beyond = broken && h("span.error", {}, ` beyond its limit, ${ends(broken, unit)}`);
+    return [`Estimated ${name}`, [withUnit(format.estimated(estimate), unit), beyond]];
+  });
   return [
     Object.assign(facts(Object.fromEntries(rows)), { className: "large" }),
     reliable
@@ -185,9 +192,12 @@ function control(parameter, onmove) {
   const typed = options
     ? select(
         options.map((one, index) => [index, one]),
-        { onchange: () => onmove(options[typed.value]) },
+        { onchange: () => onmove(options[typed.value], true) },
       )
-    : h("input", { autocomplete: "off", onchange: () => onmove(onStep(asNumber(typed.value))) });
+    : h("input", {
+        autocomplete: "off",
+        onchange: () => onmove(onStep(asNumber(typed.value)), true),
+      });
   // With few levels, each press of an arrow key must reach the next.
   const levels = step && !log ? Math.floor((high - low) / step + 1e-9) : Infinity;
   const slider =

@@ -32,8 +32,11 @@ export function ends({ min, max }, unit) {
   return withUnit(max === undefined ? `at least ${min}` : `between ${min} and ${max}`, unit);
 }
 
-const unitOf = ({ parameters = [], objectives = [] }, name) =>
-  [...parameters, ...objectives].find((one) => one.name === name)?.unit;
+export const outcomeUnit = ({ objectives = [], constraints = [] }, name) =>
+  objectives.find((one) => one.name === name)?.unit ??
+  constraints.find((one) => one.outcome === name && one.unit)?.unit;
+
+const unitOf = ({ parameters = [] }, name) => parameters.find((one) => one.name === name)?.unit;
 
 export const conditions = (session, byName) =>
   Object.entries(byName)
@@ -50,7 +53,7 @@ export function limit(session, one) {
   if (one.forbid) return `Never use a setting where ${conditions(session, one.forbid)}`;
   if (one.of) return `Use at most ${one.at_most} of ${series(one.of)} at once`;
   if (one.outcome) {
-    const bounds = ends(one, unitOf({ objectives: session.objectives }, one.outcome));
+    const bounds = ends(one, outcomeUnit(session, one.outcome));
     return `${one.outcome} must be ${bounds}${one.safe ? " in every trial (safe limit)" : ""}`;
   }
   const names = Object.keys(one.coefficients);

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.cluster.hierarchy import fclusterdata
+from scipy.spatial.distance import cdist
 
 from diagopt.search.arrays import Array, Rows
 from diagopt.search.lattice import Lattice
@@ -57,9 +58,12 @@ class Predictor:
         self._kernel = kernel = Kernel(
             lattice, drifts=evidence.ages is not None, guides=evidence.guides
         )
-        self.evidence, self._places = evidence, evidence.positions.copy()
+        self._stretch = np.ones(lattice.dimension)
         for axis in lattice.label_axes:  # Any two labels are a range apart, or more.
-            self._places[:, axis] *= lattice.axes[axis].steps
+            self._stretch[axis] = lattice.axes[axis].steps
+        self.evidence, self._places = evidence, evidence.positions * self._stretch
+        span = np.clip(np.ptp(self._places, axis=0).max(), _LEAST_SPAN, 1)
+        self._near = _NEIGHBOURS * float(span)
         is_known, errors = ~np.isnan(evidence.errors), np.nan_to_num(evidence.errors)
         self.leaders = _leaders(self._places, evidence.values)
         usual = self.leaders if len(self.leaders) >= _FEW_APART else slice(None)
@@ -75,7 +79,10 @@ class Predictor:
     def at(self, points: Array) -> Prediction:
         """Return the prediction of the true values, without a measurement's noise, shape (n,)."""
         posterior = self.process.at(points)
-        return self._prediction(posterior.means, posterior.variances)
+        # What the fit misses at a setting is known, as far as that setting has been measured.
+        apart = cdist(points * self._stretch, self._places, "chebyshev") / self._near
+        repeats = np.exp(-(np.minimum(apart, 10) ** 2)).sum(axis=1)
+        return self._prediction(posterior.means, posterior.variances, repeats)
 
     @property
     def left_out(self) -> Prediction:
@@ -109,8 +116,9 @@ class Predictor:
     @cached_property
     def _groups(self) -> Rows:
         """Each trial's cluster of close neighbours, numbered in order of the trials, shape (m,)."""
-        near = _NEIGHBOURS * float(np.clip(np.ptp(self._places, axis=0).max(), _LEAST_SPAN, 1))
-        clusters = fclusterdata(self._places, near, "distance", "chebyshev", method="complete")
+        clusters = fclusterdata(
+            self._places, self._near, "distance", "chebyshev", method="complete"
+        )
         _, first, groups = np.unique(clusters, return_index=True, return_inverse=True)
         return np.asarray(np.argsort(np.argsort(first))[groups])
 
@@ -132,13 +140,13 @@ class Predictor:
             found[:, is_left_out] = posterior.means, posterior.variances, noises
         return found
 
-    def _prediction(self, means: Array, variances: Array) -> Prediction:
+    def _prediction(self, means: Array, variances: Array, repeats: Array | int = 0) -> Prediction:
         """Return standardized means and variances as a prediction in the user's unit.
 
         Where the scaling isn't linear, two errors reach the further end of the interval. That end
         grows exponentially, so it is stretched no further than to the worst value seen.
         """
-        variances = self.widening**2 * (variances + self.process.unexplained)
+        variances = self.widening**2 * (variances + self.process.unexplained / (1 + repeats))
         plain, reach = self.scaling.inverse(means), 2 * np.sqrt(variances)
         with np.errstate(over="ignore"):
             errors = self.scaling.inverse(means + reach) / 2 - plain / 2

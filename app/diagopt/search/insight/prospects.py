@@ -17,6 +17,8 @@ from diagopt.search.pieces import Pieces
 from diagopt.search.window import Window
 
 TRIALS_AHEAD = 10  # The gain is that of a batch of this size.
+# A local search goes about this share of a length scale, as its trust region does at first.
+_LOCAL_REACH = 0.25
 
 # These count the best trials to look around, the candidates of each kind, those that are sampled
 # jointly, and the posterior samples.
@@ -36,11 +38,13 @@ class Aim(NamedTuple):
         return values if self.match is None else np.abs(values - self.match)
 
 
-def expected_gain(predictor: Predictor, candidates: Candidates, best: Array, aim: Aim) -> float:
+def expected_gain(
+    predictor: Predictor, candidates: Candidates, best: Array, aim: Aim, is_local: bool = False
+) -> float:
     """Return the expected gain of the best batch of untried settings over the position `best`.
 
     Functions are drawn from the posterior, and the batch is filled greedily to gain the most on
-    average.
+    average. If the search `is_local`, only the settings near `best` count.
     """
     unit = predictor.scaling.unit  # Everything is divided by it, so that no sum overflows.
     if aim.match is not None:
@@ -48,6 +52,11 @@ def expected_gain(predictor: Predictor, candidates: Candidates, best: Array, aim
     process, evidence = predictor.process, predictor.evidence
     rng, leaders = candidates.rng(0), evidence.positions[predictor.leaders[:_LEADERS]]
     points = np.vstack([candidates.spread(_SPREAD, rng), candidates.around(leaders, _AROUND, rng)])
+    if is_local:
+        radii = _LOCAL_REACH * np.minimum(process.lengths, 1)
+        steps = (points - best) / radii
+        lengths = np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), 1)
+        points = candidates.project(best + radii * steps * rng.random(lengths.shape) / lengths)
     points = without(points, evidence.positions)
     if not len(points):
         return 0.0

@@ -108,12 +108,17 @@ def _objectives(definition: Definition) -> list[Objective]:
 
 
 def _of_constraints(old: Definition, new: Definition) -> Iterator[str]:
-    for limit in old.constraints:
-        if limit not in new.constraints:
+    before, after = ([limit.without_unit() for limit in one.constraints] for one in (old, new))
+    for limit in before:
+        if limit not in after:
             yield f"This no longer holds: {constraint_in_words(limit)}."
-    for limit in new.constraints:
-        if limit not in old.constraints:
+    for limit in after:
+        if limit not in before:
             yield f"From now on, {constraint_in_words(limit)}."
+    for name in new.limited_names:
+        was, unit = (one.outcome_units.get(name) for one in (old, new))
+        if was != unit and name in old.limited_names and name not in new.objective_names:
+            yield f"'{name}' is now in {unit}." if unit else f"'{name}' no longer has a unit."
 
 
 def _of_candidates(old: CandidateList | None, new: CandidateList | None) -> Iterator[str]:

@@ -151,7 +151,7 @@ def require_same_units(editions: list[Definition], new: Definition, value_name: 
 
 
 def _units(definition: Definition) -> dict[str, str]:
-    units = {p.name: p.unit for p in definition.parameters} | definition.objective_units
+    units = {p.name: p.unit for p in definition.parameters} | definition.outcome_units
     return {name: unit for name, unit in units.items() if unit}
 
 

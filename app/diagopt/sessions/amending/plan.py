@@ -169,6 +169,7 @@ def _as_searched(definition: Definition, value_name: str | None = None) -> objec
         *_UNSEARCHED,
         "parameters",
         "objectives",
+        "constraints",
         "optional_outcomes",
         "former_objectives",
     }
@@ -176,7 +177,8 @@ def _as_searched(definition: Definition, value_name: str | None = None) -> objec
     aims = [(o.match, o.worst, o.weight, o.noise) for o in (first, *others)]
     names = [value_name or first.name, *((o.name, o.direction) for o in others)]
     parameters = [p.model_dump(exclude={"unit"}) for p in definition.parameters]
-    return definition.model_dump(exclude=unsearched), parameters, names, aims
+    limits = [limit.without_unit() for limit in definition.constraints]
+    return definition.model_dump(exclude=unsearched), parameters, limits, names, aims
 
 
 def _carry_over(
@@ -218,7 +220,7 @@ def _consequences(old: SessionState, new: SessionState, withdrawn: list[TrialRec
     if outside:
         more = " more" * any(old.is_outside(n) and new.is_outside(n) for n in told)
         found.append(
-            f"{len(outside)}{more} of the results lie outside the new space. They are kept, and "
+            f"{len(outside)}{more} of the results lie outside the new setup. They are kept, and "
             "still inform the search, but can't be the best."
         )
     if withdrawn:
@@ -233,7 +235,7 @@ def _consequences(old: SessionState, new: SessionState, withdrawn: list[TrialRec
         )
     if summary.best(old) and not summary.best(new):
         found.append(
-            "There is no best until a trial inside the space has every objective and limited "
+            "There is no best until a trial that fits the setup has every objective and limited "
             "outcome. Fill them in for earlier trials, or measure new ones."
         )
     return found

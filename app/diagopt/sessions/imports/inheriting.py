@@ -52,10 +52,10 @@ def _require_same_parameters(before: dict[str, Parameter], after: dict[str, Para
 
 def _is_same_value(old: Definition, new: Definition, told: list[TrialRecord]) -> bool:
     """Else the new session's value is one of the old one's outcomes."""
-    units = old.objective_units
-    for objective in new.objectives or ():
-        if objective.unit and (was := units.get(objective.name)) not in (None, objective.unit):
-            detail = f"'{objective.name}' was measured in {was}, not in {objective.unit}."
+    units = old.outcome_units
+    for name, unit in new.outcome_units.items():
+        if unit and (was := units.get(name)) not in (None, unit):
+            detail = f"'{name}' was measured in {was}, not in {unit}."
             raise InvalidError("incompatible_sessions", detail)
     name, outcomes = new.objective.name, {name for t in told for name in t.outcomes or ()}
     if name == old.objective.name or name in outcomes:

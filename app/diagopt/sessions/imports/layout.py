@@ -115,7 +115,7 @@ class Layout:
         names = [columns.objective_header(objective.name), f"values_{objective.name}"]
         names += [] if definition.former_objectives else ["value"]
         self._take(found, objective.name, *([given] if given else names), unit=objective.unit)
-        units = definition.objective_units
+        units = definition.outcome_units
         for name in dict.fromkeys([*definition.outcome_names, *definition.other_results]):
             names = [f"outcome:{name}", name, f"values_{name}", f"user_attrs_{name}"]
             self._take(self.outcomes, name, *names, unit=units.get(name))

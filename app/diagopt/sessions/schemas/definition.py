@@ -163,6 +163,13 @@ class Definition(Options):
     def objective_units(self) -> dict[str, str | None]:
         return {objective.name: objective.unit for objective in self.objectives or ()}
 
+    @property
+    def outcome_units(self) -> dict[str, str | None]:
+        """Those of the objectives, and of the outcomes that are limited."""
+        limited = {limit.outcome: limit.unit for limit in self.constraints if limit.unit}
+        own = {name: unit or limited.get(name) for name, unit in self.objective_units.items()}
+        return {name: unit for name, unit in limited.items() if name} | own
+
     def noise_of(self, objective: Objective) -> Noise:
         """Its own, or else the session's. Zero for none."""
         return (self.noise if objective.noise is None else objective.noise) or 0.0

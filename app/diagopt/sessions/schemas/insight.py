@@ -17,6 +17,8 @@ class Predictions(Output):
 
 class EffectPoint(Estimated):
     setting: int | float | str
+    beyond_limit: bool | None = None
+    """True if it is more likely than not to break a measured limit."""
 
 
 class LeftOut(Estimated):
@@ -65,6 +67,8 @@ class Insight(Output):
     """The session's; or under `fixed` or a context, the one that the model expects to be best."""
     fit: ModelFit
     advice: Advice
+    never_varied: list[str] | None = None
+    """The parameters that have had one setting in all trials, so that nothing is known of them."""
     related: list[Likeness] | None = None
     warnings: list[Caution] | None = None
 
@@ -74,4 +78,6 @@ class Surface(Output):
     up: list[int | float | str]
     means: list[list[float | None]]
     """A row for each of `up`. Null where the linear constraints allow no setting."""
+    beyond_limit: list[list[bool]] | None = None
+    """Like `means`: where a measured limit is more likely than not to be broken, if anywhere."""
     reliable: bool

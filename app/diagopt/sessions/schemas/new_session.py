@@ -58,6 +58,7 @@ class NewSession(Options):
         if definition.drift:
             self._settle_drift(definition)
         _require_whole_start(definition)
+        _require_one_unit(definition)
         return definition
 
     def _settle_drift(self, definition: Definition) -> None:
@@ -118,6 +119,13 @@ class Amendment(NewSession):
     """Needed to remove a constraint, `safe`, `max_move` or `per_batch`."""
     key: Label | None = None
     """The session's. If its `id` has since gone to another session, the request is refused."""
+
+
+def _require_one_unit(definition: Definition) -> None:
+    units = definition.outcome_units
+    for limit in definition.constraints:
+        if limit.unit and (unit := units[limit.outcome or ""]) != limit.unit:
+            raise ValueError(f"'{limit.outcome}' is given in both {unit} and {limit.unit}")
 
 
 def _settle_conditions(definition: Definition, earlier: Definition | None) -> None:

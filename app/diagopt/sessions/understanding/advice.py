@@ -20,7 +20,9 @@ def advice(study: Study, quantity: Quantity, centre: Focus) -> Advice:
     is_one_end = definition.has_several and not centre.window
     best = study.position(quantity.record) if is_one_end else centre.position
     aim = Aim(objective.match, _floor(quantity), study.chance)
-    gain = expected_gain(predictor, Candidates(study.space.lattice, centre.window), best, aim)
+    is_local = definition.scope == "local" or bool(definition.safe_limits)
+    candidates = Candidates(study.space.lattice, centre.window)
+    gain = expected_gain(predictor, candidates, best, aim, is_local)
     gain = min(gain, max(float(predictor.evidence.values.min()) - aim.floor, 0.0))
 
     name = objective.name if definition.objectives else "the value"
@@ -30,11 +32,10 @@ def advice(study: Study, quantity: Quantity, centre: Focus) -> Advice:
     amount = amount if gain > predictor.scaling.unit / 1000 else "hardly at all"
     outlook = f"{TRIALS_AHEAD} more trials are expected to {verb} {amount}"
     halves = np.array(quantity.losses) / 2
+    typical = halves.max() if is_local else np.median(halves)  # Local trials gather at the best.
     if not predictor.is_reliable:
         text = f"{doubt(quantity)} So there is no telling yet what going on would gain."
-    elif gain > max(
-        definition.tolerance or 0, 2 * _WORTHWHILE * float(np.median(halves) - halves.min())
-    ):
+    elif gain > max(definition.tolerance or 0, 2 * _WORTHWHILE * float(typical - halves.min())):
         text = f"Going on is likely to pay: {outlook}."
     elif definition.has_several:
         text = f"Little seems left at this end of the front: {outlook}. The rest may still fill in."

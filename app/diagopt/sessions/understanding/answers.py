@@ -17,6 +17,7 @@ from diagopt.sessions.understanding.focus import Focus, focus
 from diagopt.sessions.understanding.study import Quantity, Study
 
 _ALONG, _ACROSS, _MOST_LABELS = 41, 31, 60
+_LIKELY = 0.5
 
 
 def predictions(study: Study, wanted: list[Wanted]) -> shown.Predictions:
@@ -66,9 +67,16 @@ def insight(study: Study, objective: str | None, fixed: Mapping[str, float | str
             trials=left_out,
         ),
         advice=advice(study, value, centre),
+        never_varied=_never_varied(study, value) or None,
         related=_likenesses(study, value) or None,
         warnings=_warnings(value),
     )
+
+
+def _never_varied(study: Study, quantity: Quantity) -> list[str]:
+    is_same = np.ptp(quantity.predictor.evidence.positions, axis=0) == 0
+    parameters = enumerate(study.definition.parameters)
+    return [one.name for index, one in parameters if is_same[study.space.axes_of([index])].any()]
 
 
 def _likenesses(study: Study, quantity: Quantity) -> list[shown.Likeness]:
@@ -100,10 +108,12 @@ def surface(
     )
     predicted = [estimate.mean for estimate in _estimates(value, points)]
     means = np.where(is_allowed, predicted, None)  # type: ignore[call-overload]
+    is_beyond = is_allowed & (study.chance(points) < _LIKELY)
     return shown.Surface(
         across=_settings(study, across, columns),
         up=_settings(study, up, rows),
         means=means.reshape(len(rows), -1).tolist(),
+        beyond_limit=is_beyond.reshape(len(rows), -1).tolist() if is_beyond.any() else None,
         reliable=value.predictor.is_reliable,
     )
 
@@ -127,12 +137,13 @@ def _effect(study: Study, quantity: Quantity, centre: Focus, index: int) -> list
     points, is_allowed = influence.section(lattice, centre.position, axes, [levels] * len(axes))
     if index in study.space.presence.absent(centre.x):
         return []
+    settings, are_beyond = _settings(study, index, levels), study.chance(points) < _LIKELY
     along = zip(
-        _settings(study, index, levels), _estimates(quantity, points), is_allowed, strict=True
+        settings, _estimates(quantity, points), are_beyond.tolist(), is_allowed, strict=True
     )
     return [
-        shown.EffectPoint(setting=at, **vars(estimate))
-        for at, estimate, is_shown in along
+        shown.EffectPoint(setting=at, beyond_limit=is_beyond or None, **vars(estimate))
+        for at, estimate, is_beyond, is_shown in along
         if is_shown
     ]
 

@@ -75,7 +75,7 @@ class Worklist(NamedTuple):
         names = [parameter.name for parameter in definition.parameters]
         settings = [(columns.parameter_header(p.name), p.unit) for p in definition.parameters]
         results = [(columns.objective_header(objective.name), objective.unit)]
-        units = definition.objective_units
+        units = definition.outcome_units
         results += [
             (columns.outcome_header(name, names), units.get(name))
             for name in definition.outcome_names
