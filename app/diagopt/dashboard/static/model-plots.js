@@ -138,7 +138,7 @@ export function effectOf(session, parameter, { effects, best: { parameters: thro
     turned,
     {
       ...layout,
-      xaxis: { ...values, title: { ...values.title, text: wrapped(values.title.text, 120) } },
+      xaxis: { ...values, title: { ...values.title, text: wrapped(values.title.text, 90) } },
       yaxis: { ...settings, autorange: "reversed", tickfont: { size: 10 } },
     },
   ];
