@@ -210,5 +210,5 @@ def test_a_misspelt_objective_is_named():
     objectives = [{"name": "brightness", "direction": "maximize"}]
     session = diagopt.open().create(bounds=[[0, 1]], objectives=objectives)
     (trial,) = session.ask()
-    with pytest.raises(diagopt.client.ServiceError, match="'brightness' is missing"):
+    with pytest.raises(diagopt.client.ServiceError, match="No outcome is named 'brightness'"):
         session.tell(trial, {"brightnes": 3})

@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.dashboard.using import fill_in, press, tab
+from tests.harness import ok
 
 
 def test_a_result_and_a_note_outlive_a_reload_until_they_are_saved(visit, server, create):
@@ -25,8 +26,9 @@ def test_a_result_and_a_note_outlive_a_reload_until_they_are_saved(visit, server
 
 
 @pytest.mark.soak
-def test_a_form_is_kept_until_it_is_cancelled(visit, server, create):
-    page = visit(server, f"/#/sessions/{create().id}/change")
+def test_a_form_is_kept_until_it_is_cancelled_or_outdated(visit, server, create):
+    session = create()
+    page = visit(server, f"/#/sessions/{session.id}/change")
     fill_in(page, Most_trials=77)
     tab(page, "Sessions")
     expect(page.get_by_role("heading", name="Sessions")).to_be_visible()
@@ -35,3 +37,21 @@ def test_a_form_is_kept_until_it_is_cancelled(visit, server, create):
     tab(page, "Cancel")
     tab(page, "Change this campaign")
     expect(page.get_by_label("Most trials")).not_to_have_value("77")
+    fill_in(page, Most_trials=77)
+    page.go_back()
+    expect(page.get_by_role("link", name="Change this campaign")).to_be_visible()
+    ok(session.post("amend", max_trials=50))
+    page.go_forward()
+    expect(page.get_by_label("Most trials")).to_have_value("50")
+
+
+@pytest.mark.soak
+def test_the_bench_leaves_the_draft_of_a_machines_batch_alone(visit, server, create):
+    session = create(parameters=[{"name": "a", "low": 0, "high": 1, "max_move": 0.1}])
+    page = visit(server, f"/#/sessions/{session.id}")
+    press(page, "Ask for a batch")
+    page.get_by_label("value of trial 1").fill("0.01")
+    page.get_by_label("Failure of trial 1").check()
+    page.reload()
+    expect(page.get_by_label("Measured value")).to_be_empty()
+    expect(page.get_by_label("Failure of trial 1")).to_be_checked()

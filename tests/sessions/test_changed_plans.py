@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.harness import assert_problem, codes, ok
+from tests.harness import Remote, assert_problem, codes, ok
 
 LIGAND = {"name": "ligand", "choices": ["A", "B", "C"]}
 HEAT = {"name": "heat", "low": 20, "high": 100}
@@ -228,6 +228,8 @@ def test_from_keeps_two_results_that_a_when_has_put_at_one_setting(create):
     amend(session, **merging)
     for later in before, ok(session.http.post("/sessions", json={"from": session.id})):
         assert (later["imported"], later["best"]["value"]) == (2, 6)
+        trials = Remote(session.http, later["id"]).trials()
+        assert [trial["origin"] for trial in trials] == ["user", "replicate"]
 
 
 def test_a_setting_that_was_never_handed_out_does_not_come_back(create):
@@ -250,6 +252,15 @@ def test_a_result_is_outside_if_its_actual_setting_breaks_a_new_rule(create, lim
     ok(session.post("trials", trials=told))
     assert amend(session, constraints=[limit])["best"]["id"] == 2
     assert [trial["outside"] for trial in session.trials()] == [True, False, False]
+
+
+def test_a_recipe_that_missed_its_total_is_still_judged_by_a_new_sum(create):
+    parts = [{"name": name, "low": 0, "high": 100} for name in "abc"]
+    total = {"coefficients": dict.fromkeys("abc", 1), "min": 100, "max": 100}
+    session = create(parameters=parts, constraints=[total])
+    ok(session.post("trials", trials=[{"x": [20, 20, 60], "value": 1, "actual": {"a": 35}}]))
+    amend(session, constraints=[total, {"coefficients": {"a": 1, "b": 1}, "max": 45}])
+    assert session.trials()[0]["outside"]
 
 
 def test_a_stray_result_stays_inside_under_a_looser_rule_or_one_on_what_it_lacks(create):
@@ -329,3 +340,6 @@ def test_a_limited_outcome_has_a_unit_like_any_other(create):
     assert_problem(session.post("amend", constraints=[smell | {"unit": "ppb"}]), 422, "in ppm")
     both = [smell | {"unit": "ppm"}, {"outcome": "smell", "min": 0, "unit": "ppb"}]
     assert_problem(session.post("amend", constraints=both), 422, "both")
+    limit = {"outcome": "yield", "min": 5, "unit": "%"}
+    shown = create(parameters=[HEAT], objectives=[YIELD], constraints=[limit]).get()
+    assert shown["objectives"][0]["unit"] == "%"

@@ -229,6 +229,7 @@ def reads(answer, unit=None):
         ("+1.50000E-03", None, 0.0015),
         ("1.5 Vrms", None, 1.5),
         ("45 %RH", None, 45),
+        ("9 CPS", "cps", 9),
         ("1.5 mW", "W", 0.0015),
         ("1.5E+00W", "mW", 1500),
         ("12.5 VDC", "V", 12.5),
@@ -328,7 +329,9 @@ def test_a_format_that_rounds_coarsely_is_named_unless_the_knob_has_steps(caplog
     assert [record.args for record in caplog.records] == [("smooth",)]
 
 
-@pytest.mark.parametrize("answer", ["-113 Undefined header", "1.5 OVERLOAD", "-1 error", "0x1F"])
+@pytest.mark.parametrize(
+    "answer", ["-113 Undefined header", "1.5 OVERLOAD", "-1 error", "0 NO DATA", "0 OFLO", "0x1F"]
+)
 @pytest.mark.parametrize("unit", [None, "V"])
 def test_a_word_of_trouble_is_a_fault(answer, unit):
     with pytest.raises(ChannelError, match="not one number"):

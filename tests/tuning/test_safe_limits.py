@@ -233,3 +233,13 @@ def test_it_goes_back_from_a_crossing_while_the_server_is_away(database, spool):
         assert supply.has_crashed
         assert session.info()["counts"]["completed"] == 8
     assert [file for file in spool.rglob("*") if file.is_file()] == []
+
+
+def test_it_goes_back_if_the_first_trial_of_a_rerun_crosses():
+    supply, lab = Cliff(), diagopt.open()
+    trials = list(tune(guarded(Cliff())).session.history())
+    safe = next(trial["id"] for trial in trials if trial["x"][0] > EDGE) - 1
+    tune(guarded(supply, safe), lab, leave="here")
+    session = tune(guarded(supply, safe + 1), lab, leave="here").session
+    assert list(session.history())[-1]["x"][0] > EDGE
+    assert not supply.is_beyond

@@ -1,11 +1,12 @@
 """Limits on a weighted sum of parameters or on something measured, and rules about settings."""
 
+from collections.abc import Mapping
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from diagopt.fields import MAX_PARAMETERS, Input, Label, Noise, Number, Unit
-from diagopt.space.conditions import Conditions, require_ends
+from diagopt.space.conditions import Conditions, is_met, require_ends
 
 
 class Constraint(Input):
@@ -69,6 +70,16 @@ class Constraint(Input):
     @property
     def is_rule(self) -> bool:
         return self.forbid is not None or self.at_most is not None
+
+    def is_broken_by(self, setting: Mapping[str, float | str]) -> bool:
+        """Judge a setting that may lie between levels. A limit on an outcome is never broken."""
+        if self.forbid:
+            return all(n in setting and is_met(one, setting[n]) for n, one in self.forbid.items())
+        if self.at_most is not None:
+            return sum(bool(setting.get(name)) for name in self.of or ()) > self.at_most
+        terms = [w * float(setting.get(name, 0)) for name, w in (self.coefficients or {}).items()]
+        slack = 1e-9 * sum(map(abs, terms))
+        return bool(terms) and any(side * (sum(terms) - at) > slack for side, at in self.limits())
 
     def without_unit(self) -> Self:
         return self.model_copy(update={"unit": None})

@@ -7,14 +7,22 @@ from contextlib import contextmanager
 from decimal import Decimal
 
 from diagopt.reading.numbers import read_number
-from diagopt.reading.units import factor_between, is_same_unit, looks_like_unit, split_number
+from diagopt.reading.units import (
+    factor_between,
+    is_same_unit,
+    looks_like_unit,
+    may_be_unit,
+    split_number,
+)
 from diagopt.tuning.drivers import Driver, Sample
 from diagopt.tuning.errors import ChannelError, TuningError
 
 _STATES = {"on": 1.0, "off": 0.0}
 _CURRENT = re.compile(r"(?<=[VA])\s?[AD]C$")  # A multimeter says VDC for volts.
-# These are several words, the rest of a hexadecimal number, or a usual word for trouble.
-_MESSAGE = re.compile(r"\w{4} \w{4}|^x[0-9a-f]+$|err|over|under|ovl|inval|fault|fail|busy", re.I)
+# These are words in capitals, the rest of a hexadecimal number, and usual words for trouble.
+_MESSAGE = re.compile(
+    r"^[A-Z ]{2,}$|(?i:[a-z]{2} [a-z]{3}|^x[0-9a-f]+$|err|over|under|inval|fault|fail|busy|time)"
+)
 
 
 class Channel:
@@ -86,17 +94,21 @@ class Channel:
         try:
             if "," in text or numeral.count(".") > 1:  # Either mark may mean several things.
                 raise ValueError
-            if unit and self._is_a_message(unit):
-                raise ValueError
             number = read_number(numeral)
         except ValueError as error:
             raise ChannelError(f"it answers {text[:60]!r}, which is not one number") from error
+        if unit and self._is_a_message(unit):
+            hint = "" if self._unit else f" (if {unit[:20]} is its unit, give that as 'unit')"
+            raise ChannelError(f"it answers {text[:60]!r}, which is not one number{hint}")
         return float(Decimal(repr(number)) * self._factor(unit)) if unit else number
 
     def _is_a_message(self, words: str) -> bool:
-        """Return whether the text after a number is a status or an error, and no unit."""
-        is_unit = words.upper() == (self._unit or "").upper() or looks_like_unit(words)
-        return not is_unit and bool(_MESSAGE.search(_CURRENT.sub("", words)))
+        """Return whether the text after a number may be a status or an error, and no unit."""
+        plain, own = _CURRENT.sub("", words), (self._unit or "").upper()
+        is_known = looks_like_unit(plain) or (plain.isalpha() and may_be_unit(plain))
+        if is_known or own in (words.upper(), plain.upper()):
+            return False
+        return bool(own or _MESSAGE.search(plain))
 
     def _factor(self, unit: str) -> Decimal:
         """Return what turns this unit into the channel's, which by default is its first."""

@@ -79,7 +79,10 @@ class Machine:
         return self._patiently(lambda: self._move(target, may_go_on))
 
     def measure_at(self, target: Setting) -> Measured:
-        self.last_safe = self.last_safe or self._patiently(self.place)
+        if not self.last_safe:
+            self.last_safe = self._patiently(self.place)
+            is_leaving = self.safe_limits and self.last_safe != target
+            self._was_safe = bool(is_leaving) and not self.crossings_here()
         measured = self._patiently(partial(self._measure_at, target, Guard(self.safe_limits)))
         is_safe = not crossed(self.safe_limits, measured.samples)
         self.way_back = self.last_safe if self._was_safe and not is_safe else None

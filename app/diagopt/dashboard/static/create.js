@@ -24,36 +24,36 @@ const EMPTIED = {
   epsilon: 0.0001,
 };
 
-// The forms that were typed in and then left, by their addresses. Going back shows them again.
+// The forms that were typed in and then left, by their addresses. Going back shows one again,
+// unless the session that it was filled in from has changed since.
 const unfinished = new Map();
-export const unfinishedPage = () => unfinished.get(location.hash)?.();
+const editionOf = (session) => session && `${session.key} ${session.amendments.length}`;
 const finish = () => unfinished.delete(location.hash);
 
 // What comes `after` stands below the button, which must not move just as it is pressed.
-function page(title, form, confirmation, submit, { back, after } = {}) {
-  const error = errorLine();
-  function reopen() {
-    form.guardNames();
-    return elements;
+function page(title, form, confirmation, submit, { from, after } = {}) {
+  const [error, edition, left] = [errorLine(), editionOf(from), unfinished.get(location.hash)];
+  if (left && left.edition === edition) {
+    left.form.guardNames();
+    return left.elements;
   }
-
   const elements = [
     h("h1", {}, title),
     h(
       "form.panel",
       {
         onsubmit: action(error, () => form.marking(submit)),
-        oninput: () => unfinished.set(location.hash, reopen),
+        oninput: () => unfinished.set(location.hash, { edition, form, elements }),
       },
       form.element,
       h(
         "div.row",
         {},
         h("button.primary", {}, confirmation),
-        back &&
+        from &&
           h(
             "a.button",
-            { href: `#/sessions/${back}/setup`, onclick: () => void finish() },
+            { href: `#/sessions/${from.id}/setup`, onclick: () => void finish() },
             "Cancel",
           ),
       ),
@@ -128,7 +128,7 @@ export async function likePage(id) {
     );
   }
 
-  return page(`A new session like ${id}`, form, "Review", submit, { back: id });
+  return page(`A new session like ${id}`, form, "Review", submit, { from: session });
 }
 
 export async function changePage(id) {
@@ -187,5 +187,7 @@ export async function changePage(id) {
     });
   }
 
-  return page(`Change ${session.title ?? id}`, form, "Review the changes", submit, { back: id });
+  return page(`Change ${session.title ?? id}`, form, "Review the changes", submit, {
+    from: session,
+  });
 }

@@ -1,7 +1,7 @@
 // Chooses the page from the address, and asks for a token if the server wants one.
 
 import { get, Refusal, token, wake } from "./api.js";
-import { changePage, createPage, likePage, unfinishedPage } from "./create.js";
+import { changePage, createPage, likePage } from "./create.js";
 import { card, field, fill, h } from "./dom.js";
 import { listPage } from "./list.js";
 import { keepAsTyped, plainly } from "./messages.js";
@@ -17,8 +17,6 @@ let leaving = new AbortController();
 let open = null;
 
 async function pageAt([kind, id, part], signal) {
-  const left = unfinishedPage();
-  if (left) return left;
   if (kind === "new") return createPage();
   if (kind === "trash") return trashPage(signal);
   if (!id) return listPage(signal);

@@ -39,12 +39,12 @@ class Aim(NamedTuple):
 
 
 def expected_gain(
-    predictor: Predictor, candidates: Candidates, best: Array, aim: Aim, is_local: bool = False
+    predictor: Predictor, candidates: Candidates, best: Array, aim: Aim, radii: Array | None = None
 ) -> float:
     """Return the expected gain of the best batch of untried settings over the position `best`.
 
     Functions are drawn from the posterior, and the batch is filled greedily to gain the most on
-    average. If the search `is_local`, only the settings near `best` count.
+    average. With `radii`, only the settings within that ellipsoid around `best` count.
     """
     unit = predictor.scaling.unit  # Everything is divided by it, so that no sum overflows.
     if aim.match is not None:
@@ -52,8 +52,7 @@ def expected_gain(
     process, evidence = predictor.process, predictor.evidence
     rng, leaders = candidates.rng(0), evidence.positions[predictor.leaders[:_LEADERS]]
     points = np.vstack([candidates.spread(_SPREAD, rng), candidates.around(leaders, _AROUND, rng)])
-    if is_local:
-        radii = _LOCAL_REACH * np.minimum(process.lengths, 1)
+    if radii is not None:
         steps = (points - best) / radii
         lengths = np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), 1)
         points = candidates.project(best + radii * steps * rng.random(lengths.shape) / lengths)
@@ -78,6 +77,12 @@ def expected_gain(
         together = np.maximum(gains, gained[:, None])
         gained = together[:, together.mean(axis=0).argmax()]
     return float(np.nan_to_num(float(gained.mean()) * unit))
+
+
+def local_radii(predictor: Predictor, lattice: Lattice) -> Array:
+    """Return how far a local search soon goes along each axis: at least two levels. Shape (d,)."""
+    gaps = np.minimum([axis.gap(0) for axis in lattice.axes], 1)
+    return np.asarray(np.maximum(_LOCAL_REACH * np.minimum(predictor.process.lengths, 1), 2 * gaps))
 
 
 def _plateau(predictor: Predictor) -> float:

@@ -124,15 +124,8 @@ class Translation:
         """Return whether it strayed to a setting that only the new sums or rules leave out."""
         if not trial.actual or (x := strayed_to(self._new, trial.x, trial.actual)) == trial.x:
             return False
-        before, after = self._without_lists
         was = strayed_to(self._old, old.x, old.actual or {})
-        return bool(_broken(after, x) - (set() if old.outside else _broken(before, was)))
-
-    @cached_property
-    def _without_lists(self) -> list[Space]:
-        """The old and the new space. No stray setting is on a list of candidates."""
-        editions = self._old, self._new
-        return [Space(one.parameters, one.constraints, is_stored=True) for one in editions]
+        return bool(_broken(self._new, x) - (set() if old.outside else _broken(self._old, was)))
 
     def _tidy(self, old: TrialRecord, trial: TrialRecord) -> None:
         """Allow for the parameters that an amendment has made absent."""
@@ -186,14 +179,11 @@ class Translation:
         ]
 
 
-def _broken(space: Space, x: list[float]) -> set[str]:
-    """Return which kinds of limit a setting breaks."""
-    x = space.presence.tidied(x)
-    kinds = {
-        "sum": not space.keeps_constraints(x),
-        "rule": space.broken_rule(space.nearest_point(x)),
-    }
-    return {kind for kind, is_broken in kinds.items() if is_broken}
+def _broken(definition: Definition, x: list[float]) -> set[frozenset[str]]:
+    """Return the sums and rules that a setting breaks, each by its parameters' names."""
+    setting = definition.named(x)
+    broken = (limit for limit in definition.constraints if limit.is_broken_by(setting))
+    return {frozenset(limit.parameter_names) for limit in broken}
 
 
 def _is_beyond(parameter: Parameter, actual: float) -> bool:

@@ -88,7 +88,8 @@ class Additions:
 
         With noise, every further reading is kept anyway.
         """
-        is_known = point in self._first_at or self._sites.find(point) is not None
+        site = self._sites.find(point)
+        is_known = point in self._first_at or bool(site and site.trial)
         return row.origin == "replicate" and is_known and not self._definition.has_noise
 
     def _check_outside(self, point: Point, row: EarlierTrial) -> TrialRecord | None:

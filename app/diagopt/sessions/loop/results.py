@@ -82,8 +82,8 @@ def complete(
             cautions.note("value_redefined", [f"'{first}'"], f"trial {result.id}")
         result = require_agreement(book.definition, result.id, result)
         if not (result.failed or result.names_a_value):
-            reason = NO_VALUE.replace("'value'", f"'{first}'") if result.outcomes else NO_VALUE
-            raise InvalidError("invalid_request", f"Trial {result.id}: {reason}.")
+            hint = f" No outcome is named '{first}'." if book.definition.objectives else ""
+            raise InvalidError("invalid_request", f"Trial {result.id}: {NO_VALUE}.{hint}")
         if has_result := is_completed(book.definition, result):
             require_outcomes(book.definition, result.id, result.outcomes)
         actual = named_actual(book.definition, result.id, result)

@@ -58,7 +58,7 @@ class NewSession(Options):
         if definition.drift:
             self._settle_drift(definition)
         _require_whole_start(definition)
-        _require_one_unit(definition)
+        _settle_units(definition)
         return definition
 
     def _settle_drift(self, definition: Definition) -> None:
@@ -121,8 +121,11 @@ class Amendment(NewSession):
     """The session's. If its `id` has since gone to another session, the request is refused."""
 
 
-def _require_one_unit(definition: Definition) -> None:
+def _settle_units(definition: Definition) -> None:
+    """An outcome has one unit, whether its objective or one of its limits names it."""
     units = definition.outcome_units
+    for objective in definition.objectives or ():
+        objective.unit = units[objective.name]
     for limit in definition.constraints:
         if limit.unit and (unit := units[limit.outcome or ""]) != limit.unit:
             raise ValueError(f"'{limit.outcome}' is given in both {unit} and {limit.unit}")

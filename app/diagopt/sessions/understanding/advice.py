@@ -4,12 +4,13 @@ import numpy as np
 
 from diagopt.search.candidates import Candidates
 from diagopt.search.insight.predictor import ENOUGH
-from diagopt.search.insight.prospects import TRIALS_AHEAD, Aim, expected_gain
+from diagopt.search.insight.prospects import TRIALS_AHEAD, Aim, expected_gain, local_radii
 from diagopt.sessions.schemas.insight import Advice
 from diagopt.sessions.understanding.focus import Focus
 from diagopt.sessions.understanding.study import Quantity, Study
 
 _WORTHWHILE = 0.03  # a gain, as a share of the distance from a typical value to the best
+_IN_NOISE = 2  # A gain stands out at so many standard deviations of a reading.
 
 
 def advice(study: Study, quantity: Quantity, centre: Focus) -> Advice:
@@ -21,8 +22,10 @@ def advice(study: Study, quantity: Quantity, centre: Focus) -> Advice:
     best = study.position(quantity.record) if is_one_end else centre.position
     aim = Aim(objective.match, _floor(quantity), study.chance)
     is_local = definition.scope == "local" or bool(definition.safe_limits)
-    candidates = Candidates(study.space.lattice, centre.window)
-    gain = expected_gain(predictor, candidates, best, aim, is_local)
+    radii = local_radii(predictor, study.space.lattice) if is_local else None
+    gain = expected_gain(
+        predictor, Candidates(study.space.lattice, centre.window), best, aim, radii
+    )
     gain = min(gain, max(float(predictor.evidence.values.min()) - aim.floor, 0.0))
 
     name = objective.name if definition.objectives else "the value"
@@ -32,10 +35,12 @@ def advice(study: Study, quantity: Quantity, centre: Focus) -> Advice:
     amount = amount if gain > predictor.scaling.unit / 1000 else "hardly at all"
     outlook = f"{TRIALS_AHEAD} more trials are expected to {verb} {amount}"
     halves = np.array(quantity.losses) / 2
-    typical = halves.max() if is_local else np.median(halves)  # Local trials gather at the best.
+    # Local trials gather at the best, so there a gain must also stand out from the noise.
+    noise = predictor.scaling.unit * float(np.sqrt(np.median(predictor.process.noises)))
+    least = max(definition.tolerance or 0, _IN_NOISE * noise * is_local)
     if not predictor.is_reliable:
         text = f"{doubt(quantity)} So there is no telling yet what going on would gain."
-    elif gain > max(definition.tolerance or 0, 2 * _WORTHWHILE * float(typical - halves.min())):
+    elif gain > max(least, 2 * _WORTHWHILE * float(np.median(halves) - halves.min())):
         text = f"Going on is likely to pay: {outlook}."
     elif definition.has_several:
         text = f"Little seems left at this end of the front: {outlook}. The rest may still fill in."
