@@ -1,9 +1,13 @@
 """What a person does on a page."""
 
+from playwright.sync_api import expect
+
 HOSTILE = "<a href='http://127.0.0.1:1/'><b>x</b></a><img src=x onerror=alert(1)>"
 
 
 def press(page, name):
+    """A card ignores its buttons until its last action has ended."""
+    expect(getattr(page, "page", page).locator("[data-busy]")).to_have_count(0)
     page.get_by_role("button", name=name, exact=True).click()
 
 

@@ -6,6 +6,7 @@ import {
   action,
   button,
   card,
+  downloadButton,
   errorLine,
   field,
   fill,
@@ -113,20 +114,17 @@ export function batch(view) {
   });
 
   const worklist = (kind) =>
-    button(
-      `Worklist (${kind === "csv" ? "CSV" : kind})`,
-      action(error, () => {
-        const query = {
-          units: true,
-          ...(scope.value === "mine" && { worker: worker() }),
-          ...(kind === "csv" && { decimal: format.DECIMAL, rounded: true }),
-        };
-        return view.download(
-          `worklist.${kind}?${new URLSearchParams(query)}`,
-          `${session.id}-worklist.${kind}`,
-        );
-      }),
-    );
+    downloadButton(`Worklist (${kind === "csv" ? "CSV" : kind})`, error, () => {
+      const query = {
+        units: true,
+        ...(scope.value === "mine" && { worker: worker() }),
+        ...(kind === "csv" && { decimal: format.DECIMAL, rounded: true }),
+      };
+      return view.download(
+        `worklist.${kind}?${new URLSearchParams(query)}`,
+        `${session.id}-worklist.${kind}`,
+      );
+    });
 
   function drop(row) {
     row.forget();

@@ -1,6 +1,6 @@
 // A session's heading with its controls, and the line that says what to do next.
 
-import { action, ask, button, errorLine, field, h, redraw } from "./dom.js";
+import { action, ask, button, downloadButton, errorLine, field, h, redraw } from "./dom.js";
 import * as format from "./format.js";
 import { series } from "./wording.js";
 
@@ -49,9 +49,8 @@ export function heading(view) {
         status !== "finished" && button("Stop", send("stop"), { className: "writes" }),
         h("a.button.writes", { href: `#/sessions/${id}/change` }, "Change this campaign"),
         h("a.button", { href: `#/sessions/${id}/report` }, "Report"),
-        button(
-          "Download CSV",
-          action(error, () => view.download(`trials.csv?decimal=${format.DECIMAL}`, `${id}.csv`)),
+        downloadButton("Download CSV", error, () =>
+          view.download(`trials.csv?decimal=${format.DECIMAL}`, `${id}.csv`),
         ),
       ),
     ];

@@ -109,12 +109,12 @@ function fit(element) {
   element.classList.replace("tight", "stacked");
 }
 
-// An event handler that runs once at a time, and shows why it failed.
-export function action(error, work) {
+// An event handler that shows why it failed. Of those that share a `lock`, one runs at a time.
+export function action(error, work, lock = error) {
   return async (event) => {
     event?.preventDefault();
-    if (error.busy) return;
-    error.busy = true;
+    if (lock.hasAttribute("data-busy")) return;
+    lock.toggleAttribute("data-busy", true);
     try {
       await work();
       error.textContent = "";
@@ -122,8 +122,14 @@ export function action(error, work) {
       error.textContent =
         cause instanceof Refusal ? plainly(cause.message) : "No answer from the server. Try again.";
     }
-    error.busy = false;
+    lock.toggleAttribute("data-busy", false);
   };
+}
+
+// A download changes nothing, so it needn't wait for its card's other buttons.
+export function downloadButton(text, error, work) {
+  const element = button(text, (event) => action(error, work, element)(event));
+  return element;
 }
 
 // Asks in a modal form. `submit` may throw, and then the form stays open.
